@@ -1,0 +1,31 @@
+from . import control as control
+from . import io as io
+from . import vision as vision
+from .cfa import Cfa as Cfa
+from .errors import CamtwinError as CamtwinError
+from .errors import InputError as InputError
+from .errors import OutputError as OutputError
+from .errors import SettingError as SettingError
+from .frame import RawFrame as RawFrame
+from .io import read_raw as read_raw
+from .metadata import Exposure as Exposure
+from .pipeline import Pipeline as Pipeline
+from .pipeline import Result as Result
+from .stages.demosaic.function import demosaic as demosaic
+
+__all__ = [
+    "CamtwinError",
+    "Cfa",
+    "Exposure",
+    "InputError",
+    "OutputError",
+    "Pipeline",
+    "RawFrame",
+    "Result",
+    "SettingError",
+    "control",
+    "demosaic",
+    "io",
+    "read_raw",
+    "vision",
+]

@@ -1,0 +1,110 @@
+"""Colour arithmetic that is light enough for the start-up path."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isp.metadata import ColorCalibration
+
+SRGB_TO_XYZ = np.array(
+    [
+        [0.4124564, 0.3575761, 0.1804375],
+        [0.2126729, 0.7151522, 0.0721750],
+        [0.0193339, 0.1191920, 0.9503041],
+    ]
+)
+XYZ_TO_SRGB = np.linalg.inv(SRGB_TO_XYZ)
+D65_WHITE = SRGB_TO_XYZ.sum(axis=1)
+D65_KELVIN = 6504.0
+LUMA_BT709 = SRGB_TO_XYZ[1]
+LUMA_BT601 = np.array([0.299, 0.587, 0.114])
+
+_BRADFORD = np.array(
+    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
+)
+# What an ideal filter of each colour passes of red, green and blue.
+IDEAL_FILTERS = {
+    "R": (1.0, 0.0, 0.0),
+    "G": (0.0, 1.0, 0.0),
+    "B": (0.0, 0.0, 1.0),
+    "C": (0.0, 1.0, 1.0),
+    "M": (1.0, 0.0, 1.0),
+    "Y": (1.0, 1.0, 0.0),
+    "W": (1.0, 1.0, 1.0),
+    "E": (0.0, 0.7, 0.3),
+}
+
+
+def srgb_encode(linear: ArrayLike) -> np.ndarray:
+    """Apply the sRGB curve to linear values in 0..1."""
+    values = np.asarray(linear)
+    curve = 1.055 * np.maximum(values, 0.0031308) ** (1 / 2.4) - 0.055
+    return np.where(values <= 0.0031308, 12.92 * values, curve)
+
+
+def srgb_decode(encoded: ArrayLike) -> np.ndarray:
+    """Undo the sRGB curve on values in 0..1."""
+    values = np.asarray(encoded)
+    curve = ((np.maximum(values, 0.04045) + 0.055) / 1.055) ** 2.4
+    return np.where(values <= 0.04045, values / 12.92, curve)
+
+
+def unit_float(image: np.ndarray) -> np.ndarray:
+    """Return float32 with an unsigned type's full range as 0..1; floats keep their values."""
+    if image.dtype.kind == "u":
+        return image.astype(np.float32) / np.float32(np.iinfo(image.dtype).max)
+    return image.astype(np.float32)
+
+
+def adaptation(source_white: np.ndarray, target_white: np.ndarray) -> np.ndarray:
+    """Return the Bradford matrix that carries XYZ seen under one white to another."""
+    ratios = (_BRADFORD @ target_white) / (_BRADFORD @ source_white)
+    return np.linalg.solve(_BRADFORD, ratios[:, None] * _BRADFORD)
+
+
+def correlated_kelvin(xyz: np.ndarray) -> float:
+    """Return a white's correlated colour temperature (McCamy 1992), kept to 1,500..20,000 K."""
+    x, y = xyz[:2] / max(float(xyz.sum()), 1e-9)
+    slope = float(np.clip((x - 0.3320) / min(0.1858 - y, -1e-3), -1.25, 1.6))
+    return float(np.clip(((449 * slope + 3525) * slope + 6823.3) * slope + 5520.33, 1500, 20000))
+
+
+def camera_to_srgb(srgb_to_camera: np.ndarray) -> np.ndarray:
+    """Invert a (colours, 3) response into a (3, colours) matrix for white-balanced values."""
+    sums = srgb_to_camera.sum(axis=1, keepdims=True)
+    return np.linalg.pinv(srgb_to_camera / np.where(np.abs(sums) < 1e-6, 1.0, sums))
+
+
+def daylight_matrix(calibrations: Sequence[ColorCalibration], colors: str) -> np.ndarray:
+    """Return camera → sRGB by the calibration nearest daylight, or by ideal filters without any."""
+    if len(colors) == 1:
+        return np.ones((3, 1))
+    if not calibrations:
+        return camera_to_srgb(np.array([IDEAL_FILTERS[letter] for letter in colors]))
+    nearest = min(calibrations, key=lambda item: abs(1 / item.kelvin - 1 / D65_KELVIN))
+    return camera_to_srgb(nearest.xyz_to_camera @ SRGB_TO_XYZ)
+
+
+def xyz_to_camera_at(calibrations: Sequence[ColorCalibration], kelvin: float) -> np.ndarray:
+    """Interpolate calibrations in reciprocal temperature, as the DNG specification does."""
+    ordered = sorted(calibrations, key=lambda item: -item.kelvin)
+    mireds = [1 / item.kelvin for item in ordered]
+    weights = [np.interp(1 / kelvin, mireds, row) for row in np.eye(len(ordered))]
+    return np.tensordot(weights, [item.xyz_to_camera for item in ordered], axes=1)
+
+
+def illuminant_matrix(
+    calibrations: Sequence[ColorCalibration], gains: ArrayLike
+) -> tuple[np.ndarray, float]:
+    """Return camera → sRGB for the light that these white-balance gains imply, and its kelvin."""
+    neutral = 1 / np.asarray(gains, np.float64)
+    kelvin = 5000.0
+    # The matrix depends on the temperature and the temperature on the matrix.
+    for _ in range(4):
+        to_camera = xyz_to_camera_at(calibrations, kelvin)
+        white = np.linalg.pinv(to_camera) @ neutral
+        kelvin = correlated_kelvin(white)
+    if (_BRADFORD @ white).min() <= 0:
+        return camera_to_srgb(to_camera @ SRGB_TO_XYZ), kelvin
+    return camera_to_srgb(to_camera @ adaptation(D65_WHITE, white) @ SRGB_TO_XYZ), kelvin

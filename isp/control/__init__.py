@@ -1,0 +1,1 @@
+"""Firmware: exposure, white balance and focus, through the device interface."""

@@ -1,0 +1,1 @@
+"""Camera RAW files, DNG, sensor dumps and pictures."""

@@ -1,0 +1,18 @@
+"""Sizes past which an input is refused, before anything is allocated for it."""
+
+from isp.errors import InputError
+
+MAX_PIXELS = 500_000_000
+MAX_FILE_BYTES = 4 * 2**30
+MAX_TEXT_BYTES = 64 * 2**20
+
+
+def check_size(rows: int, columns: int, name: str, *, limit: int = MAX_PIXELS) -> None:
+    """Refuse a picture size that is empty or past the limit."""
+    if rows < 1 or columns < 1:
+        raise InputError(f"{name}: a size of {columns}x{rows} holds no pixels")
+    if rows * columns > limit:
+        raise InputError(
+            f"{name}: {columns}x{rows} is {rows * columns / 1e6:,.0f} megapixels, "
+            f"above the limit of {limit / 1e6:,.0f}"
+        )

@@ -1,0 +1,1 @@
+"""The stages of the ISP, one to a file."""

@@ -1,0 +1,60 @@
+"""One plain thread pool for kernels that release the GIL.
+
+Unlike Numba's `prange`, it is safe to enter from several threads at once.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+from isp.errors import SettingError
+
+Value = TypeVar("Value")
+MAX_THREADS = 256
+
+
+def thread_count(requested: int | None = None) -> int:
+    """Return `requested`, else CAMTWIN_THREADS, else the number of cores that we may use."""
+    setting = os.environ.get("CAMTWIN_THREADS") if requested is None else str(requested)
+    if not setting:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, MAX_THREADS)
+    if not setting.isdecimal() or not 1 <= int(setting) <= MAX_THREADS:
+        name = "CAMTWIN_THREADS" if requested is None else "threads"
+        raise SettingError(f"{name} must be a whole number from 1 to {MAX_THREADS}, not {setting}")
+    return int(setting)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="camtwin")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run_workers(work: Callable[[int], Value], count: int) -> list[Value]:
+    """Call `work(0)` to `work(count - 1)` at once, the first on this thread."""
+    futures = [_pool().submit(work, index) for index in range(1, count)]
+    try:
+        first = work(0)
+    finally:
+        # The others write into the caller's arrays, so they end before an error leaves here.
+        wait(futures)
+    return [first, *(future.result() for future in futures)]
+
+
+def for_strips(
+    work: Callable[[int, int], object], rows: int, *, height: int = 64, threads: int | None = None
+) -> None:
+    """Call `work(first_row, end_row)` for every strip of a picture, on all cores."""
+    starts = iter(range(0, rows, height))
+
+    def take_strips(_: int) -> None:
+        for start in starts:
+            work(start, min(start + height, rows))
+
+    run_workers(take_strips, max(1, min(thread_count(threads), -(-rows // height))))

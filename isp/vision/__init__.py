@@ -1,0 +1,1 @@
+"""Downstream operations on a developed picture."""

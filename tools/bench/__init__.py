@@ -1,0 +1,1 @@
+"""Benchmarks against peers, and the scripts that redraw the figures of the docs."""

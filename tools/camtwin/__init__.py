@@ -1,0 +1,1 @@
+"""The camtwin application: command line, lab and studio."""

@@ -1,0 +1,5 @@
+"""The `camtwin` command."""
+
+from camtwin.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,69 @@
+"""Gathers the commands, and turns what they raise into one message and an exit status."""
+
+import importlib
+import pkgutil
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from camtwin.cli import commands
+from camtwin.cli.terminal import compile_notice, tell
+from isp.errors import CamtwinError
+
+_FIRST_IN_HELP = ("shoot", "develop", "info", "focus", "record", "apply", "measure", "evaluate")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"camtwin {version('camtwin')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version and stop.")
+    ] = False,
+) -> None:
+    """A camera in software: simulate scene, lens and sensor, run the firmware, develop RAW."""
+
+
+def build_app() -> typer.Typer:
+    """Return the application with every module of `commands` registered."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in dict.fromkeys([*(name for name in _FIRST_IN_HELP if name in found), *found]):
+        importlib.import_module(f"{commands.__name__}.{name}").register(app)
+    return app
+
+
+def _fail(message: str) -> NoReturn:
+    tell(f"error: {message}")
+    sys.exit(1)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command. Exit status: 0 done, 1 bad input or a failed item, 2 wrong usage."""
+    if threading.current_thread() is threading.main_thread():
+        # Unwinding, as after Ctrl-C, removes the temporary files of unfinished outputs.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with compile_notice():
+            build_app()(args=arguments, prog_name="camtwin")
+    except CamtwinError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("out of memory; try a smaller picture, or fewer at once")
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))

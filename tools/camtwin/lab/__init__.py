@@ -1,0 +1,1 @@
+"""Measuring, ranking, calibrating and tuning."""
