@@ -1,0 +1,26 @@
+"""The door for pictures: one check and one scale for every measurement."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from skimage.color import xyz2lab
+
+from isp.color import SRGB_TO_XYZ, unit_float
+from isp.errors import InputError
+
+
+def unit_picture(image: ArrayLike, name: str = "image") -> np.ndarray:
+    """Return float32 (rows, columns, 1 or 3), with an unsigned type's full range as 0..1."""
+    array = np.asarray(image)
+    if array.ndim not in (2, 3) or array.shape[2:] not in ((), (1,), (3,)) or not array.size:
+        raise InputError(f"{name} must be (rows, columns) or (rows, columns, 3), not {array.shape}")
+    if array.dtype.kind not in "ufb":
+        raise InputError(f"{name} must be uint8, uint16 or float in 0..1, not {array.dtype}")
+    values = unit_float(array)
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return np.atleast_3d(values)
+
+
+def linear_to_lab(linear: np.ndarray) -> np.ndarray:
+    """Return CIELAB under D65 of (..., 3) linear sRGB, which may lie outside the gamut."""
+    return xyz2lab(linear @ SRGB_TO_XYZ.T.astype(linear.dtype))
