@@ -1,0 +1,27 @@
+from ._dng_writer import encode_dng as encode_dng
+from ._dng_writer import write_dng as write_dng
+from ._dump_layout import DumpLayout as DumpLayout
+from ._formats import OUTPUT_SUFFIXES as OUTPUT_SUFFIXES
+from ._formats import PICTURE_SUFFIXES as PICTURE_SUFFIXES
+from ._formats import RAW_SUFFIXES as RAW_SUFFIXES
+from ._formats import check_picture_path as check_picture_path
+from ._formats import is_raw as is_raw
+from ._picture_reader import read_picture as read_picture
+from ._picture_writer import encode_picture as encode_picture
+from ._picture_writer import write_picture as write_picture
+from ._raw import read_raw as read_raw
+
+__all__ = [
+    "OUTPUT_SUFFIXES",
+    "PICTURE_SUFFIXES",
+    "RAW_SUFFIXES",
+    "DumpLayout",
+    "check_picture_path",
+    "encode_dng",
+    "encode_picture",
+    "is_raw",
+    "read_picture",
+    "read_raw",
+    "write_dng",
+    "write_picture",
+]
