@@ -1,0 +1,101 @@
+"""White-balance estimators. Each gives the colour of the light, as the sensor sees it."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from isp.control.locus import PRESETS, camera_white, chromaticity, locus
+from isp.control.statistics import Statistics
+from isp.control.window import CheckedWindow, Window
+from isp.registry import Registry
+
+ESTIMATORS: Registry[Callable[..., np.ndarray]] = Registry(
+    "white-balance estimator", package=__name__, group="camtwin.estimators"
+)
+
+Norm = Annotated[float, Field(ge=1, le=32)]
+_CENTER = Window.around(0.5, 0.5, 0.1)
+
+
+def _unclipped(statistics: Statistics) -> np.ndarray:
+    """Return (zones, colours) levels of the zones whose colour can be trusted."""
+    zones = statistics.zones.reshape(-1, len(statistics.colors))
+    return np.maximum(zones.compress(statistics.clipped.ravel() == 0, axis=0), 0).astype(float)
+
+
+def _minkowski(values: np.ndarray, norm: float) -> np.ndarray:
+    return (values**norm).sum(axis=0) ** (1 / norm)
+
+
+@ESTIMATORS.register
+def preset(
+    statistics: Statistics,
+    *,
+    light: Literal["tungsten", "fluorescent", "daylight", "flash", "cloudy", "shade"] = "daylight",
+    kelvin: Annotated[float, Field(ge=1800, le=15000)] | None = None,
+) -> np.ndarray:
+    """A named light or a colour temperature, through the sensor's calibration."""
+    white = PRESETS[light] if kelvin is None else (kelvin, *chromaticity(kelvin))
+    return camera_white(statistics.calibrations, statistics.colors, *white)
+
+
+@ESTIMATORS.register
+def neutral_patch(statistics: Statistics, *, window: CheckedWindow = _CENTER) -> np.ndarray:
+    """The colour of a window that is known to be grey or white."""
+    inside = statistics.inside(window)
+    return statistics.zones[inside][statistics.clipped[inside] == 0].sum(axis=0)
+
+
+@ESTIMATORS.register
+def white_patch(
+    statistics: Statistics, *, percentile: Annotated[float, Field(ge=50, le=100)] = 99.5
+) -> np.ndarray:
+    """The top of each colour's range, on the view that the brightest things reflect all light."""
+    zones = _unclipped(statistics)
+    return np.percentile(zones, percentile, axis=0) if len(zones) else zones.sum(axis=0)
+
+
+@ESTIMATORS.register
+def gray_world(statistics: Statistics) -> np.ndarray:
+    """The mean colour, on the view that a scene averages to grey."""
+    return _unclipped(statistics).sum(axis=0)
+
+
+@ESTIMATORS.register
+def shades_of_gray(statistics: Statistics, *, norm: Norm = 6.0) -> np.ndarray:
+    """A Minkowski mean between grey world and white patch (Finlayson and Trezzi 2004)."""
+    return _minkowski(_unclipped(statistics), norm)
+
+
+@ESTIMATORS.register
+def gray_edge(statistics: Statistics, *, norm: Norm = 2.0) -> np.ndarray:
+    """A Minkowski mean of the differences between neighbours (van de Weijer et al. 2007)."""
+    zones, good = statistics.zones.astype(float), statistics.clipped == 0
+    gradient = np.hypot(zones[1:, :-1] - zones[:-1, :-1], zones[:-1, 1:] - zones[:-1, :-1])
+    return _minkowski(gradient[good[:-1, :-1] & good[1:, :-1] & good[:-1, 1:]], norm)
+
+
+@ESTIMATORS.register
+def discounted_gray_world(statistics: Statistics) -> np.ndarray:
+    """Grey world in which a colour counts about once, however large an area it covers."""
+    zones = _unclipped(statistics)
+    shares = zones / np.maximum(zones.sum(axis=1, keepdims=True), 1e-9)
+    bins = (shares[:, :-1] * 32).astype(np.intp) @ 33 ** np.arange(zones.shape[1] - 1)
+    return (1 / np.maximum(np.bincount(bins)[bins], 4)) @ zones
+
+
+@ESTIMATORS.register
+def most_probable(statistics: Statistics) -> np.ndarray:
+    """The colour temperature under which the most of the scene is near to grey."""
+    whites = locus(statistics.calibrations, statistics.colors)
+    zones = _unclipped(statistics)
+    offsets = np.log(zones + 1e-4)[:, None] - np.log(whites)
+    return whites[np.argmin(zones.sum(axis=1) @ np.log1p(offsets.var(axis=2) / 0.005))]
+
+
+@ESTIMATORS.register
+def default(statistics: Statistics) -> np.ndarray:
+    """Bright and varied surfaces vote for the light."""
+    return shades_of_gray(statistics)

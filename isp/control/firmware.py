@@ -1,0 +1,156 @@
+"""The closed loop: capture a frame, and set exposure, white balance and focus from it."""
+
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from isp.control.choices import choose
+from isp.control.device import Device
+from isp.control.estimators import ESTIMATORS
+from isp.control.exposure import AutoExposure
+from isp.control.focus.autofocus import Autofocus, FocusSettings, FocusState
+from isp.control.focus.run import FocusReport
+from isp.control.metering import METERING
+from isp.control.program import ExposureSettings
+from isp.control.statistics import gather_statistics
+from isp.control.white_balance import AutoWhiteBalance, WhiteBalanceSettings
+from isp.control.window import Window
+from isp.errors import InputError
+from isp.frame import RawFrame
+from isp.parameters import Parameters
+
+_LONGEST_METERING_FRAMES = 24
+
+
+class FirmwareSettings(Parameters):
+    """All that a photographer can set. Change one as `updated({"focus.mode": "continuous"})`."""
+
+    exposure: ExposureSettings = Field(default_factory=ExposureSettings)
+    white_balance: WhiteBalanceSettings = Field(default_factory=WhiteBalanceSettings)
+    focus: FocusSettings = Field(default_factory=FocusSettings)
+
+
+@dataclass(frozen=True)
+class Status:
+    """One frame's line of the log."""
+
+    index: int
+    """The count of frames that this firmware captured before."""
+    clock_seconds: float
+    exposure_seconds: float
+    gain: float
+    f_number: float | None
+    exposure_error_stops: float
+    """How much brighter than wanted the frame is."""
+    exposure_settled: bool
+    white_balance: tuple[float, ...]
+    focus_state: FocusState
+    lens_position: float
+    lens_moving: bool
+    sharpness: float
+
+
+@dataclass(frozen=True)
+class Photograph:
+    """A still, and how it came about."""
+
+    frame: RawFrame
+    status: Status
+    focus: FocusReport | None
+    """None if the focus was fixed or manual."""
+    frames: int
+    """The captures that it took in all."""
+
+
+class Firmware:
+    """Runs a camera through its device interface. Use it from one thread at a time."""
+
+    def __init__(self, device: Device, settings: FirmwareSettings | None = None) -> None:
+        self.device = device
+        self._settings = settings = settings or FirmwareSettings()
+        self._exposure = AutoExposure(device, settings.exposure)
+        self._balance = AutoWhiteBalance(settings.white_balance)
+        self._focus = Autofocus(device, settings.focus)
+        self._index = 0
+
+    @property
+    def settings(self) -> FirmwareSettings:
+        """The settings in force. Assign new ones at any time; wrong ones change nothing."""
+        return self._settings
+
+    @settings.setter
+    def settings(self, new: FirmwareSettings) -> None:
+        old = self._settings
+        choose(METERING, new.exposure.metering)
+        choose(ESTIMATORS, new.white_balance.method)
+        if new.focus != old.focus:
+            self._focus.configure(new.focus)
+        if new.exposure != old.exposure:
+            self._exposure.configure(new.exposure)
+        if new.white_balance != old.white_balance:
+            self._balance.configure(new.white_balance)
+        self._settings = new
+
+    @property
+    def focus_report(self) -> FocusReport | None:
+        """The focus search under way, with its path so far, or else the last one."""
+        return self._focus.report
+
+    def trigger_focus(self, *windows: Window) -> None:
+        """Start a search, in these windows if any are given. It releases a held position."""
+        changes = {"focus.position": None, **({"focus.windows": windows} if windows else {})}
+        self.settings = self._settings.updated(changes)
+        self._focus.trigger()
+
+    def step(self) -> tuple[RawFrame, Status]:
+        """Capture one video frame and act on it. Return it with its white balance filled in."""
+        return self._step(still=False)
+
+    def photograph(self) -> Photograph:
+        """Meter, focus and balance, then take a still."""
+        first = self._index
+        focus = self._settings.focus
+        automatic = focus.mode != "manual" and focus.position is None
+        if automatic:
+            self._focus.trigger()
+        searched = self._focus.state in ("waiting", "scanning")
+        while self._focus.state in ("waiting", "scanning"):
+            self._step(still=False)
+        for _ in range(_LONGEST_METERING_FRAMES):
+            frame, status = self._step(still=True)
+            if status.exposure_settled and not status.lens_moving:
+                break
+        while status.lens_moving:
+            frame, status = self._step(still=True)
+        report = self._focus.report if searched else None
+        return Photograph(frame, status, report, self._index - first)
+
+    def _step(self, *, still: bool) -> tuple[RawFrame, Status]:
+        frame = self.device.capture()
+        if frame.exposure is None:
+            raise InputError("the firmware needs frames that state the exposure they had")
+        statistics = gather_statistics(frame)
+        exposure, focus = self._exposure, self._focus
+        # Sharpness compares only between frames of one exposure.
+        exposure.update(statistics, frame.exposure, hold=focus.state == "scanning", still=still)
+        gains = self._balance.update(statistics, well_exposed=exposure.settled, at_once=still)
+        focus.update(frame, exposure_settled=exposure.settled and not still)
+        period = self.device.capabilities.frame_seconds
+        status = Status(
+            index=self._index,
+            clock_seconds=frame.readout.seconds if frame.readout else self._index * period,
+            exposure_seconds=frame.exposure.seconds,
+            gain=frame.exposure.gain,
+            f_number=frame.exposure.f_number,
+            exposure_error_stops=exposure.error_stops,
+            exposure_settled=exposure.settled,
+            white_balance=gains,
+            focus_state=focus.state,
+            lens_position=focus.position,
+            lens_moving=not focus.steady,
+            sharpness=focus.sharpness,
+        )
+        self._index += 1
+        baseline = frame.baseline_stops or 0.0
+        # With a stated baseline the ISP keeps the exposure's brightness, and so its compensation.
+        return frame.replace(white_balance=gains, baseline_stops=baseline), status

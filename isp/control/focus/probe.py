@@ -1,0 +1,142 @@
+"""What a focus search is given: a lens to move and a frame to look at.
+
+A search is a plain function. So that a live camera can still advance it one frame at a time, it
+runs on a thread of its own that takes turns with the caller, and waits there for each frame.
+"""
+
+import threading
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import cached_property
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from isp.control.choices import one_number
+from isp.control.device import Device, FocusRange, RangeFinder
+from isp.control.focus.spectrum import Spectrum, measure_spectrum
+from isp.control.window import Window
+from isp.frame import RawFrame
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One frame as focus sees it."""
+
+    position: float
+    """Where the lens stood, as well as the firmware knows."""
+    sharpness: float
+    planes: list[np.ndarray]
+    """The grey picture in each window."""
+    frame: RawFrame
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The windows' power by spatial frequency."""
+        return measure_spectrum(self.planes)
+
+
+class Probe:
+    """The lens in a search's hands. Positions are dioptres, or a recorded stack's frame indices.
+
+    Attributes
+    ----------
+    minimum, maximum, step
+        The range of positions, and the motor's smallest move.
+    start
+        Where the lens stood when the search began. Looking there first costs no frame.
+    depth_of_focus
+        The defocus to either side that still counts as sharp; None without a lens model.
+    blur_per_dioptre
+        The blur circle's diameter in sensor pixels for each dioptre of defocus, or None.
+    resolution
+        The finest step worth taking: half a depth of focus, and at least `step`.
+    windows
+        Where in the frame to focus.
+    """
+
+    def __init__(
+        self, device: Device, limits: FocusRange, first: View, windows: tuple[Window, ...]
+    ) -> None:
+        self.minimum, self.maximum, self.step = limits.minimum, limits.maximum, limits.step
+        self.start = self.nearest(first.position)
+        self.windows = windows
+        self.depth_of_focus: float | None = None
+        self.blur_per_dioptre: float | None = None
+        f_number = first.frame.exposure and first.frame.exposure.f_number
+        if limits.lens and f_number:
+            middle = (self.minimum + self.maximum) / 2
+            self.depth_of_focus = limits.lens.depth_of_focus(f_number, middle)
+            self.blur_per_dioptre = limits.lens.blur_pixels_per_dioptre(f_number, middle)
+        finest = (self.depth_of_focus or (self.maximum - self.minimum) / 500) / 2
+        self.resolution = self.step * max(round(finest / self.step), 1)
+        self._device = device
+        self._unused: View | None = first
+        self._known = {self.start: first.sharpness}
+        self._requests: SimpleQueue[tuple[str, Any]] = SimpleQueue()
+        self._replies: SimpleQueue[View | None] = SimpleQueue()
+
+    def nearest(self, position: float) -> float:
+        """Return the nearest position that the motor has."""
+        inside = min(max(one_number(position, "a focus search"), self.minimum), self.maximum)
+        steps = round((inside - self.minimum) / self.step)
+        return min(self.minimum + steps * self.step, self.maximum)
+
+    def positions(self, spacing: float | None = None) -> list[float]:
+        """List even positions over the whole range, `spacing` apart (by default `resolution`)."""
+        count = round((self.maximum - self.minimum) / max(spacing or self.resolution, self.step))
+        places = np.linspace(self.minimum, self.maximum, max(count, 1) + 1)
+        return sorted({self.nearest(place) for place in places})
+
+    def sharpness(self, position: float) -> float:
+        """Return the focus measure at a position. Asking again for the same one costs no frame."""
+        position = self.nearest(position)
+        return self._known[position] if position in self._known else self.look(position).sharpness
+
+    def look(self, position: float) -> View:
+        """Move the lens, wait until it stands, and return a new frame."""
+        position = self.nearest(position)
+        view, self._unused = self._unused, None
+        if view is None or position != self.start:
+            self._requests.put(("look", position))
+            view = self._replies.get()
+            if view is None:
+                raise GeneratorExit
+        self._known[position] = view.sharpness
+        return view
+
+    def distance(self) -> float | None:
+        """Return the range finder's metres to the first window; None without one, or an echo."""
+        if not isinstance(self._device, RangeFinder):
+            return None
+        x, y, width, height = self.windows[0]
+        return self._device.measure_distance(y + height / 2, x + width / 2)
+
+    @property
+    def has_range_finder(self) -> bool:
+        """Whether the camera can measure distance actively."""
+        return isinstance(self._device, RangeFinder)
+
+
+def stepwise(search: Callable[[Probe], Any], probe: Probe) -> Generator[float, View, Any]:
+    """Run a search as a generator that yields each position and is sent the view from there."""
+
+    def work() -> None:
+        try:
+            probe._requests.put(("done", search(probe)))
+        except BaseException as error:
+            probe._requests.put(("error", error))
+
+    threading.Thread(target=work, name="camtwin-focus", daemon=True).start()
+    try:
+        while True:
+            kind, value = probe._requests.get()
+            if kind == "error":
+                raise value
+            if kind == "done":
+                return value
+            probe._replies.put((yield value))
+    finally:
+        # This unwinds a search that was abandoned, so that its thread ends.
+        probe._replies.put(None)

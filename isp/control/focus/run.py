@@ -1,0 +1,130 @@
+"""One focus search from start to verdict, advanced a frame at a time."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+from isp.control.device import Device, FocusRange
+from isp.control.focus.motor import Motor
+from isp.control.focus.probe import Probe, View, stepwise
+from isp.control.focus.spectrum import responds_to_focus
+from isp.control.window import Window
+from isp.errors import SettingError
+
+
+@dataclass(frozen=True)
+class FocusReport:
+    """What a search did. Positions are dioptres, or a recorded stack's frame indices."""
+
+    position: float
+    focused: bool
+    frames: int
+    """Every capture from the first to the last, with those lost while the lens moved."""
+    travel: float
+    reversals: int
+    seconds: float
+    """By the camera's clock."""
+    depth_of_focus: float | None
+    path: tuple[tuple[float, float], ...]
+    """The position and sharpness of each frame that the search looked at, in order."""
+
+
+class FocusRun:
+    """Feeds a search its frames, moves the lens for it, and judges its answer."""
+
+    def __init__(
+        self,
+        device: Device,
+        limits: FocusRange,
+        motor: Motor,
+        search: Callable[[Probe], Any],
+        first: View,
+        windows: tuple[Window, ...],
+    ) -> None:
+        motor.start_counting()
+        self._motor = motor
+        self._limits = limits
+        self._frame_seconds = device.capabilities.frame_seconds
+        self._probe = Probe(device, limits, first, windows)
+        self._path = [(first.position, first.sharpness)]
+        self._spectra = [first.spectrum]
+        self._began = first.frame.readout.seconds if first.frame.readout else None
+        self._most_looks = 50 + 2 * len(self._probe.positions())
+        self._frames = 0
+        self._seconds = 0.0
+        self._answer: float | None = None
+        self.focused = False
+        self.done = False
+        self._steps = self._conduct(stepwise(search, self._probe), search)
+
+    def advance(self, view: View, *, steady: bool) -> None:
+        """Take the next frame, beginning with the first; `steady` if the lens stood still."""
+        self._frames += 1
+        readout = view.frame.readout
+        self._seconds = self._frames * self._frame_seconds
+        if readout and self._began is not None:
+            length = view.frame.exposure.seconds if view.frame.exposure else 0.0
+            self._seconds = readout.seconds - self._began + max(length, self._frame_seconds)
+        if not steady:
+            return
+        if self._frames > 1:
+            self._path.append((view.position, view.sharpness))
+            self._spectra.append(view.spectrum)
+        try:
+            self._motor.move(self._steps.send(view) if self._frames > 1 else next(self._steps))
+        except StopIteration:
+            self.done = True
+
+    def cancel(self) -> None:
+        """Abandon the search."""
+        self._steps.close()
+
+    def report(self) -> FocusReport:
+        """Describe the run so far."""
+        motor = self._motor
+        return FocusReport(
+            position=motor.position if self._answer is None else self._answer,
+            focused=self.focused,
+            frames=self._frames,
+            travel=motor.travel,
+            reversals=motor.reversals,
+            seconds=self._seconds,
+            depth_of_focus=self._probe.depth_of_focus,
+            path=tuple(self._path),
+        )
+
+    def _conduct(
+        self, steps: Generator[float, View, Any], search: Callable[[Probe], Any]
+    ) -> Generator[float, View, None]:
+        try:
+            position = next(steps)
+            while len(self._path) < self._most_looks:
+                position = steps.send((yield position))
+            raise SettingError(f"the focus search did not end within {self._most_looks} frames")
+        except StopIteration as stop:
+            found = stop.value
+        finally:
+            steps.close()
+        probe = self._probe
+        answer = probe.start if found is None else probe.nearest(found)
+        if found is None and responds_to_focus(self._spectra):
+            answer = probe.nearest(max(self._path, key=lambda point: point[1])[0])
+        here = abs(answer - self._motor.position) <= probe.step + self._limits.backlash / 2
+        seen = [value for place, value in self._path if abs(place - answer) < probe.step / 2]
+        if self._limits.lens is None and not self._limits.backlash and seen:
+            # Such a device gives the same frame again, so there is nothing to confirm.
+            self._motor.move(answer)
+            self._motor.travel += abs(answer - self._motor.position)
+            sharpness = seen[-1]
+            self._answer = answer
+        else:
+            sharpness = self._path[-1][1] if here else (yield answer).sharpness
+        self.focused = found is not None and self._is_confirmed(sharpness, search)
+
+    def _is_confirmed(self, sharpness: float, search: Callable[[Probe], Any]) -> bool:
+        """Check that there was something to focus on, and that the lens ended near its best."""
+        if getattr(getattr(search, "func", search), "verifies", False):
+            return True
+        values = [value for _, value in self._path]
+        near_best = sharpness >= min(values) + 0.7 * (max(values) - min(values))
+        return near_best and responds_to_focus(self._spectra)

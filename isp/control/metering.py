@@ -1,0 +1,122 @@
+"""Metering modes. Each gives the brightness that automatic exposure brings to middle grey."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from isp.color import srgb_decode
+from isp.control.statistics import Statistics
+from isp.control.window import CheckedWindow, Window
+from isp.registry import Registry
+
+MIDDLE_GRAY = 0.18
+METERING: Registry[Callable[..., float]] = Registry(
+    "metering mode", package=__name__, group="camtwin.metering"
+)
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+_SUBJECT = Window(0.25, 0.25, 0.5, 0.6)
+_MIDDLE = Window()
+_BLACK = 1e-5
+_FIFTHS = srgb_decode(np.arange(1, 5) / 5)
+
+
+@lru_cache(maxsize=16)
+def _bell(shape: tuple[int, int], width: float) -> np.ndarray:
+    """Return weights that sum to 1 and fall off from the centre, by a fraction of the frame."""
+    down, across = (((np.arange(n) + 0.5) / n - 0.5) ** 2 for n in shape)
+    weights = np.exp(-(down[:, None] + across) / (2 * width**2))
+    return (weights / weights.sum()).astype(np.float32)
+
+
+@METERING.register
+def average(statistics: Statistics) -> float:
+    """The mean of the whole frame."""
+    return float(statistics.luminance.mean())
+
+
+@METERING.register
+def center_weighted(statistics: Statistics) -> float:
+    """A mean with three quarters of its weight on the central 60 % each way."""
+    return float(np.vdot(_bell(statistics.luminance.shape, 0.21), statistics.luminance))
+
+
+@METERING.register
+def spot(
+    statistics: Statistics,
+    *,
+    x: Fraction = 0.5,
+    y: Fraction = 0.5,
+    size: Annotated[float, Field(gt=0, le=1)] = 0.15,
+) -> float:
+    """The mean of a small spot, by default the central 2 % of the frame."""
+    return region(statistics, window=Window.around(x, y, size))
+
+
+@METERING.register
+def region(statistics: Statistics, *, window: CheckedWindow = _MIDDLE) -> float:
+    """The mean of a given window."""
+    return float(statistics.luminance[statistics.inside(window)].mean())
+
+
+@METERING.register
+def matrix(statistics: Statistics) -> float:
+    """Zones weighted towards the centre, where lamps and sky far above the rest count less."""
+    luminance = np.maximum(statistics.luminance, 0)
+    weights = _bell(luminance.shape, 0.35)
+    typical = np.vdot(weights, np.sqrt(luminance)) ** 2
+    return float(np.vdot(weights, np.minimum(luminance, 4 * typical)))
+
+
+@METERING.register
+def mean_sample_value(
+    statistics: Statistics, *, target: Annotated[float, Field(gt=1, lt=5)] = 3.0
+) -> float:
+    """Bring the mean of a five-bin sRGB histogram, with bins numbered from 1, to a target."""
+    stops = np.linspace(-8, 12, 161)
+    values = 5 - statistics.fraction_below(_FIFTHS / 2 ** stops[:, None]).sum(axis=1)
+    # An even scene jumps from bin to bin, so a whole span of exposures can meet the target.
+    first, last = np.interp([target - 0.02, target + 0.02], values, stops)
+    return float(MIDDLE_GRAY / 2 ** ((first + last) / 2))
+
+
+def _subject_and_background(statistics: Statistics) -> tuple[float, float]:
+    luminance = statistics.luminance
+    subject = luminance[statistics.inside(_SUBJECT)]
+    background = (luminance.sum() - subject.sum()) / max(luminance.size - subject.size, 1)
+    return max(float(subject.mean()), _BLACK), max(float(background), _BLACK)
+
+
+def _towards_subject(statistics: Statistics, sign: int, strength: float) -> float:
+    """Move from the average to the subject as it stands out, fully from two stops on."""
+    subject, background = _subject_and_background(statistics)
+    share = strength * min(max(sign * np.log2(subject / background) / 2, 0.0), 1.0)
+    return float(subject**share * max(average(statistics), _BLACK) ** (1 - share))
+
+
+@METERING.register
+def backlit(statistics: Statistics, *, strength: Fraction = 0.8) -> float:
+    """The average, opened up for a central subject that is darker than its background."""
+    return _towards_subject(statistics, -1, strength)
+
+
+@METERING.register
+def frontlit(statistics: Statistics, *, strength: Fraction = 0.8) -> float:
+    """The average, held back for a central subject that is brighter than its background."""
+    return _towards_subject(statistics, 1, strength)
+
+
+@METERING.register
+def default(
+    statistics: Statistics, *, highlight_stops: Annotated[float, Field(ge=0, le=8)] = 1.5
+) -> float:
+    """Matrix metering that gives up to `highlight_stops` to keep highlights from clipping."""
+    brightness = matrix(statistics)
+    # The top hundredth may be glints and lamps. The rest should stay clear of saturation.
+    highlights = statistics.quantile(0.99) * MIDDLE_GRAY / 0.8
+    # A scene with nothing bright in it is more often snow, paper or fog than a grey card.
+    lifted = max(highlights, brightness * 2**-0.5)
+    return min(lifted, brightness * 2**highlight_stops)

@@ -1,0 +1,175 @@
+"""What exposure and white balance know of a frame: one small decimated pass over its counts."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from isp.cfa import Cfa
+from isp.control.cells import black_by_color, cells_of, flat_counts, linearized
+from isp.control.window import Window
+from isp.frame import RawFrame
+from isp.jit import kernel
+from isp.metadata import ColorCalibration, GainMap
+
+ZONES = (36, 48)
+BINS = 256
+# Bins are even in the square root of the level, which keeps shadows apart at no cost.
+BIN_EDGES = np.linspace(0.0, 1.0, BINS + 1) ** 2
+# Sensors turn non-linear, and vary from pixel to pixel, a little below their stated white.
+CLIPPED_LEVEL = 0.96
+_SAMPLES_PER_ZONE = 36
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """A frame in brief. Levels are linear, with black at 0 and saturation at 1.
+
+    Attributes
+    ----------
+    zones
+        (rows, columns, colours) mean levels, at most 36 × 48, corrected for known lens shading.
+    clipped
+        (rows, columns) fraction of each zone in which some colour is saturated.
+    histogram
+        Fractions of the frame in 256 bins, even in the square root of the brightest colour.
+    colors, calibrations
+        The sensor's colour letters, and its response where that is known.
+    """
+
+    zones: np.ndarray
+    clipped: np.ndarray
+    histogram: np.ndarray
+    colors: str = "RGB"
+    calibrations: tuple[ColorCalibration, ...] = ()
+
+    @cached_property
+    def luminance(self) -> np.ndarray:
+        """(rows, columns) brightness of the zones, which needs no white balance."""
+        return self.zones @ _luminance_weights(self.colors)
+
+    @cached_property
+    def _cumulative(self) -> np.ndarray:
+        return np.concatenate(([0.0], self.histogram.cumsum()))
+
+    def quantile(self, fraction: float) -> float:
+        """Return the level under which the brightest colour stays in this fraction of the frame."""
+        return float(np.interp(fraction, self._cumulative, BIN_EDGES))
+
+    def fraction_below(self, levels: np.ndarray) -> np.ndarray:
+        """Return the fractions of the frame in which every colour stays under these levels."""
+        return np.interp(levels, BIN_EDGES, self._cumulative)
+
+    def inside(self, window: Window) -> tuple[slice, slice]:
+        """Return the index of the zones that a window covers."""
+        return window.box(self.zones.shape).slices
+
+
+@lru_cache(maxsize=16)
+def _luminance_weights(colors: str) -> np.ndarray:
+    # Green leads, as it does in the eye. Some red and blue keep coloured light from reading black.
+    weights = np.array([4.0 if letter in "GW" else 1.0 for letter in colors], np.float32)
+    return weights / weights.sum()
+
+
+def gather_statistics(frame: RawFrame) -> Statistics:
+    """Sample about 60,000 of a frame's counts, whatever its size and colour filter array."""
+    cells, counts = cells_of(frame.cfa), flat_counts(frame)
+    per_zone = max(1, round((_SAMPLES_PER_ZONE / cells.colors.size) ** 0.5))
+    tops = _sample_starts(counts.shape[0], cells.height, ZONES[0], per_zone)
+    lefts = _sample_starts(counts.shape[1], cells.width, ZONES[1], per_zone)
+    if frame.linearization is not None:
+        rows = (tops[..., None] + np.arange(cells.height)).ravel()
+        columns = (lefts[..., None] + np.arange(cells.width)).ravel()
+        counts = linearized(frame, counts[np.ix_(rows, columns)])
+        tops = np.arange(tops.size).reshape(tops.shape) * cells.height
+        lefts = np.arange(lefts.size).reshape(lefts.shape) * cells.width
+    black = black_by_color(frame)
+    scale = 1 / (min(frame.clip_level or np.inf, frame.white_level) - black)
+    levels = np.array([black[cells.colors], scale[cells.colors], cells.shares], np.float32)
+    zones = np.zeros((len(tops), len(lefts), len(black)), np.float32)
+    clipped = np.zeros(zones.shape[:2], np.float32)
+    histogram = np.zeros(BINS)
+    _accumulate(
+        counts, tops, lefts, cells.rows, cells.columns, cells.colors, levels,
+        zones, clipped, histogram,
+    )  # fmt: skip
+    samples = tops.shape[1] * lefts.shape[1]
+    zones /= samples
+    if frame.gain_maps:
+        zones *= _shading(tuple(frame.gain_maps), frame.cfa, zones.shape)
+    histogram /= samples * clipped.size
+    return Statistics(zones, clipped / samples, histogram, frame.cfa.colors, frame.calibrations)
+
+
+@lru_cache(maxsize=32)
+def _sample_starts(length: int, period: int, zones: int, per_zone: int) -> np.ndarray:
+    """Spread cells evenly along one axis; return their first indices as (zones, per zone)."""
+    cells = length // period
+    zones = min(zones, cells)
+    count = zones * min(per_zone, cells // zones)
+    return ((np.arange(count) + 0.5) * cells / count).astype(np.int64).reshape(zones, -1) * period
+
+
+@lru_cache(maxsize=4)
+def _shading(maps: tuple[GainMap, ...], cfa: Cfa, shape: tuple[int, int, int]) -> np.ndarray:
+    """Return the (rows, columns, colours) gains that the maps give to the zones."""
+    cells = cells_of(cfa)
+    gains = np.ones((cells.colors.size, *shape[:2]))
+    for item in maps:
+        down, across = (
+            _interpolation(shape[axis], item.gains.shape[axis], item.origin[axis], spacing)
+            for axis, spacing in enumerate(item.spacing)
+        )
+        planes = down @ np.moveaxis(item.gains, 2, 0) @ across.T
+        for sample, color in enumerate(cells.colors):
+            place = (cells.rows[sample], cells.columns[sample])
+            covered = all((place[i] - item.offset[i]) % max(item.pitch[i], 1) == 0 for i in (0, 1))
+            if covered or not cfa.pattern:
+                gains[sample] *= planes[min(color, len(planes) - 1)]
+    means = [gains[cells.colors == color].mean(axis=0) for color in range(shape[2])]
+    return np.stack(means, axis=-1).astype(np.float32)
+
+
+def _interpolation(zones: int, points: int, origin: float, spacing: float) -> np.ndarray:
+    places = ((np.arange(zones) + 0.5) / zones - origin) / max(spacing, 1e-9)
+    return np.maximum(1 - np.abs(places.clip(0, points - 1)[:, None] - np.arange(points)), 0)
+
+
+@kernel
+def _accumulate(
+    counts: np.ndarray,
+    tops: np.ndarray,
+    lefts: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    colors: np.ndarray,
+    levels: np.ndarray,
+    zones: np.ndarray,
+    clipped: np.ndarray,
+    histogram: np.ndarray,
+) -> None:
+    across, per_zone = lefts.shape
+    brightest = np.empty((across, per_zone), np.float32)
+    for zone_row in range(tops.shape[0]):
+        for down in range(tops.shape[1]):
+            for zone in range(across):
+                for index in range(per_zone):
+                    brightest[zone, index] = 0
+            for sample in range(colors.size):
+                line = counts[tops[zone_row, down] + rows[sample]]
+                black, scale, share = levels[0, sample], levels[1, sample], levels[2, sample]
+                column, color = columns[sample], np.uint64(colors[sample])
+                for zone in range(across):
+                    total = np.float32(0)
+                    for index in range(per_zone):
+                        count = np.float32(line[np.uint64(lefts[zone, index] + column)])
+                        level = (count - black) * scale
+                        total += level
+                        brightest[zone, index] = max(brightest[zone, index], level)
+                    zones[zone_row, zone, color] += total * share
+            for zone in range(across):
+                for index in range(per_zone):
+                    level = min(brightest[zone, index], np.float32(0.9999))
+                    histogram[np.uint64(np.sqrt(level) * np.float32(BINS))] += 1
+                    clipped[zone_row, zone] += np.float32(level >= np.float32(CLIPPED_LEVEL))

@@ -1,0 +1,110 @@
+"""White balance: from one frame, and followed smoothly through a video."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from isp.control.choices import choose
+from isp.control.estimators import ESTIMATORS
+from isp.control.statistics import Statistics, gather_statistics
+from isp.errors import SettingError
+from isp.frame import RawFrame
+from isp.parameters import Parameters
+
+Gains = tuple[float, ...]
+_LARGEST_GAIN = 16.0
+# Light changes slowly, so a steady video is looked at only now and then.
+_FRAMES_PER_ESTIMATE = 4
+
+
+class WhiteBalanceSettings(Parameters):
+    """How the firmware balances colour."""
+
+    mode: Literal["auto", "locked"] = "auto"
+    """Whether to follow the light, or to keep the present gains."""
+    method: str = "default"
+    """An estimator, as name or name:key=value, such as preset:kelvin=3200."""
+    gains: tuple[Annotated[float, Field(ge=1 / 64, le=64)], ...] | None = None
+    """Fixed gains, one for each of the sensor's colours, in place of an estimate."""
+    speed: float = Field(default=0.15, gt=0, le=1)
+    """The share of the way to a new estimate that each video frame goes."""
+
+
+def estimate_white_balance(frame: RawFrame, method: str | Callable[..., Any] = "default") -> Gains:
+    """Return the gain of each of a frame's colours that makes the light white; green has 1.
+
+    `method` is an entry of `ESTIMATORS`, as name or name:key=value, or a function of `Statistics`.
+    A frame that is wholly black or saturated gets daylight's gains.
+    """
+    statistics = gather_statistics(frame)
+    gains = _estimate(statistics, choose(ESTIMATORS, method))
+    return tuple((_daylight(statistics) if gains is None else gains).tolist())
+
+
+def _daylight(statistics: Statistics) -> np.ndarray:
+    gains = _estimate(statistics, ESTIMATORS.get("preset")) if statistics.calibrations else None
+    return np.ones(len(statistics.colors)) if gains is None else gains
+
+
+def _estimate(statistics: Statistics, estimator: Callable[..., Any]) -> np.ndarray | None:
+    """Return gains, or None where the frame tells nothing about the light."""
+    colors = statistics.colors
+    if len(colors) == 1:
+        return np.ones(1)
+    answer = estimator(statistics)
+    try:
+        light = np.asarray(answer, np.float64).reshape(len(colors))
+    except (TypeError, ValueError):
+        raise SettingError(
+            f"a white-balance estimator must give one level for each of {colors}, "
+            f"not {repr(answer)[:60]}"
+        ) from None
+    if not 0 < light.min() <= light.max() < np.inf:
+        return None
+    return (light[max(colors.find("G"), 0)] / light).clip(1 / _LARGEST_GAIN, _LARGEST_GAIN)
+
+
+class AutoWhiteBalance:
+    """Follows the light from frame to frame without flicker."""
+
+    def __init__(self, settings: WhiteBalanceSettings) -> None:
+        self._gains: np.ndarray | None = None
+        self._target: np.ndarray | None = None
+        self._trusted = False
+        self.configure(settings)
+
+    def configure(self, settings: WhiteBalanceSettings) -> None:
+        """Take new settings, which show in the next frame."""
+        self._estimator = choose(ESTIMATORS, settings.method)
+        self._settings = settings
+        self._wait = 0
+        self._trusted = False
+
+    def update(self, statistics: Statistics, *, well_exposed: bool, at_once: bool = False) -> Gains:
+        """Return the gains for this frame."""
+        settings = self._settings
+        if settings.gains is not None:
+            if len(settings.gains) != len(statistics.colors):
+                raise SettingError(f"white_balance.gains: give one for each of {statistics.colors}")
+            self._gains = np.array(settings.gains)
+        elif settings.mode == "auto" or self._gains is None:
+            self._follow(statistics, well_exposed, at_once or not self._trusted)
+        assert self._gains is not None
+        return tuple(self._gains.tolist())
+
+    def _follow(self, statistics: Statistics, well_exposed: bool, at_once: bool) -> None:
+        self._wait -= 1
+        if at_once or (well_exposed and self._wait <= 0):
+            self._wait = _FRAMES_PER_ESTIMATE
+            estimate = _estimate(statistics, self._estimator)
+            if estimate is not None:
+                self._target = estimate
+                self._trusted |= well_exposed
+        if self._target is None:
+            self._target = _daylight(statistics)
+        if at_once or self._gains is None:
+            self._gains = self._target
+        else:
+            self._gains = self._gains * (self._target / self._gains) ** self._settings.speed
