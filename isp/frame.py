@@ -135,11 +135,14 @@ class RawFrame(_Fields):
         period = np.lcm(np.atleast_2d(black).shape, self.cfa.period)
         return repeat_tile(np.atleast_2d(black), tuple(period))[None]
 
-    def normalized(self) -> np.ndarray:
-        """Return float32 counts with black at 0 and white at 1, unclipped, for measuring."""
-        black = np.stack([repeat_tile(tile, self.shape) for tile in self.black_tile], axis=-1)
-        black = black.astype(np.float32).reshape(self.counts.shape)
-        return (self.counts - black) / (np.float32(self.white_level) - black)
+    def normalized(self, box: Box | None = None) -> np.ndarray:
+        """Return the counts, or a box of them, as float32 with black 0 and white 1, unclipped."""
+        box = box or Box(0, 0, *self.shape)
+        counts = self.counts[box.slices]
+        tiles = np.roll(self.black_tile, (-box.top, -box.left), axis=(1, 2)).astype(np.float32)
+        black = np.stack([repeat_tile(tile, counts.shape) for tile in tiles], axis=-1)
+        black = black.reshape(counts.shape)
+        return (counts - black) / (np.float32(self.white_level) - black)
 
     def _check_levels(self) -> None:
         if not np.max(self.black_level) + 1e-6 < self.white_level <= _LARGEST_COUNT:

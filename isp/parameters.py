@@ -16,7 +16,7 @@ else:
 class _Checked(ModelMetaclass):
     """Turns pydantic's report into one sentence. Overriding __init__ would lose nested names."""
 
-    def __call__(cls, /, **values: Any) -> Any:
+    def __call__(cls: Any, /, **values: Any) -> Any:
         try:
             return super().__call__(**values)
         except ValidationError as error:

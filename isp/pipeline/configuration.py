@@ -1,0 +1,169 @@
+"""Pipelines as TOML: reading, checking the order of stages, and writing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import tomli_w
+from pydantic import create_model
+
+from isp.errors import SettingError, suggestion, unknown_name
+from isp.files import check_format
+from isp.parameters import normal_key
+from isp.pipeline.context import Context
+from isp.pipeline.stage import DOMAINS, STAGES, Domain, Stage
+from isp.plugins import is_plugin
+from isp.registry import parameter_model
+
+FORMAT = 1
+PRESET_FOLDER = Path(__file__).with_name("presets")
+PRESETS = ("realtime", "photo", "best", "neutral")
+_WORDS = {"mosaic": "a mosaic", "linear": "linear RGB", "display": "display RGB"}
+
+Operation = tuple[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A stage, with the name under which it was found: its own, or `file.py:name`."""
+
+    reference: str
+    stage: Stage
+
+
+def make_entry(reference: str, settings: Mapping[str, Any]) -> Entry:
+    """Find a stage by name or in a user's file, and validate its settings."""
+    found = STAGES.get(reference)
+    if not isinstance(found, type):
+        found = _function_stage(found)
+    elif not issubclass(found, Stage) or not hasattr(found, "name"):
+        raise SettingError(f"{reference}: a stage class derives from Stage and sets its name")
+    return Entry(reference if is_plugin(reference) else found.name, found(**settings))
+
+
+@cache
+def _function_stage(function: Any) -> type[Stage]:
+    """Make a stage of `function(image, *, parameters)`, which works wherever it is placed."""
+    fields: dict[str, Any] = {
+        key: (field.annotation, field)
+        for key, field in parameter_model(function).model_fields.items()
+    }
+
+    class FunctionStage(Stage):
+        name: ClassVar[str] = function.__name__
+        takes: ClassVar[tuple[Domain, ...]] = DOMAINS
+
+        def apply(self, image: np.ndarray, context: Context) -> np.ndarray:
+            return function(image, **{key: getattr(self, key) for key in fields})
+
+    return create_model(function.__name__, __base__=FunctionStage, **fields)
+
+
+def check_order(stages: Sequence[Stage]) -> None:
+    """Refuse an order in which a stage would get data that it cannot use."""
+    names = [stage.name for stage in stages]
+    domain: Domain = "mosaic"
+    for index, stage in enumerate(stages):
+        # A disabled stage still marks the place where the domain changes.
+        if (stage.enabled or stage.gives) and domain not in stage.takes:
+            wanted = stage.takes[0]
+            side = "after" if DOMAINS.index(wanted) > DOMAINS.index(domain) else "before"
+            bound = wanted if side == "after" else DOMAINS[DOMAINS.index(stage.takes[-1]) + 1]
+            neighbour = "demosaic" if bound == "linear" else "gamma"
+            raise SettingError(
+                f"impossible order: {stage.name} takes {_WORDS[wanted]} but would get "
+                f"{_WORDS[domain]}; it belongs {side} {neighbour}"
+            )
+        later = {other.name for other in stages[index + 1 :] if other.enabled} - {*names[:index]}
+        if stage.enabled and (early := sorted(later.intersection(stage.after))):
+            raise SettingError(f"impossible order: {stage.name} belongs after {early[0]}")
+        domain = stage.gives or domain
+    if not any(stage.enabled and stage.gives == "linear" for stage in stages):
+        raise SettingError(
+            "a pipeline needs an enabled demosaic stage to make a picture; "
+            "its taps show the mosaic itself"
+        )
+
+
+def read_table(table: dict[str, Any], file: Path) -> tuple[list[Entry], list[Operation]]:
+    """Read a pipeline file's table. Paths in it are relative to the file."""
+    sections = {
+        normal_key(key): value for key, value in check_format(table, str(file), FORMAT).items()
+    }
+    for key in sections.keys() - {"stages", "operations"}:
+        raise SettingError(
+            f"unknown key '{key}': {suggestion(key, ['stages', 'operations', 'format'])}"
+        )
+    folder = file.resolve().parent
+    entries = []
+    for name, settings in _named_tables(sections, "stages", folder):
+        entry = make_entry(name, settings)
+        paths = {key: _rebased(value, folder) for key, value in entry.stage if _has_path(value)}
+        entries.append(Entry(entry.reference, entry.stage.updated(paths)) if paths else entry)
+    return entries, _named_tables(sections, "operations", folder)
+
+
+def _named_tables(sections: dict[str, Any], section: str, folder: Path) -> list[Operation]:
+    tables = sections.get(section, [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise SettingError(f"write each of the {section} as a [[{section}]] table with a name")
+    named = []
+    for number, table in enumerate(tables, 1):
+        settings = {key: value for key, value in table.items() if normal_key(key) != "name"}
+        name = next((value for key, value in table.items() if key not in settings), None)
+        if not isinstance(name, str):
+            raise SettingError(f'[[{section}]] number {number} needs a line name = "..."')
+        named.append(
+            (name.strip(), {key: _rebased_plugin(value, folder) for key, value in settings.items()})
+        )
+    return [(_rebased_plugin(name, folder), settings) for name, settings in named]
+
+
+def _rebased_plugin(value: Any, folder: Path) -> Any:
+    is_reference = isinstance(value, str) and is_plugin(value)
+    return str(folder / value.replace("\\", "/")) if is_reference else value
+
+
+def _has_path(value: Any) -> bool:
+    return isinstance(value, Path) or (isinstance(value, tuple) and any(map(_has_path, value)))
+
+
+def _rebased(value: Any, folder: Path) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_rebased(item, folder) for item in value)
+    return folder / Path(str(value).replace("\\", "/")).expanduser()
+
+
+def files_used(stage: Stage) -> list[Path]:
+    """List the files that a stage's parameters name."""
+    values = [value for _, value in stage if _has_path(value)]
+    return [path for value in values for path in (value if isinstance(value, tuple) else [value])]
+
+
+def write_table(entries: Sequence[Entry], operations: Sequence[Operation]) -> str:
+    """Return TOML that states every parameter, so that later defaults cannot change its meaning."""
+    tables = [("stages", entry.reference, _stated(entry.stage)) for entry in entries]
+    tables += [("operations", name, settings) for name, settings in operations]
+    parts = [f"format = {FORMAT}\n"]
+    for section, name, settings in tables:
+        parts.append(f"[[{section}]]\n" + tomli_w.dumps({"name": name, **settings}))
+    return "\n".join(parts)
+
+
+def _stated(stage: Stage) -> dict[str, Any]:
+    fields = type(stage).model_fields
+    return {
+        key: "none" if value is None else value
+        for key, value in stage.model_dump(mode="json").items()
+        if value is not None or fields[key].default is not None
+    }
+
+
+def preset_file(name: str) -> Path:
+    """Return the TOML file of a preset."""
+    if normal_key(name) not in PRESETS:
+        raise unknown_name("preset", name, PRESETS)
+    return PRESET_FOLDER / f"{normal_key(name)}.toml"

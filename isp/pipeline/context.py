@@ -1,0 +1,91 @@
+"""What a stage may know while it plans: the frame, and what earlier stages have done to it."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from isp.frame import RawFrame
+from isp.metadata import NoiseProfile
+from isp.pipeline.statistics import estimate_noise, thumbnail
+
+
+class Context:
+    """The state of one frame on its way through the stages' `plan` calls.
+
+    Attributes
+    ----------
+    frame
+        The frame, with its levels as the stages so far have found them.
+    shape, planes
+        The size of the image that the next stage gets.
+    gains
+        The white-balance gain that each colour has had.
+    exposure
+        The gain that all colours have had.
+    headroom
+        The value that the brightest neutral now has.
+    clipped
+        Whether saturated pixels have been made neutral.
+    full_scale
+        The DN that the pipeline's input reads as 1.
+    column_offsets
+        What has been subtracted from each column, and so is not smear in the masked rows.
+    orientation, pixel_aspect
+        How the picture will be turned, and the shape that its pixels still have.
+    notes
+        Sentences for the user about what was assumed.
+    """
+
+    def __init__(self, frame: RawFrame) -> None:
+        self.frame = frame
+        self.shape = frame.shape
+        self.planes = 1 if frame.counts.ndim == 2 else frame.counts.shape[2]
+        self.gains = np.ones(len(frame.cfa.colors))
+        self.exposure = 1.0
+        self.headroom = 1.0
+        self.orientation = 1
+        self.pixel_aspect = frame.pixel_aspect
+        self.clipped = False
+        self.full_scale = frame.white_level
+        self.column_offsets = np.zeros(1)
+        self.stated_noise = frame.noise
+        self.notes = list(frame.notes)
+        self._effects: list[Callable[[np.ndarray], np.ndarray]] = []
+
+    @property
+    def noise(self) -> NoiseProfile:
+        """The sensor's noise before any gain: as stated, or else estimated from the frame."""
+        if self.stated_noise is None:
+            self.stated_noise = estimate_noise(self.frame)
+        return self.stated_noise
+
+    def variance(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each colour's (shot, read) noise terms after the gains so far."""
+        gains = self.gains * self.exposure
+        return gains * self.noise.shot, gains * gains * self.noise.read
+
+    def thumbnail(self) -> np.ndarray:
+        """Return a small (rows, columns, colours) linear picture of the image as it now stands."""
+        picture = self._thumbnail
+        for effect in self._effects:
+            picture = effect(picture)
+        return picture
+
+    def affect_thumbnail(self, effect: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Record what a stage does to brightness or colour, for later stages' statistics."""
+        self._effects.append(effect)
+
+    def by_position(self, by_color: np.ndarray) -> np.ndarray:
+        """Spread one value a colour into a repeating (planes, rows, columns) tile."""
+        if self.planes > 1:
+            return by_color[:, None, None]
+        return by_color[self._pattern][None]
+
+    @cached_property
+    def _pattern(self) -> np.ndarray:
+        return np.array(self.frame.cfa.pattern or ((0,),))
+
+    @cached_property
+    def _thumbnail(self) -> np.ndarray:
+        return thumbnail(self.frame)

@@ -1,0 +1,171 @@
+"""The native loop that takes tiles from a shared counter and calls each step's kernel on them.
+
+A tile that fits in cache keeps a kernel busy for a few microseconds, which is no longer than a
+call from Python takes, and two threads would queue for the GIL. So kernels are called by address.
+Each is still compiled and cached alone, and any order of stages runs without compiling anew.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from isp.errors import SettingError
+from isp.jit import kernel
+from isp.pipeline.steps import MAX_PLANES, Step, Tile
+
+# Kernels that run over whole rows read a little before the first row and after the last.
+GUARD_ROWS = 2
+STRIDE_MULTIPLE = 16
+
+# The columns of a program, which has one row a step.
+_KERNEL, _REACH, _IN_PLACE, _VALUES, _VALUE_COUNT, _TABLE, _ITEM_SIZE, _SHAPE = range(8)
+_STRIDES = _SHAPE + 3
+_NO_TABLE = np.zeros((1, 1, 1), np.float32)
+
+
+def _tile_type(table: Any) -> Any:
+    planes = types.float32[:, ::1]
+    return types.NamedTuple([planes] * 3 + [types.float32[::1], table] + [types.int64] * 9, Tile)
+
+
+@cache
+def _address(function: Callable[[Tile], None], dtype: np.dtype, contiguous: bool) -> int:
+    if not numba.extending.is_jitted(function):
+        raise SettingError(f"{function.__name__}: decorate a step's kernel with @kernel")
+    dispatcher: Any = function
+    signature = (_tile_type(types.Array(numba.from_dtype(dtype), 3, "C" if contiguous else "A")),)
+    try:
+        dispatcher.compile(signature)
+    except numba.core.errors.NumbaError as error:
+        raise SettingError(f"kernel {function.__name__} does not compile: {error}") from error
+    result = dispatcher.overloads[signature]
+    if result.signature.return_type != types.none:
+        raise SettingError(f"kernel {function.__name__} must not return a value")
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+def assemble(steps: Sequence[Step]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steps' program, and the values that it points into; keep both and the steps."""
+    values = np.array([value for step in steps for value in step.values], np.float32)
+    next_value = values.ctypes.data
+    reach = sum(step.halo for step in steps)
+    program = []
+    for step in steps:
+        table = _NO_TABLE if step.table is None else step.table
+        if table.ndim != 3:
+            raise SettingError(f"a step's table must have 3 dimensions, not {table.ndim}")
+        reach -= step.halo
+        address = _address(step.kernel, table.dtype, table.flags.c_contiguous)
+        arguments = (next_value, len(step.values), table.ctypes.data, table.itemsize)
+        program.append((address, reach, step.in_place, *arguments, *table.shape, *table.strides))
+        next_value += values.itemsize * len(step.values)
+    return np.array(program, np.int64), values
+
+
+@intrinsic
+def _call_step(_: Any, entry: Any, planes: Any, geometry: Any) -> Any:
+    """Build a Tile from raw addresses and call a program row's kernel with it.
+
+    Arrays of one rank are passed alike whatever their element type, so one call serves every
+    table. They have no owner, so the kernel does no atomic reference counting.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        row = context.make_array(entry)(context, builder, arguments[0]).data
+        fields = [builder.load(cgutils.gep(builder, row, i)) for i in range(_STRIDES + 3)]
+        source, target, scratch, scratch_count, pixels = cgutils.unpack_tuple(builder, arguments[1])
+        tile_type = _tile_type(types.float32[:, :, :])
+        four, most = cgutils.intp_t(4), cgutils.intp_t(MAX_PLANES)
+        plane_strides = [builder.mul(pixels, four), four]
+        layouts = [
+            (source, [most, pixels], plane_strides, four),
+            (target, [most, pixels], plane_strides, four),
+            (scratch, [scratch_count, pixels], plane_strides, four),
+            (fields[_VALUES], [fields[_VALUE_COUNT]], [four], four),
+            (fields[_TABLE], fields[_SHAPE:_STRIDES], fields[_STRIDES:], fields[_ITEM_SIZE]),
+        ]
+        members = []
+        for array_type, (address, shape, strides, size) in zip(tile_type, layouts, strict=False):
+            array = context.make_array(array_type)(context, builder)
+            data = builder.inttoptr(address, array.data.type)
+            populate_array(array, data, shape, strides, itemsize=size, meminfo=None)
+            members.append(array._getvalue())
+        members += cgutils.unpack_tuple(builder, arguments[2])
+        convention = context.call_conv
+        function_type = convention.get_function_type(types.none, [tile_type])
+        function = builder.inttoptr(fields[_KERNEL], function_type.as_pointer())
+        tile = context.make_tuple(builder, tile_type, members)
+        status, _ = convention.call_function(builder, function, types.none, [tile_type], [tile])
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.none(entry, planes, geometry), generate
+
+
+@intrinsic
+def _take_next(_: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", data, cgutils.intp_t(1), "monotonic")
+
+    return types.int64(counter), generate
+
+
+@intrinsic
+def _read_clock(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(ir.IntType(64), [])
+        clock = cgutils.get_or_insert_function(
+            builder.module, function_type, "llvm.readcyclecounter"
+        )
+        return builder.call(clock, [])
+
+    return types.int64(), generate
+
+
+@kernel
+def run_tiles(
+    program: np.ndarray,
+    geometry: tuple[int, ...],
+    memory: tuple[int, int, int],
+    counter: np.ndarray,
+    ticks: np.ndarray,
+) -> None:
+    """Run the program on tiles until none is left, adding each step's clock ticks to `ticks`."""
+    rows, columns, top, left, bottom, right, height, width, halo = geometry
+    address, pixels, scratch_count = memory
+    across = (right - left + width - 1) // width
+    count = across * ((bottom - top + height - 1) // height)
+    buffer_bytes = 4 * MAX_PLANES * pixels
+    scratch = address + 2 * buffer_bytes
+    while True:
+        index = _take_next(counter)
+        if index >= count:
+            return
+        row = top + index // across * height
+        column = left + index % across * width
+        padded_width = min(width, right - column) + 2 * halo
+        stride = (padded_width + STRIDE_MULTIPLE - 1) // STRIDE_MULTIPLE * STRIDE_MULTIPLE
+        above = GUARD_ROWS + halo
+        source, target = address, address + buffer_bytes
+        before = _read_clock()
+        for step in range(program.shape[0]):
+            first = above - program[step, _REACH]
+            end = above + min(height, bottom - row) + program[step, _REACH]
+            place = (first * stride, end * stride, stride, first, end, row - above, column - halo)
+            planes = (source, target, scratch, scratch_count, pixels)
+            _call_step(program[step], planes, (*place, rows, columns))
+            if not program[step, _IN_PLACE]:
+                source, target = target, source
+            now = _read_clock()
+            ticks[step] += now - before
+            before = now

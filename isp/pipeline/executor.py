@@ -1,0 +1,219 @@
+"""The strip executor: runs planned work on all cores, a cache-sized piece of a strip at a time.
+
+Each piece recomputes its own halo, so threads never wait for each other and the result does not
+depend on how the frame is cut.
+"""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isp.errors import SettingError
+from isp.metadata import Box
+from isp.pipeline import transfer
+from isp.pipeline.driver import GUARD_ROWS, STRIDE_MULTIPLE, assemble, run_tiles
+from isp.pipeline.steps import MARGIN, MAX_PLANES, Barrier, Step, Work
+from isp.threads import run_workers, thread_count
+
+_BAND_PIXELS = 2_500_000
+_MAX_HALO = MARGIN - 2 * STRIDE_MULTIPLE
+_local = threading.local()
+# By EXIF orientation: whether rows and columns swap, and whether the sensor's run backwards.
+_TURNS = {
+    1: (False, False, False),
+    2: (False, False, True),
+    3: (False, True, True),
+    4: (False, True, False),
+    5: (True, False, False),
+    6: (True, True, False),
+    7: (True, True, True),
+    8: (True, False, True),
+}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How work is cut up, which never changes the result. None picks what is fastest."""
+
+    threads: int | None = None
+    strip_rows: int | None = None
+    strip_columns: int | None = None
+    band_rows: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
+                raise SettingError(f"{name} must be a whole number from 1, not {value!r}")
+
+
+@dataclass
+class _Run:
+    """Steps between two barriers. `window` is the part of their result that is kept."""
+
+    shape: tuple[int, int]
+    window: Box
+    period: tuple[int, int]
+    planes: int
+    barrier: Barrier | None = None
+    barrier_owner: str = ""
+    steps: list[tuple[str, Step]] = field(default_factory=list)
+
+    @property
+    def halo(self) -> int:
+        return _even(sum(step.halo for _, step in self.steps))
+
+
+class Executor:
+    """Collects the work for one frame, then runs it.
+
+    Parameters
+    ----------
+    source
+        (planes, rows, columns) uint16 or float32, which `scale` brings to 0..1.
+    period
+        Of the colour pattern, which continues beyond the frame's edges.
+    """
+
+    def __init__(
+        self, source: np.ndarray, scale: float, period: tuple[int, int], schedule: Schedule
+    ) -> None:
+        self.timings: dict[str, float] = defaultdict(float)
+        self._source, self._scale, self._schedule = source, scale, schedule
+        shape = source.shape[1], source.shape[2]
+        self._runs = [_Run(shape, Box(0, 0, *shape), period, len(source))]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(planes, rows, columns) of the result so far."""
+        last = self._runs[-1]
+        return last.planes, last.window.rows, last.window.columns
+
+    def add(self, owner: str, work: Iterable[Work], planes: int) -> None:
+        """Append one stage's work, after which the image has this many planes."""
+        for item in work:
+            last = self._runs[-1]
+            if isinstance(item, Box):
+                top, left = last.window.top + item.top, last.window.left + item.left
+                last.window = Box(top, left, item.rows, item.columns)
+            elif isinstance(item, Barrier):
+                self._start_run(owner, item)
+            else:
+                if last.window[2:] != last.shape or last.halo + item.halo > _MAX_HALO:
+                    self._start_run(owner, Barrier(_same_rows, self.shape, lambda *rows: rows))
+                if item.halo > _MAX_HALO:
+                    raise SettingError(f"{owner}: a halo may be {_MAX_HALO} pixels at most")
+                self._runs[-1].steps.append((owner, item))
+                self._runs[-1].planes = planes
+        self._runs[-1].planes = planes
+
+    def picture(self, dtype: np.dtype, orientation: int = 1) -> np.ndarray:
+        """Run the work, and return (rows, columns, planes) turned by an EXIF orientation."""
+        planes, rows, columns = self.shape
+        transposed, flip_rows, flip_columns = _TURNS[orientation]
+        picture = np.empty(
+            (columns, rows, planes) if transposed else (rows, columns, planes), dtype
+        )
+        # Results are written through a view that lies as the sensor does, so turning is free.
+        output = picture.transpose((2, 1, 0) if transposed else (2, 0, 1))
+        output = output[:, :: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+        barriers = [run.barrier for run in self._runs if run.barrier is not None]
+        band = rows
+        if barriers and all(barrier.source_rows for barrier in barriers):
+            bands = -(-max(self._source[0].size, rows * columns) // _BAND_PIXELS)
+            band = self._schedule.band_rows or -(-rows // bands)
+        for first in range(0, rows, band):
+            self._render(len(self._runs) - 1, first, output[:, first : first + band])
+        return picture
+
+    def _start_run(self, owner: str, barrier: Barrier) -> None:
+        planes, rows, columns = barrier.shape
+        period = self._runs[-1].period if planes == 1 else (1, 1)
+        window = Box(0, 0, rows, columns)
+        self._runs.append(_Run((rows, columns), window, period, planes, barrier, owner))
+
+    def _render(self, index: int, first: int, output: np.ndarray) -> None:
+        """Fill `output` with one run's rows from `first`, pulling what it needs from earlier runs."""
+        run = self._runs[index]
+        window = Box(run.window.top + first, run.window.left, *output.shape[1:])
+        if run.barrier is None:
+            self._run_tiles(
+                run, transfer.load(self._source, 0, self._scale, run.period), window, output
+            )
+            return
+        reach = run.halo + max(run.period) + 1
+        wanted = max(0, window.top - reach), min(run.shape[0], window.top + window.rows + reach)
+        earlier = self._runs[index - 1]
+        low, high = 0, earlier.window.rows
+        if run.barrier.source_rows is not None:
+            low, high = run.barrier.source_rows(*wanted)
+        band = np.empty((earlier.planes, high - low, earlier.window.columns), np.float32)
+        self._render(index - 1, low, band)
+        started = time.perf_counter()
+        band = run.barrier.apply(band, low, *wanted)
+        self.timings[run.barrier_owner] += time.perf_counter() - started
+        self._run_tiles(run, transfer.load(band, wanted[0], 1.0, run.period), window, output)
+
+    def _run_tiles(self, run: _Run, load: Step, window: Box, output: np.ndarray) -> None:
+        halo = run.halo
+        top, left = window.top & ~1, window.left & ~1
+        bottom, right = window.top + window.rows, window.left + window.columns
+        height, width = self._tile_size(halo, bottom - top, right - left)
+        store = transfer.store(output, window, halo, width)
+        owners, steps = zip(("input", load), *run.steps, ("output", store), strict=True)
+        program, _values_in_use = assemble(steps)
+        geometry = (*run.shape, top, left, bottom, right, height, width, halo)
+        pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo)
+        scratch = max(step.scratch for step in steps)
+        counter = np.zeros(1, np.int64)
+
+        def work(_: int) -> np.ndarray:
+            ticks = np.zeros(len(steps), np.int64)
+            memory = _thread_memory((2 * MAX_PLANES + scratch) * pixels)
+            run_tiles(program, geometry, (memory, pixels, scratch), counter, ticks)
+            return ticks
+
+        tiles = -(-(bottom - top) // height) * -(-(right - left) // width)
+        if not run_tiles.overloads:  # type: ignore[attr-defined]
+            # Keep the compiler's time out of the stages' times.
+            run_tiles(program, geometry, (0, 0, 0), np.full(1, tiles), np.zeros(0, np.int64))
+        started = time.perf_counter()
+        shares = sum(run_workers(work, min(thread_count(self._schedule.threads), tiles))).tolist()  # type: ignore[union-attr]
+        seconds_per_tick = (time.perf_counter() - started) / max(sum(shares), 1)
+        for owner, share in zip(owners, shares, strict=True):
+            self.timings[owner] += share * seconds_per_tick
+
+    def _tile_size(self, halo: int, rows: int, columns: int) -> tuple[int, int]:
+        # A wider halo makes larger tiles worth their cache misses.
+        height = self._schedule.strip_rows or _equal_parts(rows, min(max(64, 8 * halo), 320))
+        width = self._schedule.strip_columns or 64 * min(max(6, halo // 4), 10) - 2 * min(halo, 96)
+        return _even(min(int(height), rows)), _even(min(int(width), columns))
+
+
+def _same_rows(band: np.ndarray, *_: int) -> np.ndarray:
+    return band
+
+
+def _even(value: int) -> int:
+    return value + value % 2
+
+
+def _equal_parts(length: int, longest: int) -> int:
+    return -(-length // -(-length // longest))
+
+
+def _plane_pixels(rows: int, columns: int) -> int:
+    pixels = rows * -(-columns // STRIDE_MULTIPLE) * STRIDE_MULTIPLE
+    # Planes a whole number of pages apart would compete for the same cache sets.
+    return -(-pixels // 1024) * 1024 + 5 * STRIDE_MULTIPLE
+
+
+def _thread_memory(pixels: int) -> int:
+    """Return the cache-line-aligned address of this thread's reused buffer."""
+    if getattr(_local, "pixels", 0) < pixels:
+        _local.buffer = np.zeros(pixels + 16, np.float32)
+        _local.pixels, _local.address = pixels, -(-_local.buffer.ctypes.data // 64) * 64
+    return _local.address

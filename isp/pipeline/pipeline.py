@@ -1,0 +1,222 @@
+"""An ordered list of stages that develops RAW frames."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from isp.errors import InputError, SettingError, unknown_name
+from isp.files import PathLike, read_toml, write_file
+from isp.frame import RawFrame
+from isp.parameters import normal_key
+from isp.pipeline import configuration
+from isp.pipeline.configuration import Entry, Operation
+from isp.pipeline.context import Context
+from isp.pipeline.executor import Executor, Schedule
+from isp.pipeline.quantize import quantize_step
+from isp.pipeline.stage import STAGES, Domain, Stage
+from isp.pipeline.taps import Tap
+
+if TYPE_CHECKING:
+    from isp.vision import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A developed frame.
+
+    Attributes
+    ----------
+    image
+        (rows, columns, 3) sRGB, upright.
+    timings
+        Each stage's share of the elapsed seconds. "input" and "output" are the conversions from
+        counts and to the picture's type.
+    notes
+        Sentences for the user about what was wrong with the file or had to be assumed.
+    white_balance, exposure_stops
+        The gains that were applied, whether stated or estimated.
+    outcome
+        What the pipeline's downstream operations made of `image`, if it has any.
+    """
+
+    image: np.ndarray
+    timings: dict[str, float]
+    notes: tuple[str, ...]
+    white_balance: tuple[float, ...]
+    exposure_stops: float
+    outcome: "Outcome | None" = None
+
+
+class Pipeline:
+    """Stages in order, then any downstream operations. Immutable, and safe to share by threads.
+
+    Parameters
+    ----------
+    stages
+        `Stage` objects, or names for stages with their defaults.
+    operations
+        (name, settings) pairs from `isp.vision`.
+    """
+
+    def __init__(
+        self, stages: Iterable[Stage | str | Entry], operations: Iterable[Operation] = ()
+    ) -> None:
+        self._entries = tuple(map(_as_entry, stages))
+        self.stages = tuple(entry.stage for entry in self._entries)
+        self.operations = tuple((name, dict(settings)) for name, settings in operations)
+        configuration.check_order(self.stages)
+        if self.operations:
+            from isp.vision import check_operations
+
+            check_operations(self.operations)
+
+    def __repr__(self) -> str:
+        return f"<Pipeline {' → '.join(stage.name for stage in self.stages if stage.enabled)}>"
+
+    @staticmethod
+    @cache
+    def preset(name: str) -> "Pipeline":
+        """Return "realtime", "photo", "best" or "neutral"."""
+        return Pipeline.load(configuration.preset_file(name))
+
+    @staticmethod
+    def load(path: PathLike) -> "Pipeline":
+        """Read a pipeline TOML. One that names a `file.py:name` runs that file."""
+        table = read_toml(path)
+        try:
+            return Pipeline(*configuration.read_table(table, Path(path)))
+        except SettingError as error:
+            raise SettingError(f"{path}: {error}") from error
+
+    def to_toml(self) -> str:
+        """Return the text that `load` reads."""
+        return configuration.write_table(self._entries, self.operations)
+
+    def save(self, path: PathLike) -> None:
+        """Write the pipeline as TOML."""
+        write_file(path, self.to_toml())
+
+    @property
+    def files(self) -> list[Path]:
+        """The calibration files that the stages read."""
+        return [path for stage in self.stages for path in configuration.files_used(stage)]
+
+    def updated(self, settings: Mapping[str, Any]) -> "Pipeline":
+        """Return a copy with settings such as `{"denoise.strength": 2, "sharpen.enabled": False}`."""
+        changes: dict[str, dict[str, Any]] = {}
+        names = [stage.name for stage in self.stages] + [name for name, _ in self.operations]
+        for path, value in settings.items():
+            given, _, key = path.partition(".")
+            name = normal_key(given)
+            if name not in names and name in STAGES.names():
+                raise SettingError(
+                    f"{path}: this pipeline has no {name} stage; it has {', '.join(names)}"
+                )
+            if name not in names:
+                raise unknown_name("stage", given, names)
+            if not key:
+                raise SettingError(f"'{path}' names no parameter: write {name}.key=value")
+            changes.setdefault(name, {})[key] = value
+        entries = [
+            Entry(entry.reference, entry.stage.updated(changes[entry.stage.name]))
+            if entry.stage.name in changes
+            else entry
+            for entry in self._entries
+        ]
+        for stage in self.stages:
+            changes.pop(stage.name, None)
+        return Pipeline(
+            entries, [(name, old | changes.get(name, {})) for name, old in self.operations]
+        )
+
+    def with_operations(self, operations: Iterable[Operation]) -> "Pipeline":
+        """Return a copy that ends in these downstream operations."""
+        return Pipeline(self._entries, operations)
+
+    def process(
+        self,
+        frame: RawFrame,
+        *,
+        dtype: DTypeLike = "uint8",
+        threads: int | None = None,
+        strip_rows: int | None = None,
+        strip_columns: int | None = None,
+    ) -> Result:
+        """Develop a frame.
+
+        Parameters
+        ----------
+        dtype
+            Of the picture: uint8, uint16, or float32 with white at 1.
+        threads, strip_rows, strip_columns
+            How the work is cut up. They change the speed, never the result.
+        """
+        if str(getattr(dtype, "__name__", dtype)) not in ("uint8", "uint16", "float32"):
+            raise SettingError(f"dtype must be uint8, uint16 or float32, not {dtype}")
+        context, executor = _begin(frame, Schedule(threads, strip_rows, strip_columns))
+        for stage in self.stages:
+            if stage.enabled:
+                _plan(stage, context, executor)
+        image = executor.picture(np.dtype(dtype), context.orientation)
+        outcome = None
+        if self.operations:
+            from isp.vision import run_operations
+
+            started = time.perf_counter()
+            outcome = run_operations(image, self.operations)
+            executor.timings["operations"] = time.perf_counter() - started
+        gains, stops = tuple(context.gains.tolist()), float(np.log2(context.exposure))
+        return Result(image, dict(executor.timings), tuple(context.notes), gains, stops, outcome)
+
+    def taps(self, frame: RawFrame, only: Iterable[str] | None = None) -> Iterator[Tap]:
+        """Yield the "input", then the image after each enabled stage, or only the named ones."""
+        wanted = None if only is None else set(only)
+        context, executor = _begin(frame, Schedule())
+        domain: Domain = "mosaic"
+        for stage in (None, *(stage for stage in self.stages if stage.enabled)):
+            if stage is not None:
+                _plan(stage, context, executor)
+                domain = stage.gives or domain
+            name = "input" if stage is None else stage.name
+            if wanted is None or name in wanted:
+                data = executor.picture(np.dtype(np.float32))
+                data = data[..., 0] if data.shape[2] == 1 else data
+                yield Tap(name, domain, data, frame.cfa, frame.orientation)
+
+
+def _as_entry(item: Stage | str | Entry) -> Entry:
+    if isinstance(item, str):
+        return configuration.make_entry(item, {})
+    return item if isinstance(item, Entry) else Entry(item.name, item)
+
+
+def _begin(frame: RawFrame, schedule: Schedule) -> tuple[Context, Executor]:
+    if not isinstance(frame, RawFrame):
+        raise InputError(
+            f"a pipeline takes a RawFrame, not {type(frame).__name__}: "
+            "use isp.read_raw(path) or isp.RawFrame(counts, ...)"
+        )
+    planes = frame.counts[None] if frame.counts.ndim == 2 else frame.counts.transpose(2, 0, 1)
+    executor = Executor(
+        np.ascontiguousarray(planes), 1 / frame.white_level, frame.cfa.period, schedule
+    )
+    executor.timings["input"] = 0.0
+    return Context(frame), executor
+
+
+def _plan(stage: Stage, context: Context, executor: Executor) -> None:
+    started = time.perf_counter()
+    work = list(stage.plan(context))
+    if stage.gives is not None:
+        context.planes = 3
+    if stage.bits is not None:
+        work.append(quantize_step(stage.bits, context.planes))
+    executor.add(stage.name, work, context.planes)
+    context.shape = executor.shape[1:]
+    executor.timings[stage.name] += time.perf_counter() - started

@@ -1,0 +1,82 @@
+"""The Stage interface."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from isp.errors import CamtwinError, SettingError
+from isp.parameters import Parameters
+from isp.pipeline.context import Context
+from isp.pipeline.steps import Barrier, Work
+from isp.registry import Registry
+
+Domain = Literal["mosaic", "linear", "display"]
+DOMAINS: tuple[Domain, ...] = ("mosaic", "linear", "display")
+
+
+class Stage(Parameters):
+    """One step of developing, as a frozen set of parameters. It neither prints nor saves.
+
+    A subclass sets `name` and `takes`, declares its parameters as fields, and overrides either
+    `plan`, to run kernels on strips, or `apply`, to work on the whole frame in plain NumPy.
+
+    Attributes
+    ----------
+    takes
+        The domains that it can work in: "mosaic" (sensor values, 1 at white), "linear" (RGB in
+        proportion to light) or "display" (RGB after the transfer curve).
+    gives
+        The domain that it leads to; None stays in the same.
+    after
+        Stages that must come earlier if they are present.
+    """
+
+    name: ClassVar[str]
+    takes: ClassVar[tuple[Domain, ...]] = ("linear",)
+    gives: ClassVar[Domain | None] = None
+    after: ClassVar[tuple[str, ...]] = ()
+
+    enabled: bool = True
+    """Whether the stage runs."""
+    bits: int | None = Field(default=None, ge=1, le=16)
+    """Clip the stage's output to 0..1 and round it to this many bits, as hardware would."""
+
+    def plan(self, context: Context) -> Sequence[Work]:
+        """Turn one frame's metadata and statistics into work; none if there is nothing to do."""
+        planes = context.planes if self.gives is None else 3
+        return [whole_frame(self.name, lambda image: self.apply(image, context), context, planes)]
+
+    def apply(self, image: np.ndarray, context: Context) -> np.ndarray:
+        """Return the new float image: (rows, columns) for a mosaic, else (rows, columns, 3)."""
+        raise SettingError(f"stage {self.name} defines neither plan nor apply")
+
+
+STAGES: Registry[type[Stage]] = Registry("stage", package="isp.stages", group="camtwin.stages")
+
+
+def whole_frame(
+    name: str, function: Callable[[np.ndarray], np.ndarray], context: Context, planes: int
+) -> Barrier:
+    """Wrap a plain function of the whole image, and check what it returns."""
+    shape = context.shape
+    wanted = shape if planes == 1 else (*shape, planes)
+
+    def apply(source: np.ndarray, _: int, first: int, end: int) -> np.ndarray:
+        try:
+            image = (
+                source[0] if len(source) == 1 else np.ascontiguousarray(source.transpose(1, 2, 0))
+            )
+            result = np.asarray(function(image), np.float32)
+        except CamtwinError:
+            raise
+        except Exception as error:
+            raise SettingError(f"{name} failed: {type(error).__name__}: {error}") from error
+        if result.shape != wanted:
+            raise SettingError(f"{name} must return an array of {wanted}, not {result.shape}")
+        if not np.isfinite(result).all():
+            raise SettingError(f"{name} returned NaN or infinity")
+        return np.atleast_3d(result).transpose(2, 0, 1)[:, first:end]
+
+    return Barrier(apply, (planes, *shape))

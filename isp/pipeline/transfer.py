@@ -1,0 +1,100 @@
+"""The first and last step of every run: from a frame into a tile, and from a tile into a frame."""
+
+import numpy as np
+
+from isp.jit import inline, kernel
+from isp.metadata import Box
+from isp.pipeline.steps import Step, Tile, at, clamp, mirror, real
+
+
+def load(planes: np.ndarray, first_row: int, scale: float, period: tuple[int, int]) -> Step:
+    """Read (planes, rows, columns) values, which are the frame's rows from `first_row` on."""
+    return Step(_load, (scale, first_row, *period), np.ascontiguousarray(planes), in_place=True)
+
+
+def store(planes: np.ndarray, window: Box, halo: int, tile_width: int) -> Step:
+    """Write a window of the frame into a (planes, rows, columns) view of any layout.
+
+    Integer types get 0..1 as their full range, rounded. Floats get the values as they are.
+    """
+    place = (window.top, window.left, halo, tile_width)
+    if planes.dtype.kind == "f":
+        return Step(_store_float, place, planes, in_place=True)
+    pixels = planes.transpose(1, 2, 0)
+    packed = pixels.flags.c_contiguous and len(planes) == 3
+    full_scale = np.iinfo(planes.dtype).max
+    return Step(
+        _store_packed if packed else _store_turned, (*place, full_scale), pixels, in_place=True
+    )
+
+
+@kernel(distinct=True)
+def _load(tile: Tile) -> None:
+    planes, frame, stride = tile.source, tile.table, tile.stride
+    scale, first_row = tile.values[0], int(tile.values[1])
+    period_down, period_across = int(tile.values[2]), int(tile.values[3])
+    inside = max(0, -tile.left)
+    outside = clamp(tile.columns - tile.left, inside, stride)
+    for plane in range(frame.shape[0]):
+        for row in range(tile.first_row, tile.end_row):
+            y = mirror(tile.top + row, tile.rows, period_down) - first_row
+            line, start = frame[plane, clamp(y, 0, frame.shape[1] - 1)], row * stride
+            for x in range(inside, outside):
+                planes[plane, at(start + x)] = real(line[at(tile.left + x)]) * scale
+        for x in range(stride):
+            if not inside <= x < outside:
+                column = mirror(tile.left + x, tile.columns, period_across)
+                for row in range(tile.first_row, tile.end_row):
+                    y = mirror(tile.top + row, tile.rows, period_down) - first_row
+                    value = frame[plane, clamp(y, 0, frame.shape[1] - 1), column]
+                    planes[plane, row * stride + x] = real(value) * scale
+
+
+@inline
+def _overlap(tile: Tile, rows: int, columns: int) -> tuple[int, int, int, int, int, int]:
+    """Return the tile's rows and columns that lie in the window, and their offsets into it."""
+    down, across = tile.top - int(tile.values[0]), tile.left - int(tile.values[1])
+    halo, width = int(tile.values[2]), int(tile.values[3])
+    first_row, end_row = max(tile.first_row, -down), min(tile.end_row, rows - down)
+    return first_row, end_row, max(halo, -across), min(halo + width, columns - across), down, across
+
+
+@inline
+def _rounded(value: float, full_scale: float) -> np.int32:
+    return np.int32(clamp(value * full_scale + real(0.5), real(0), full_scale))
+
+
+@kernel(distinct=True)
+def _store_packed(tile: Tile) -> None:
+    planes, picture, full_scale = tile.source, tile.table, tile.values[4]
+    first_row, end_row, first, end, down, across = _overlap(tile, *picture.shape[:2])
+    flat = picture.reshape(picture.size)
+    for row in range(first_row, end_row):
+        start = row * tile.stride + first
+        place = 3 * ((row + down) * picture.shape[1] + first + across)
+        for x in range(end - first):
+            flat[at(place + 3 * x)] = _rounded(planes[0, at(start + x)], full_scale)
+            flat[at(place + 3 * x + 1)] = _rounded(planes[1, at(start + x)], full_scale)
+            flat[at(place + 3 * x + 2)] = _rounded(planes[2, at(start + x)], full_scale)
+
+
+@kernel(distinct=True)
+def _store_turned(tile: Tile) -> None:
+    planes, picture, full_scale = tile.source, tile.table, tile.values[4]
+    first_row, end_row, first, end, down, across = _overlap(tile, *picture.shape[:2])
+    for x in range(first, end):
+        for row in range(first_row, end_row):
+            for plane in range(3):
+                value = _rounded(planes[plane, at(row * tile.stride + x)], full_scale)
+                picture[at(row + down), at(x + across), plane] = value
+
+
+@kernel(distinct=True)
+def _store_float(tile: Tile) -> None:
+    planes, frame = tile.source, tile.table
+    first_row, end_row, first, end, down, across = _overlap(tile, *frame.shape[1:])
+    for row in range(first_row, end_row):
+        for plane in range(frame.shape[0]):
+            line, start = frame[plane, row + down], row * tile.stride
+            for x in range(first, end):
+                line[at(x + across)] = planes[plane, at(start + x)]

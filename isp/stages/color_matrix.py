@@ -1,0 +1,75 @@
+"""From the camera's colours to linear sRGB."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from isp.color import daylight_matrix, illuminant_matrix
+from isp.frame import RawFrame
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+
+Row = tuple[float, float, float]
+
+
+@STAGES.register
+class ColorMatrix(Stage):
+    """Convert the camera's colours to linear sRGB."""
+
+    name: ClassVar[str] = "color_matrix"
+
+    matrix: tuple[Row, Row, Row] | None = None
+    """From white-balanced camera RGB to linear sRGB, in place of the frame's."""
+    by_illuminant: bool = True
+    """Interpolate the frame's calibrations for the light that the white balance implies."""
+
+    def plan(self, context: Context) -> list[Step]:
+        frame = context.frame
+        if len(frame.cfa.colors) == 1:
+            return []
+        if self.matrix is not None:
+            matrix = np.array(self.matrix)
+        else:
+            matrix = frame_matrix(frame)
+            if self.by_illuminant and len(frame.calibrations) > 1:
+                matrix, _ = illuminant_matrix(frame.calibrations, context.gains)
+            if frame.cfa.colors != "RGB":
+                # Demosaicing has already reduced other colours to three, by the frame's matrix.
+                matrix = matrix @ np.linalg.pinv(frame_matrix(frame))
+                matrix /= matrix.sum(axis=1, keepdims=True)
+        return [matrix_step(matrix, context)]
+
+
+def frame_matrix(frame: RawFrame) -> np.ndarray:
+    """Return the frame's (3, colours) matrix to sRGB in daylight."""
+    if frame.color_matrix is not None:
+        return frame.color_matrix
+    return daylight_matrix(frame.calibrations, frame.cfa.colors)
+
+
+def matrix_step(matrix: np.ndarray, context: Context | None = None) -> Step:
+    """Multiply every pixel by a (3, 3) or (3, 4) matrix, and the context's thumbnail with it."""
+    if context is not None:
+        context.affect_thumbnail(lambda picture: picture @ matrix.T)
+    return Step(
+        _multiply if matrix.shape[1] == 3 else _reduce, matrix.ravel().tolist(), in_place=True
+    )
+
+
+@kernel(distinct=True)
+def _multiply(tile: Tile) -> None:
+    planes, m = tile.source, tile.values
+    for i in range(tile.start, tile.stop):
+        red, green, blue = planes[0, at(i)], planes[1, at(i)], planes[2, at(i)]
+        planes[0, at(i)] = m[0] * red + m[1] * green + m[2] * blue
+        planes[1, at(i)] = m[3] * red + m[4] * green + m[5] * blue
+        planes[2, at(i)] = m[6] * red + m[7] * green + m[8] * blue
+
+
+@kernel(distinct=True)
+def _reduce(tile: Tile) -> None:
+    planes, m = tile.source, tile.values
+    for i in range(tile.start, tile.stop):
+        a, b, c, d = planes[0, at(i)], planes[1, at(i)], planes[2, at(i)], planes[3, at(i)]
+        planes[0, at(i)] = m[0] * a + m[1] * b + m[2] * c + m[3] * d
+        planes[1, at(i)] = m[4] * a + m[5] * b + m[6] * c + m[7] * d
+        planes[2, at(i)] = m[8] * a + m[9] * b + m[10] * c + m[11] * d

@@ -1,0 +1,64 @@
+"""Subtracting the fixed pattern that dark frames show."""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.stage import Domain
+from isp.pipeline.steps import MARGIN
+from isp.pipeline.tables import mirrored_indices, scale_step
+from isp.stages._calibration_files import cached_by_files, mean_dark
+
+
+@STAGES.register
+class DarkFrame(Stage):
+    """Subtract the average of dark frames: dark current, its pattern and amplifier glow."""
+
+    name: ClassVar[str] = "dark_frame"
+    takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
+    after: ClassVar[tuple[str, ...]] = ("levels",)
+
+    files: tuple[Path, ...] = ()
+    """RAW files, or NPY arrays in DN, taken in the dark at the frame's time, gain and temperature."""
+    scale: float = Field(default=1.0, ge=0, le=100)
+    """The frame's exposure time over that of the dark frames."""
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _one_or_several(cls, files: Any) -> Any:
+        return (files,) if isinstance(files, str | Path) else files
+
+    def plan(self, context: Context) -> list[Step]:
+        if not self.files:
+            return []
+        frame = context.frame
+        table = _padded_dark(self.files, frame.counts.shape, frame.cfa.period)
+        black = frame.black_tile
+        weight = self.scale / (frame.white_level - float(black.mean()))
+        # The dark frames hold the black level too, which the levels stage has already taken off.
+        return [
+            Step(_subtract, (weight,), table, in_place=True),
+            scale_step(np.ones_like(black), black * weight),
+        ]
+
+
+@cached_by_files
+def _padded_dark(
+    paths: tuple[Path, ...], shape: tuple[int, ...], period: tuple[int, int]
+) -> np.ndarray:
+    planes = np.atleast_3d(mean_dark(paths, shape)).transpose(2, 0, 1)
+    down, across = mirrored_indices(shape[0], period[0]), mirrored_indices(shape[1], period[1])
+    return np.ascontiguousarray(planes[:, down[:, None], across])
+
+
+@kernel(distinct=True)
+def _subtract(tile: Tile) -> None:
+    planes, weight, column = tile.source, tile.values[0], MARGIN + tile.left
+    for plane in range(tile.table.shape[0]):
+        for row in range(tile.first_row, tile.end_row):
+            dark, start = tile.table[plane, MARGIN + tile.top + row], row * tile.stride
+            for x in range(tile.stride):
+                planes[plane, at(start + x)] -= weight * dark[at(column + x)]

@@ -1,0 +1,169 @@
+"""Concealing hot, dead and stuck pixels, clusters and columns."""
+
+import math
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.pipeline.stage import Domain
+from isp.pipeline.steps import MARGIN, real
+from isp.pipeline.tables import mirrored_indices
+from isp.stages._calibration_files import cached_by_files
+from isp.stages._defect_map import read_defect_map, scan_columns, scan_dark
+
+
+@STAGES.register
+class Defects(Stage):
+    """Conceal bad pixels from a map, from dark frames, and on the fly, sparing stars and glints."""
+
+    name: ClassVar[str] = "defects"
+    takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
+    after: ClassVar[tuple[str, ...]] = ("levels", "dark_frame")
+
+    map: Path | None = None
+    """Known defects: lines of `row,column` (`*,column` for a column), or an NPY mask."""
+    dark_frames: tuple[Path, ...] = ()
+    """Dark frames to scan for hot pixels, clusters and columns."""
+    detect: bool = True
+    """Also find single bad pixels in each frame."""
+    detect_columns: bool = False
+    """Also find bad columns in each frame."""
+    sigmas: float = Field(default=4.0, ge=1, le=100)
+    """How far a pixel must stand out of its neighbours, in standard deviations of the noise."""
+    contrast: float = Field(default=0.2, ge=0.01, le=10)
+    """And how far as a share of their brightness."""
+
+    @field_validator("dark_frames", mode="before")
+    @classmethod
+    def _one_or_several(cls, files: Any) -> Any:
+        return (files,) if isinstance(files, str | Path) else files
+
+    def plan(self, context: Context) -> list[Step]:
+        frame = context.frame
+        down, across = period = frame.cfa.period
+        layout = (down, across, context.planes)
+        steps = []
+        if self.map or self.dark_frames:
+            files = (*self.dark_frames, self.map) if self.map else self.dark_frames
+            mask = _known_defects(files, bool(self.map), frame.counts.shape, period)
+            steps.append(Step(_conceal, layout, mask, halo=3 * max(period), in_place=True))
+        if self.detect_columns and (columns := scan_columns(frame)):
+            mask = np.isin(mirrored_indices(frame.shape[1], across), columns)[None, None]
+            steps.append(Step(_conceal, layout, mask, halo=3 * max(period), in_place=True))
+        if self.detect:
+            shot, read = (float(terms.max()) for terms in context.variance())
+            values = (*layout, 1 + self.contrast, self._least_excess(shot, read))
+            steps.append(Step(_detect, values, halo=max(period) + 1, in_place=True, scratch=2))
+        return steps
+
+    def _least_excess(self, shot: float, read: float) -> float:
+        """Return the least `a` with a + contrast × signal ≥ sigmas × noise at every signal."""
+        slope = self.contrast
+        signal = max((self.sigmas / (2 * slope)) ** 2 * shot - read / max(shot, 1e-20), 0.0)
+        signal = min(signal, 1.0)
+        return max(self.sigmas * math.sqrt(shot * signal + read) - slope * signal, 0.002)
+
+
+@cached_by_files
+def _known_defects(
+    files: tuple[Path, ...], has_map: bool, shape: tuple[int, ...], period: tuple[int, int]
+) -> np.ndarray:
+    rows, columns = shape[:2]
+    darks = files[:-1] if has_map else files
+    mask = read_defect_map(files[-1], (rows, columns)) if has_map else np.zeros(shape[:2], bool)
+    if darks:
+        mask |= scan_dark(darks, shape, period)
+    return mask[mirrored_indices(rows, period[0])[:, None], mirrored_indices(columns, period[1])][
+        None
+    ]
+
+
+@kernel(distinct=True)
+def _conceal(tile: Tile) -> None:
+    """Interpolate marked pixels from good ones of their colour, along the smoothest direction."""
+    planes, mask, stride = tile.source, tile.table[0], tile.stride
+    down, across = int(tile.values[0]), int(tile.values[1])
+    # A mask of one row marks whole columns.
+    mask_down = int(mask.shape[0] > 1)
+    for row in range(tile.first_row, tile.end_row):
+        y = (MARGIN + tile.top + row) * mask_down
+        for x in range(3 * across, stride - 3 * across):
+            column = MARGIN + tile.left + x
+            if not mask[at(y), at(column)]:
+                continue
+            i = row * stride + x
+            for plane in range(int(tile.values[2])):
+                total = weights = 0.0
+                for dy, dx in ((0, across), (down, 0), (down, across), (down, -across)):
+                    ahead = behind = 1
+                    while ahead < 4 and mask[y + ahead * dy * mask_down, column + ahead * dx]:
+                        ahead += 1
+                    while behind < 4 and mask[y - behind * dy * mask_down, column - behind * dx]:
+                        behind += 1
+                    if max(ahead, behind) < 4:
+                        first = planes[plane, i + ahead * (dy * stride + dx)]
+                        second = planes[plane, i - behind * (dy * stride + dx)]
+                        length = (ahead + behind) ** 2 * (dy * dy + dx * dx)
+                        weight = 1 / (
+                            length * (abs(first - second) + 0.05 * abs(first + second) + 1e-3) ** 2
+                        )
+                        total += weight * (first * behind + second * ahead) / (ahead + behind)
+                        weights += weight
+                if weights > 0:
+                    planes[plane, i] = total / weights
+
+
+@kernel(distinct=True)
+def _detect(tile: Tile) -> None:
+    """Flag suspects in one cheap vector pass, then examine those few alone."""
+    planes, stride = tile.source, tile.stride
+    down, across = int(tile.values[0]) * stride, int(tile.values[1])
+    ratio, least = tile.values[3], tile.values[4]
+    flags, repairs = tile.scratch[0].view(np.uint8), tile.scratch[1]
+    words = tile.scratch[0].view(np.uint64)
+    for plane in range(int(tile.values[2])):
+        image = planes[plane]
+        for i in range(tile.start, tile.stop):
+            value = image[at(i)]
+            north, south = image[at(i - down)], image[at(i + down)]
+            west, east = image[at(i - across)], image[at(i + across)]
+            hot = value - max(max(north, south), max(west, east)) * ratio
+            cold = min(min(north, south), min(west, east)) - value * ratio
+            flags[at(i)] = max(hot, cold) > least
+        # Repairs wait until all are known, so that none depends on where a tile starts.
+        count = 0
+        for word in range(tile.start // 8, tile.stop // 8, 2):
+            if words[at(word)] | words[at(word + 1)]:
+                for i in range(8 * word, 8 * word + 16):
+                    if flags[at(i)]:
+                        repairs[at(i)] = _examined(image, i, stride, down, across)
+                        count += repairs[at(i)] != image[at(i)]
+        for word in range(tile.start // 8, tile.stop // 8 if count else 0):
+            if words[at(word)]:
+                for i in range(8 * word, 8 * word + 8):
+                    if flags[at(i)]:
+                        image[at(i)] = repairs[at(i)]
+
+
+@inline
+def _examined(image: np.ndarray, i: int, stride: int, down: int, across: int) -> float:
+    """Return a suspect's own value if it belongs to the scene, else its replacement."""
+    value = image[at(i)]
+    lowest = highest = image[at(i + across)]
+    estimate, least_change = value, real(1e30)
+    for offset in (across, down, down + across, down - across):
+        first, second = image[at(i - offset)], image[at(i + offset)]
+        lowest, highest = min(lowest, min(first, second)), max(highest, max(first, second))
+        if abs(first - second) < least_change:
+            estimate, least_change = real(0.5) * (first + second), abs(first - second)
+    if max(value - highest, lowest - value) < real(0.75) * (highest - lowest):
+        return value
+    # A lens spreads even a star over the adjacent pixels; a defect leaves them as they were.
+    lift = real(0)
+    for offset, beyond in ((1, across), (-1, -across), (stride, down), (-stride, -down)):
+        lift += image[at(i + offset)] - image[at(i + offset + beyond)]
+    excess = value - estimate
+    return value if lift * excess > real(0.2) * excess * excess else estimate

@@ -1,0 +1,1 @@
+"""Demosaicing: the stage, and one file for each family of methods."""

@@ -1,0 +1,93 @@
+"""Rebuilding colours that have saturated from those that have not."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.stage import Domain
+from isp.pipeline.steps import clamp, real
+
+# Sensors bend a little before they clip, and a gradual start leaves no contour.
+_START, _CLIPPED = 0.93, 0.99
+
+
+@STAGES.register
+class Highlights(Stage):
+    """Raise saturated pixels to the level of the other colours, for detail instead of pink.
+
+    It needs `white_balance.clip = false`.
+    """
+
+    name: ClassVar[str] = "highlights"
+    takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
+    after: ClassVar[tuple[str, ...]] = ("white_balance",)
+
+    def plan(self, context: Context) -> list[Step]:
+        cfa = context.frame.cfa
+        if context.clipped or len(cfa.colors) == 1:
+            return []
+        ceilings = context.gains * context.exposure
+        context.headroom *= float(np.sqrt(context.gains.max()))
+        context.clipped = True
+        radius = 0 if not cfa.pattern else 1 if max(cfa.period) == 2 else 2
+        pattern = np.array([cfa.pattern or ((0,),)], np.int64)
+        values = (radius, context.planes, ceilings.min(), *ceilings)
+        return [Step(_recover, values, pattern, halo=radius, scratch=1)]
+
+
+@kernel(distinct=True)
+def _recover(tile: Tile) -> None:
+    source, target, stride = tile.source, tile.target, tile.stride
+    radius, planes, lowest = int(tile.values[0]), int(tile.values[1]), tile.values[2] * real(_START)
+    ceilings, pattern = tile.values[3:], tile.table[0]
+    down, across = pattern.shape
+    sums, counts = tile.scratch[0, :4], tile.scratch[0, 4:8]
+    for plane in range(planes):
+        for row in range(tile.first_row, tile.end_row):
+            bright = 0
+            for i in range(row * stride, (row + 1) * stride):
+                target[plane, at(i)] = source[plane, at(i)]
+                bright |= source[plane, at(i)] > lowest
+            if not bright:
+                continue
+            for x in range(radius, stride - radius):
+                i = row * stride + x
+                value = source[plane, at(i)]
+                if value <= lowest:
+                    continue
+                y_phase, x_phase = (
+                    (tile.top + row - radius) % down,
+                    (tile.left + x - radius) % across,
+                )
+                own = pattern[(y_phase + radius) % down, (x_phase + radius) % across] + plane
+                share = (value / ceilings[own] - real(_START)) * real(1 / (_CLIPPED - _START))
+                if share <= 0:
+                    continue
+                for color in range(4):
+                    sums[color] = counts[color] = 0
+                for dy in range(-radius, radius + 1):
+                    column = x_phase
+                    for dx in range(-radius, radius + 1):
+                        for other in range(planes):
+                            color = pattern[at(y_phase), at(column)] + other
+                            sums[at(color)] += source[other, at(i + dy * stride + dx)]
+                            counts[at(color)] += 1
+                        column = column + 1 if column + 1 < across else 0
+                    y_phase = y_phase + 1 if y_phase + 1 < down else 0
+                total, number, highest, fullness = real(0), real(0), real(0), real(1)
+                for color in range(ceilings.size):
+                    if color != own and counts[color] > 0:
+                        level = sums[color] / counts[color]
+                        total, number, highest = (
+                            total + level,
+                            number + real(1),
+                            max(highest, level),
+                        )
+                        fullness = min(fullness, level / ceilings[color])
+                # Once the last colour fills up too, nothing is known but that it is bright: white.
+                mean = total / max(number, real(1))
+                estimate = mean + (highest - mean) * clamp(
+                    real(2.5) * fullness - real(1.25), real(0), real(1)
+                )
+                target[plane, at(i)] = value + min(share, real(1)) * max(estimate - value, real(0))

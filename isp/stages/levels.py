@@ -1,0 +1,118 @@
+"""Black and white levels."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from isp.cfa import repeat_tile
+from isp.errors import InputError, SettingError
+from isp.frame import RawFrame
+from isp.pipeline import STAGES, Context, Stage, Step
+from isp.pipeline.stage import Domain
+from isp.pipeline.tables import line_step, scale_step
+
+_BINS = 512
+_HISTOGRAM_SAMPLES = 1_000_000
+
+
+@STAGES.register
+class Levels(Stage):
+    """Bring black to 0 and white to 1. Noise below black stays negative, so shadows keep no tint."""
+
+    name: ClassVar[str] = "levels"
+    takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
+    after: ClassVar[tuple[str, ...]] = ("linearize",)
+
+    black: float | tuple[float, ...] | None = None
+    """Black level in DN, or one for each colour, in place of the frame's."""
+    white: float | None = Field(default=None, gt=0)
+    """White level in DN, in place of the frame's."""
+    masked: Literal["off", "level", "rows"] = "off"
+    """Measure black on the masked pixels: one level, or also the offset of every row."""
+    clip_point: Literal["nominal", "stated", "measured"] = "stated"
+    """Where white is: full scale, the clip point that the file states, or where counts pile up."""
+
+    def plan(self, context: Context) -> list[Step]:
+        given = context.frame
+        frame = context.frame = self._with_levels(given)
+        black = frame.black_tile
+        span = frame.white_level - black
+        if frame.white_level != given.white_level:
+            # The highest black level sets the span, so that every colour saturates at 1 or above.
+            span = np.full_like(black, span.min())
+        steps = [scale_step(context.full_scale / span, -black / span)]
+        if self.masked == "rows" and frame.masked_columns is not None:
+            offsets = masked_signal(frame, "columns").mean(axis=1).T
+            ones = np.ones((context.planes, frame.shape[1]))
+            steps.append(line_step(ones, 0 * ones, offsets, frame.cfa.period))
+        return steps
+
+    def _with_levels(self, frame: RawFrame) -> RawFrame:
+        changes: dict[str, object] = {}
+        if self.black is not None:
+            changes["black_level"] = self.black
+        elif self.masked != "off" and (offset := _masked_offset(frame)):
+            changes["black_level"] = frame.black_level + offset
+        white = self.white
+        if white is None and self.clip_point != "nominal":
+            white = min(frame.clip_level or frame.white_level, frame.white_level)
+            if self.clip_point == "measured":
+                white = _measured_clip(frame, white)
+        if white is not None and white != frame.white_level:
+            changes["white_level"] = white
+        if not changes:
+            return frame
+        try:
+            return frame.replace(**changes, clip_level=None)
+        except InputError as error:
+            raise SettingError(f"levels: {error}") from None
+
+
+def masked_signal(frame: RawFrame, part: Literal["rows", "columns"]) -> np.ndarray:
+    """Return masked rows or columns above black, as (rows, columns, planes) with white at 1."""
+    counts = np.atleast_3d(
+        np.asarray(frame.masked_rows if part == "rows" else frame.masked_columns)
+    )
+    axis = 0 if part == "rows" else 1
+    tiles = np.roll(frame.black_tile, counts.shape[axis], axis=axis + 1)
+    black = np.stack([repeat_tile(tile, counts.shape) for tile in tiles], axis=-1)
+    return (counts - black) / (frame.white_level - black)
+
+
+def _masked_offset(frame: RawFrame) -> float:
+    """Return the DN by which masked pixels lie above the stated black."""
+    # Columns first: on a CCD, the masked rows also collect smear.
+    if frame.masked_columns is not None:
+        signal = masked_signal(frame, "columns")
+    elif frame.masked_rows is not None:
+        signal = masked_signal(frame, "rows")
+    else:
+        return 0.0
+    span = frame.white_level - float(np.mean(frame.black_level))
+    low, middle, high = np.percentile(signal, [16, 50, 84])
+    usual = np.abs(signal - middle) <= 2.5 * (high - low) + 1.5 / span
+    return float(signal[usual].mean()) * span
+
+
+def _measured_clip(frame: RawFrame, white: float) -> float:
+    """Return the level at which the brightest counts pile up, or `white` if they do not."""
+    black = float(np.max(frame.black_level))
+    # An odd step meets every row of the pattern.
+    sample = frame.counts[:: frame.counts.size // _HISTOGRAM_SAMPLES | 1]
+    floor = black + 0.55 * (white - black)
+    bright = sample[sample > sample.dtype.type(min(floor, 65535))].astype(np.float32)
+    if bright.size < 32:
+        return white
+    # Bins of whole DN, since a comb of empty bins would look like a row of piles.
+    width = (white - black) / _BINS if white - black < 16 else -(-(white - black) // _BINS)
+    histogram = np.bincount(((np.minimum(bright, white) - floor) / width).astype(np.intp))
+    # A few stuck pixels may lie above the clip point.
+    above = np.cumsum(histogram[::-1])[::-1]
+    top = int(np.flatnonzero(above > max(8, sample.size // 20_000)).max(initial=0))
+    peak = max(range(max(0, top - 3), top + 1), key=lambda index: histogram[index])
+    below = histogram[max(0, peak - 24) : max(0, peak - 4)]
+    # Clipping cuts off a continuous range of values; a bright flat patch has nothing just below.
+    is_pile = below.size and np.count_nonzero(below) >= 4 and histogram[peak] > 6 * below.max()
+    level = floor + (peak - 1) * width
+    return level if is_pile and level < white - 3 * width else white

@@ -1,0 +1,83 @@
+"""Local tone mapping: opening shadows and holding highlights without flattening detail."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from isp.color import LUMA_BT709
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.fast_math import exp2, log2
+from isp.pipeline.steps import MARGIN, clamp, real
+from isp.pipeline.tables import grid_rows, interpolated_across
+
+_MIDDLE_GRAY = 0.18
+_FLOOR = 0.004
+_RED, _GREEN, _BLUE = LUMA_BT709.tolist()
+
+
+@STAGES.register
+class LocalTone(Stage):
+    """Change brightness by region, with one gain for all colours so that hues stay.
+
+    Regions come from a guided filter (He, Sun and Tang, 2013) of log luminance, which follows
+    strong edges and so leaves no halo.
+    """
+
+    name: ClassVar[str] = "local_tone"
+    after: ClassVar[tuple[str, ...]] = ("exposure",)
+
+    shadows: float = Field(default=0.6, ge=-2, le=4)
+    """Stops of gain for regions four stops under middle grey."""
+    highlights: float = Field(default=0.3, ge=-2, le=2)
+    """Stops of loss for regions three stops over middle grey."""
+    radius: float = Field(default=0.04, ge=0.005, le=0.5)
+    """The size of a region, as a share of the picture's longer side."""
+
+    def plan(self, context: Context) -> list[Step]:
+        if not (self.shadows or self.highlights):
+            return []
+        luminance = np.maximum(context.thumbnail() @ LUMA_BT709, 0)
+        stops = np.log2((luminance + _FLOOR) / _MIDDLE_GRAY)
+        radius = max(1, round(self.radius * max(stops.shape)))
+        mean = _box_mean(stops, radius)
+        variance = np.maximum(_box_mean(stops**2, radius) - mean**2, 0)
+        # Differences under about half a stop are texture.
+        slope = variance / (variance + 0.25)
+        grids = np.stack([_box_mean(slope, radius), _box_mean(mean * (1 - slope), radius)])
+        cells = grids.shape[2]
+        table = interpolated_across(grids, context.shape[1], 0.5 / cells, 1 / cells)
+        # White stays white: the loss must not take the sensor's clip point under 1.
+        loss = min(self.highlights, float(np.log2(max(context.headroom, 1.0))))
+        context.headroom /= 2 ** max(loss, 0)
+        return [Step(_local_gain, (self.shadows, loss), np.ascontiguousarray(table), in_place=True)]
+
+
+def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
+    # As two small matrix products, which keeps SciPy off the start-up path.
+    for _ in range(2):
+        index = np.arange(len(image))
+        near = np.abs(index[:, None] - index) <= radius
+        image = np.einsum("ij,jk->ki", near / near.sum(axis=1, keepdims=True), image)
+    return image
+
+
+@kernel(distinct=True)
+def _local_gain(tile: Tile) -> None:
+    planes, table, shadows, loss = tile.source, tile.table, tile.values[0], tile.values[1]
+    cells, column = table.shape[1], MARGIN + tile.left
+    for row in range(tile.first_row, tile.end_row):
+        above, below, share = grid_rows((tile.top + row + 0.5) * cells / tile.rows - 0.5, cells)
+        for x in range(tile.stride):
+            i, j = at(row * tile.stride + x), at(column + x)
+            red, green, blue = planes[0, i], planes[1, i], planes[2, i]
+            luminance = max(real(_RED) * red + real(_GREEN) * green + real(_BLUE) * blue, real(0))
+            stops = log2((luminance + real(_FLOOR)) * real(1 / _MIDDLE_GRAY))
+            upper = table[0, at(above), j] * stops + table[1, at(above), j]
+            lower = table[0, at(below), j] * stops + table[1, at(below), j]
+            region = upper + share * (lower - upper)
+            dark = clamp(region * real(-1 / 4), real(0), real(1))
+            bright = clamp(region * real(1 / 3), real(0), real(1))
+            change = shadows * dark * dark * (real(3) - real(2) * dark)
+            gain = exp2(change - loss * bright * bright * (real(3) - real(2) * bright))
+            planes[0, i], planes[1, i], planes[2, i] = red * gain, green * gain, blue * gain

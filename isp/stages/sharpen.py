@@ -1,0 +1,56 @@
+"""Sharpening without halos."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.stage import Domain
+from isp.pipeline.steps import clamp, real
+
+
+@STAGES.register
+class Sharpen(Stage):
+    """Unsharp-mask the luma, but never far past the darkest or brightest neighbour."""
+
+    name: ClassVar[str] = "sharpen"
+    takes: ClassVar[tuple[Domain, ...]] = ("display",)
+
+    amount: float = Field(default=1.0, ge=0, le=8)
+    """The gain on the difference between a pixel and the mean of its four neighbours."""
+    threshold: float = Field(default=0.004, ge=0, le=0.2)
+    """Differences under this share of white are noise, and are not sharpened."""
+    overshoot: float = Field(default=0.015, ge=0, le=1)
+    """How far a pixel may pass its neighbours, as a share of white."""
+
+    def plan(self, context: Context) -> list[Step]:
+        if not self.amount:
+            return []
+        values = (self.amount, self.threshold, self.overshoot)
+        return [Step(_sharpen, values, halo=1, in_place=True, scratch=1)]
+
+
+@kernel(distinct=True)
+def _sharpen(tile: Tile) -> None:
+    planes, luma, stride = tile.source, tile.scratch[0], tile.stride
+    amount, threshold, overshoot = tile.values[0], tile.values[1], tile.values[2]
+    for i in range(tile.start - stride, tile.stop + stride):
+        luma[at(i)] = real(0.5) * planes[1, at(i)] + real(0.25) * (
+            planes[0, at(i)] + planes[2, at(i)]
+        )
+    for i in range(tile.start, tile.stop):
+        value = luma[at(i)]
+        north, south, west, east = (
+            luma[at(i - stride)],
+            luma[at(i + stride)],
+            luma[at(i - 1)],
+            luma[at(i + 1)],
+        )
+        detail = value - real(0.25) * ((north + south) + (west + east))
+        detail -= clamp(detail, -threshold, threshold)
+        low = min(min(min(north, south), min(west, east)), value) - overshoot
+        high = max(max(max(north, south), max(west, east)), value) + overshoot
+        change = clamp(value + amount * detail, low, high) - value
+        planes[0, at(i)] += change
+        planes[1, at(i)] += change
+        planes[2, at(i)] += change

@@ -1,0 +1,60 @@
+"""The global tone curve."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.steps import clamp, real
+
+_MIDDLE_GRAY = 0.18
+
+
+@STAGES.register
+class Tone(Stage):
+    """Apply a film-like curve with a toe and a shoulder, keeping every pixel's hue.
+
+    The curve maps a pixel's largest and smallest colour, and the third keeps its place between
+    them. So colours fade to white as they brighten, without turning yellow or cyan on the way.
+    """
+
+    name: ClassVar[str] = "tone"
+    after: ClassVar[tuple[str, ...]] = ("color_matrix", "exposure", "local_tone")
+
+    contrast: float = Field(default=0.6, ge=0, le=0.95)
+    """The depth of the toe; 0 leaves the shadows linear."""
+    gray: float = Field(default=0.28, ge=0.1, le=0.6)
+    """The linear output for an input of 18 % grey."""
+    white: float | None = Field(default=None, ge=0.5, le=64)
+    """The input that becomes white. By default it follows where the sensor clips."""
+
+    def plan(self, context: Context) -> list[Step]:
+        white = self.white or min(max(context.headroom, 1.0) ** 0.6, 2.5)
+        knee = 0.08
+        toe = knee * (1 - self.contrast)
+        # The toe is u = x (x + toe) / (x + knee), and the shoulder a u / (1 + b u) meets both points.
+        gray, top = (x * (x + toe) / (x + knee) for x in (_MIDDLE_GRAY, white))
+        slope = (1 / self.gray - 1) / (1 / gray - 1 / top)
+        a, b = 1 / slope, 1 / slope - 1 / top
+        context.headroom = 1.0
+        return [Step(_curve, (white, toe, knee, a, b), in_place=True)]
+
+
+@kernel(distinct=True)
+def _curve(tile: Tile) -> None:
+    planes, values = tile.source, tile.values
+    white, toe, knee, a, b = values[0], values[1], values[2], values[3], values[4]
+    for i in range(tile.start, tile.stop):
+        red = clamp(planes[0, at(i)], real(0), white)
+        green = clamp(planes[1, at(i)], real(0), white)
+        blue = clamp(planes[2, at(i)], real(0), white)
+        low, high = min(min(red, green), blue), max(max(red, green), blue)
+        low_toe, high_toe = low * (low + toe), high * (high + toe)
+        low_divisor, high_divisor = b * low_toe + (low + knee), b * high_toe + (high + knee)
+        # The curve's slope from low to high, in the form that stays exact when they are equal.
+        scale = a / (low_divisor * high_divisor)
+        slope = (low * high + knee * (low + high + toe)) * scale
+        base = low_toe * high_divisor * scale - slope * low
+        planes[0, at(i)] = base + slope * red
+        planes[1, at(i)] = base + slope * green
+        planes[2, at(i)] = base + slope * blue

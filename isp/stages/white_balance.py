@@ -1,0 +1,56 @@
+"""White balance."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from isp.errors import SettingError
+from isp.pipeline import STAGES, Context, Stage, Step
+from isp.pipeline.stage import Domain
+from isp.pipeline.tables import NO_CEILING, scale_step
+
+
+@STAGES.register
+class WhiteBalance(Stage):
+    """Scale each colour so that the light's own colour is white; the least gain is 1."""
+
+    name: ClassVar[str] = "white_balance"
+    takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
+    after: ClassVar[tuple[str, ...]] = ("levels", "dark_frame", "smear", "channel_matching")
+
+    method: str = "as_shot"
+    """`as_shot`, or the name of an estimator. A frame without a white balance is estimated."""
+    gains: tuple[PositiveFloat, ...] = Field(default=(), max_length=4)
+    """A gain for each colour, in place of the method."""
+    clip: bool = True
+    """Clip every colour where the first saturates, so that highlights are white and not pink."""
+
+    def plan(self, context: Context) -> list[Step]:
+        gains = np.array(self._gains(context))
+        gains /= gains.min()
+        context.gains = context.gains * gains
+        context.affect_thumbnail(lambda picture: picture * gains)
+        context.clipped = self.clip
+        tile = context.by_position(gains)
+        return [scale_step(tile, 0 * tile, 1.0 if self.clip else NO_CEILING)]
+
+    def _gains(self, context: Context) -> tuple[float, ...]:
+        frame = context.frame
+        colors = frame.cfa.colors
+        if self.gains:
+            if len(self.gains) != len(colors) or max(self.gains) > 1e4 * min(self.gains):
+                raise SettingError(
+                    f"white_balance.gains: give one plausible gain for each of {colors}"
+                )
+            return self.gains
+        if len(colors) == 1:
+            return (1.0,)
+        as_shot = self.method.lower().replace("-", "_") == "as_shot"
+        if as_shot and frame.white_balance is not None:
+            return tuple(frame.white_balance)
+        from isp.control import estimate_white_balance
+
+        if as_shot:
+            context.notes.append("the frame has no white balance, so it was estimated")
+        return tuple(estimate_white_balance(frame, method="default" if as_shot else self.method))
