@@ -1,14 +1,5 @@
-"""Image quality of real or simulated pictures."""
+"""Image quality of real or simulated pictures: sharpness, colour, noise, and likeness."""
 
-from camtwin.lab.measure._compare import (
-    compare,
-    correlation,
-    cpsnr,
-    delta_e,
-    false_color,
-    psnr,
-    ssim,
-    zipper,
-)
+import lazy_loader
 
-__all__ = ["compare", "correlation", "cpsnr", "delta_e", "false_color", "psnr", "ssim", "zipper"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

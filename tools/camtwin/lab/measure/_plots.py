@@ -1,0 +1,117 @@
+"""One figure for each kind of result. Matplotlib is imported only when one is drawn."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from skimage.color import lab2xyz
+
+from camtwin.lab.measure._color import ColorError
+from camtwin.lab.measure._emva import Emva
+from camtwin.lab.measure._mtf import Mtf
+from camtwin.lab.measure._noise import Noise
+from isp.color import XYZ_TO_SRGB, srgb_encode
+from isp.errors import SettingError
+from isp.files import PathLike, atomic_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_INKS = {"R": "tab:red", "G": "tab:green", "B": "tab:blue", "C": "c", "M": "m", "Y": "y"}
+
+
+def plot_format(path: PathLike) -> str:
+    """Return the format that a plot's name asks for, or refuse it."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in _FORMATS:
+        raise SettingError(f"{path}: a plot's name must end in .{', .'.join(_FORMATS)}")
+    return suffix
+
+
+def save_plot(result: Mtf | Emva | ColorError | Noise, path: PathLike) -> None:
+    """Draw a measurement into a PNG, SVG, PDF or JPEG file."""
+    from matplotlib.figure import Figure
+
+    suffix = plot_format(path)
+    figure = Figure(figsize=(7, 4.2), dpi=120, layout="constrained")
+    match result:
+        case Mtf():
+            _draw_mtf(figure, result)
+        case Emva():
+            _draw_emva(figure, result)
+        case ColorError():
+            _draw_color(figure, result)
+        case Noise():
+            _draw_noise(figure, result)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=suffix)
+
+
+def _draw_mtf(figure: "Figure", result: Mtf) -> None:
+    axes = figure.subplots()
+    for letter, response in result.channels.items() if len(result.channels) > 1 else ():
+        axes.plot(result.frequencies, response, color=_INKS.get(letter), lw=0.8, label=letter)
+    axes.plot(result.frequencies, result.response, "k", lw=2, label="luminance")
+    axes.plot(result.mtf50, 0.5, "ko")
+    axes.axvspan(0.5, 1, color="0.93", label="above Nyquist")
+    axes.set(xlim=(0, 1), ylim=(0, 1.05 * result.peak), xlabel="cycles/pixel", ylabel="MTF")
+    axes.set_title(f"MTF50 {result.mtf50:.3f} cycles/pixel")
+    axes.grid(alpha=0.3)
+    axes.legend()
+
+
+def _draw_emva(figure: "Figure", result: Emva) -> None:
+    figure.set_figwidth(11)
+    transfer, ratio = figure.subplots(1, 2)
+    curve, top = result.curve, result.curve.saturation
+    line = np.array([0, curve.signal_dn[top]])
+    transfer.plot(curve.signal_dn, curve.variance_dn2, ".", label="measured")
+    transfer.plot(line, result.gain_dn_per_e * line, label=f"{result.gain_dn_per_e:.4g} DN/e⁻")
+    transfer.plot(curve.signal_dn[top], curve.variance_dn2[top], "kx", label="saturation")
+    transfer.set(title="Photon transfer", xlabel="signal (DN)", ylabel="variance above dark (DN²)")
+
+    total = np.maximum(curve.variance_dn2 + curve.dark_variance_dn2, 1e-12)
+    photons = np.geomspace(result.threshold_photons, result.saturation_photons)
+    electrons = result.quantum_efficiency * photons
+    dark = (result.dark_noise_dn / result.gain_dn_per_e) ** 2
+    ratio.loglog(curve.photons[: top + 1], (curve.signal_dn / np.sqrt(total))[: top + 1], ".")
+    ratio.loglog(photons, electrons / np.sqrt(dark + electrons), label="linear model")
+    ratio.loglog(photons, np.sqrt(photons), "k:", label="ideal sensor")
+    title = f"Dynamic range {result.dynamic_range_db:.1f} dB"
+    ratio.set(title=title, xlabel="photons a pixel", ylabel="SNR")
+    for axes in (transfer, ratio):
+        axes.grid(alpha=0.3)
+        axes.legend()
+
+
+def _draw_color(figure: "Figure", result: ColorError) -> None:
+    from matplotlib.patches import Rectangle
+
+    figure.set_figwidth(11)
+    patches, plane = figure.subplots(1, 2, width_ratios=(3, 2))
+    seen, wanted = (
+        np.clip(srgb_encode(lab2xyz(np.clip(lab, (0, -128, -128), 128)) @ XYZ_TO_SRGB.T), 0, 1)
+        for lab in (result.lab, result.reference_lab)
+    )
+    patches.imshow(seen.reshape(4, 6, 3))
+    for index, (y, x) in enumerate(np.ndindex(4, 6)):
+        patches.add_patch(Rectangle((x - 0.25, y - 0.25), 0.5, 0.5, color=wanted[index]))
+        ink = "k" if result.reference_lab[index, 0] > 55 else "w"
+        patches.text(x, y, f"{result.delta_e[index]:.1f}", ha="center", va="center", color=ink)
+    patches.set_title(f"Mean ΔE2000 {result.mean_delta_e:.2f} (the reference is inside)")
+    patches.set_axis_off()
+    plane.plot(*np.stack([result.reference_lab, result.lab]).transpose(2, 0, 1)[1:], "0.5", lw=0.8)
+    plane.scatter(*result.reference_lab[:, 1:].T, c=wanted, marker="s", edgecolors="0.3")
+    plane.scatter(*result.lab[:, 1:].T, c=seen, edgecolors="0.3")
+    plane.set(title="Reference □ and measured ○", xlabel="a*", ylabel="b*", aspect="equal")
+
+
+def _draw_noise(figure: "Figure", result: Noise) -> None:
+    axes = figure.subplots()
+    shown = (result.signal > 0) & (result.deviation > 0)
+    signal = result.signal[shown]
+    axes.plot(np.log2(signal), 20 * np.log10(signal / result.deviation[shown]), "o-")
+    title = f"SNR {result.snr_db:.1f} dB at {result.snr_signal:.0%} of white"
+    axes.set(title=title, xlabel="stops from white", ylabel=f"SNR of {result.channel} (dB)")
+    axes.grid(alpha=0.3)
