@@ -15,6 +15,9 @@ from .focus.probe import Probe as Probe
 from .focus.run import FocusReport as FocusReport
 from .focus.scores import score_curve as score_curve
 from .focus.searches import SEARCHES as SEARCHES
+from .merging.fusion import fuse_exposures as fuse_exposures
+from .merging.raw import average_burst as average_burst
+from .merging.raw import merge_hdr as merge_hdr
 from .metering import METERING as METERING
 from .program import ExposureSettings as ExposureSettings
 from .stack import FocalStack as FocalStack
@@ -47,7 +50,10 @@ __all__ = [
     "WhiteBalanceSettings",
     "Window",
     "autofocus",
+    "average_burst",
     "estimate_white_balance",
+    "fuse_exposures",
     "gather_statistics",
+    "merge_hdr",
     "score_curve",
 ]

@@ -1,5 +1,6 @@
 """The closed loop: capture a frame, and set exposure, white balance and focus from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydantic import Field
@@ -11,15 +12,16 @@ from isp.control.exposure import AutoExposure
 from isp.control.focus.autofocus import Autofocus, FocusSettings, FocusState
 from isp.control.focus.run import FocusReport
 from isp.control.metering import METERING
-from isp.control.program import ExposureSettings
+from isp.control.program import ExposureSettings, offset_exposure
 from isp.control.statistics import gather_statistics
 from isp.control.white_balance import AutoWhiteBalance, WhiteBalanceSettings
 from isp.control.window import Window
-from isp.errors import InputError
+from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
 from isp.parameters import Parameters
 
 _LONGEST_METERING_FRAMES = 24
+_MOST_STILLS = 256
 
 
 class FirmwareSettings(Parameters):
@@ -125,6 +127,38 @@ class Firmware:
         report = self._focus.report if searched else None
         return Photograph(frame, status, report, self._index - first)
 
+    def bracket(self, stops: Sequence[float] = (-2, 0, 2)) -> list[RawFrame]:
+        """Take a still at each of these offsets from the metered exposure.
+
+        Aperture, focus and white balance stay the same, ready for `merge_hdr` or `fuse_exposures`.
+        """
+        if not 1 <= len(stops) <= _MOST_STILLS or not all(abs(stop) <= 16 for stop in stops):
+            raise SettingError(f"a bracket needs 1 to {_MOST_STILLS} offsets within ±16 stops")
+        metered = self.photograph().frame
+        assert metered.exposure is not None
+        limits = self.device.capabilities
+        frames, present = [], metered.exposure
+        try:
+            for stop in stops:
+                wanted = offset_exposure(metered.exposure, stop, limits)
+                self.device.set_exposure(wanted)
+                skipped = 0 if wanted == present else limits.exposure_delay_frames
+                for _ in range(skipped + 1):
+                    frame = self.device.capture()
+                self._index += skipped + 1
+                present = wanted
+                frames.append(_finished(frame, metered.white_balance))
+        finally:
+            self.device.set_exposure(metered.exposure)
+            self._exposure.forget_request()
+        return frames
+
+    def burst(self, count: int = 8) -> list[RawFrame]:
+        """Take stills in a row with the same settings, ready for `average_burst`."""
+        if not 1 <= count <= _MOST_STILLS:
+            raise SettingError(f"a burst needs 1 to {_MOST_STILLS} frames, not {count}")
+        return self.bracket([0] * count)
+
     def _step(self, *, still: bool) -> tuple[RawFrame, Status]:
         frame = self.device.capture()
         if frame.exposure is None:
@@ -151,6 +185,9 @@ class Firmware:
             sharpness=focus.sharpness,
         )
         self._index += 1
-        baseline = frame.baseline_stops or 0.0
-        # With a stated baseline the ISP keeps the exposure's brightness, and so its compensation.
-        return frame.replace(white_balance=gains, baseline_stops=baseline), status
+        return _finished(frame, gains), status
+
+
+def _finished(frame: RawFrame, gains: Sequence[float] | None) -> RawFrame:
+    # With a stated baseline the ISP keeps the exposure's brightness, and so its compensation.
+    return frame.replace(white_balance=gains, baseline_stops=frame.baseline_stops or 0.0)

@@ -88,3 +88,11 @@ def plan_exposure(
         gain=_clamp(product / seconds, gains),
         f_number=present.f_number and round(f_number, 6),
     )
+
+
+def offset_exposure(exposure: Exposure, stops: float, limits: Capabilities) -> Exposure:
+    """Change an exposure by its time, and by gain only where the time reaches its limit."""
+    product = exposure.seconds * exposure.gain * 2**stops
+    seconds = _clamp(exposure.seconds * 2**stops, limits.seconds)
+    gain = _clamp(product / seconds, limits.gain) if stops else exposure.gain
+    return Exposure(seconds=seconds, gain=gain, f_number=exposure.f_number)

@@ -27,7 +27,8 @@ def _mean_square(values: np.ndarray) -> float:
     return float(np.einsum("ij,ij->i", values, values).sum(dtype=float)) / max(values.size, 1)
 
 
-def _sobel(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+def sobel(image: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the horizontal and vertical Sobel responses, without the border."""
     # The taps 1, 2, 1 are two sums of neighbours in turn.
     across, down = image[:, 2 * step :] - image[:, : -2 * step], image[2 * step :]
     down = down - image[: -2 * step]
@@ -68,13 +69,13 @@ def laplace(image: np.ndarray, *, step: Step = 1) -> float:
 @MEASURES.register
 def tenengrad(image: np.ndarray, *, step: Step = 1) -> float:
     """The energy of the Sobel gradient, with taps `step` pixels apart."""
-    return sum(map(_mean_square, _sobel(image, step)))
+    return sum(map(_mean_square, sobel(image, step)))
 
 
 @MEASURES.register
 def sobel_variance(image: np.ndarray, *, step: Step = 1) -> float:
     """The variance of the Sobel gradient's magnitude."""
-    return variance(np.hypot(*_sobel(image, step)))
+    return variance(np.hypot(*sobel(image, step)))
 
 
 @MEASURES.register

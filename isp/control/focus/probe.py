@@ -54,6 +54,9 @@ class Probe:
         The finest step worth taking: half a depth of focus, and at least `step`.
     windows
         Where in the frame to focus.
+    verdict
+        A search may set this to say whether its answer is in focus. Otherwise the answer counts if
+        the picture responded to the lens, and is near the sharpest that was seen.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class Probe:
         self.minimum, self.maximum, self.step = limits.minimum, limits.maximum, limits.step
         self.start = self.nearest(first.position)
         self.windows = windows
+        self.verdict: bool | None = None
         self.depth_of_focus: float | None = None
         self.blur_per_dioptre: float | None = None
         f_number = first.frame.exposure and first.frame.exposure.f_number

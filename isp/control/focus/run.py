@@ -55,7 +55,7 @@ class FocusRun:
         self._answer: float | None = None
         self.focused = False
         self.done = False
-        self._steps = self._conduct(stepwise(search, self._probe), search)
+        self._steps = self._conduct(stepwise(search, self._probe))
 
     def advance(self, view: View, *, steady: bool) -> None:
         """Take the next frame, beginning with the first; `steady` if the lens stood still."""
@@ -93,9 +93,7 @@ class FocusRun:
             path=tuple(self._path),
         )
 
-    def _conduct(
-        self, steps: Generator[float, View, Any], search: Callable[[Probe], Any]
-    ) -> Generator[float, View, None]:
+    def _conduct(self, steps: Generator[float, View, Any]) -> Generator[float, View, None]:
         try:
             position = next(steps)
             while len(self._path) < self._most_looks:
@@ -119,12 +117,12 @@ class FocusRun:
             self._answer = answer
         else:
             sharpness = self._path[-1][1] if here else (yield answer).sharpness
-        self.focused = found is not None and self._is_confirmed(sharpness, search)
+        self.focused = found is not None and self._is_confirmed(sharpness)
 
-    def _is_confirmed(self, sharpness: float, search: Callable[[Probe], Any]) -> bool:
+    def _is_confirmed(self, sharpness: float) -> bool:
         """Check that there was something to focus on, and that the lens ended near its best."""
-        if getattr(getattr(search, "func", search), "verifies", False):
-            return True
+        if self._probe.verdict is not None:
+            return bool(self._probe.verdict)
         values = [value for _, value in self._path]
         near_best = sharpness >= min(values) + 0.7 * (max(values) - min(values))
         return near_best and responds_to_focus(self._spectra)

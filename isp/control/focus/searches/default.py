@@ -2,10 +2,11 @@
 
 from isp.control.focus.probe import Probe
 from isp.control.focus.searches import SEARCHES
-from isp.control.focus.searches.classic import hill_climbing
+from isp.control.focus.searches.bayesian import bayesian
+from isp.control.focus.searches.predictive import predictive
 
 
 @SEARCHES.register
 def default(lens: Probe) -> float | None:
-    """Contrast detection."""
-    return hill_climbing(lens)
+    """Contrast alone: `predictive` where the lens is known, and else `bayesian`."""
+    return bayesian(lens) if lens.depth_of_focus is None else predictive(lens)
