@@ -1,0 +1,16 @@
+"""One runner for batches and sweeps: on this machine or on Dask, and resumable."""
+
+from camtwin.lab.jobs._job import MAX_JOBS, Job, Outcome, check_job_count
+from camtwin.lab.jobs._journal import forget_progress
+from camtwin.lab.jobs._names import distinct_stems
+from camtwin.lab.jobs._run import run_jobs
+
+__all__ = [
+    "MAX_JOBS",
+    "Job",
+    "Outcome",
+    "check_job_count",
+    "distinct_stems",
+    "forget_progress",
+    "run_jobs",
+]

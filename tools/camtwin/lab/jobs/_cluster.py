@@ -1,0 +1,118 @@
+"""Jobs on a Dask cluster."""
+
+import logging
+import queue
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from camtwin.lab.jobs._job import Job, Outcome, Report, attempt, explain
+from isp.errors import SettingError
+
+CONNECT_SECONDS = 5.0
+NO_WORKER_SECONDS = 30.0
+# Enough to keep a large cluster busy, without handing the scheduler a million tasks at once.
+_MOST_SUBMITTED = 4096
+
+
+def run_on_cluster(
+    function: Callable[..., Any], jobs: Sequence[Job], address: str, report: Report
+) -> None:
+    """Run the jobs on the scheduler's workers. Dask hands a lost worker's jobs to the others."""
+    with _connected(address) as client:
+        waiting = iter(jobs)
+        running: dict[Any, Job] = {}
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        worker_seen = time.monotonic()
+        while True:
+            for job in islice(waiting, _MOST_SUBMITTED - len(running)):
+                future = client.submit(_Call(function, job), pure=False)
+                running[future] = job
+                future.add_done_callback(ended.put)
+            if not running:
+                return
+            try:
+                future = ended.get(timeout=0.5)
+            except queue.Empty:
+                if _has_workers(client, address):
+                    worker_seen = time.monotonic()
+                elif time.monotonic() - worker_seen > NO_WORKER_SECONDS:
+                    raise SettingError(
+                        f"the Dask scheduler at {address} has no workers; "
+                        f"start some with `dask worker {address}`"
+                    ) from None
+                continue
+            worker_seen = time.monotonic()
+            try:
+                outcome = future.result(timeout=CONNECT_SECONDS)
+            except TimeoutError:
+                # The result went down with its worker, and Dask is computing it again.
+                future.add_done_callback(ended.put)
+                continue
+            except Exception as error:
+                _has_workers(client, address)
+                outcome = Outcome(running[future].key, error=_explain_failure(error))
+            del running[future]
+            future.release()
+            report(outcome)
+
+
+class _Call:
+    """Hides a job from Dask, which would search its arguments for tasks and keys."""
+
+    def __init__(self, function: Callable[..., Any], job: Job) -> None:
+        self.__name__ = "camtwin"
+        self._function, self._job = function, job
+
+    def __call__(self) -> Outcome:
+        return attempt(self._function, self._job)
+
+
+def _explain_failure(error: Exception) -> str:
+    if type(error).__name__ == "KilledWorker":
+        return "every Dask worker that ran it died"
+    return f"Dask could not run it (is this camtwin on every worker?): {explain(error)}"
+
+
+def _has_workers(client: Any, address: str) -> bool:
+    """Ask the scheduler, and stop the run if it is gone."""
+    try:
+        if client.status == "running":
+            return bool(client.nthreads())
+    except OSError:
+        pass
+    raise SettingError(
+        f"lost the Dask scheduler at {address}. "
+        "Finished items are kept; run the same command again to go on"
+    )
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SettingError("--scheduler needs Dask: pip install 'camtwin[cluster]'") from None
+    if not address.strip():
+        raise SettingError("the scheduler's address is empty; write it as tcp://HOST:8786")
+    # Dask logs a traceback for each fault that we put into one sentence.
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:
+            cause = "nothing answers" if isinstance(error, OSError) else str(error)
+            raise SettingError(
+                f"cannot reach a Dask scheduler at {address}: {cause}. "
+                "Start one with `dask scheduler`, and give its address as tcp://HOST:8786"
+            ) from None
+        try:
+            yield client
+        finally:
+            client.close()
+    finally:
+        logger.setLevel(level)
