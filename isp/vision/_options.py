@@ -74,15 +74,18 @@ Array = Annotated[
 Size = Annotated[int, between(1, 255, "The window's side in pixels; odd."), ODD]
 Sigma = Annotated[float, between(0, 200, "The Gaussian's standard deviation in pixels.")]
 Scale = Annotated[float, between(0.5, 50, "The Gaussian's standard deviation in pixels.")]
+Smoothing = Annotated[float, between(0, 50, "The blur applied first, in pixels.")]
 Iterations = Annotated[int, between(1, 10_000, "How many times to apply it.")]
 Level = Annotated[float, between(0, 1, "A brightness in 0..1.")]
 Low = Annotated[float, between(0, 1, "The lower brightness, in 0..1.")]
 High = Annotated[float, between(0, 1, "The upper brightness, in 0..1.")]
+Angle = Annotated[float, between(-360, 360, "In degrees, anticlockwise from the right.")]
+StepHeight = Annotated[float, between(0, 1, "The least step height that counts as an edge.")]
 Connectivity = Annotated[Literal[4, 8], about("How many neighbours a pixel has.")]
 Invert = Annotated[bool, about("Mark the dark side instead of the bright one.")]
 
-_Coordinate = Annotated[int, Field(ge=0, le=2**31 - 1)]
-Point = tuple[_Coordinate, _Coordinate]
+Coordinate = Annotated[int, Field(ge=0, le=2**31 - 1)]
+Point = tuple[Coordinate, Coordinate]
 Points = Annotated[list[Point], Field(min_length=1, max_length=MAX_POINTS)]
 
 

@@ -1,0 +1,221 @@
+"""Undoing a known blur.
+
+Each filter takes the blur as `psf`, as any of the models, or as both together. Given none, it
+measures the blur at the picture's edges.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+import scipy
+
+from isp.color import srgb_decode, srgb_encode
+from isp.threads import for_strips
+from isp.vision._arrays import gray_of
+from isp.vision._blur import GROUP, Blur, Length, Psf, Radius, Turbulence, extended, psf_from_edges
+from isp.vision._frequency import frequencies, tapered_spectrum
+from isp.vision._operation import operation
+from isp.vision._options import Angle, Sigma, about, between
+from isp.vision._wavelets import Noise, estimate_noise
+
+_BORDER_ITERATIONS = 16
+_COST = 500
+
+Encoding = Annotated[
+    Literal["linear", "srgb"], about("With srgb, the work is done in linear light, as blur is.")
+]
+# From a plane, its blur and the shape to work at, the noise-to-signal power at each frequency.
+Penalty = Callable[[np.ndarray, Blur, tuple[int, ...]], np.ndarray | float]
+
+
+def _restore(
+    image: np.ndarray,
+    blur: Blur,
+    encoding: str,
+    penalty: Penalty,
+    inverse: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray:
+    """Apply conj(H) / (|H|² + penalty) to each channel, or `inverse(H)` if that is given."""
+    planes = np.atleast_3d(srgb_decode(image) if encoding == "srgb" else image).copy()
+    rows, columns, channels = planes.shape
+    if not blur.reach:
+        blur = Blur(psf_from_edges(planes.mean(axis=2), 21))
+
+    def work(channel: int, _: int) -> None:
+        own = blur
+        if blur.psf is not None and blur.psf.ndim == 3:
+            own = replace(blur, psf=blur.psf[..., channel] if channels == 3 else gray_of(blur.psf))
+        plane = planes[..., channel]
+        wide = extended(plane, own.reach + 8)
+        transfer = own.transfer(wide.shape)
+        noise = np.float32(1e-12) + penalty(plane, own, wide.shape)
+        power = np.abs(transfer) ** 2 + noise
+        _fill_margin(wide, plane.shape, (noise / power).astype(np.float32))
+        gain = (inverse(transfer) if inverse else transfer.conj() / power).astype(np.complex64)
+        gain[0, 0] = 1
+        plane[:] = _times(wide, gain)[:rows, :columns]
+
+    for_strips(work, channels, height=1)
+    return (srgb_encode(planes) if encoding == "srgb" else planes).reshape(image.shape)
+
+
+def _times(plane: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    return scipy.fft.irfft2(scipy.fft.rfft2(plane) * gain, plane.shape)
+
+
+def _fill_margin(wide: np.ndarray, known: tuple[int, ...], misfit: np.ndarray) -> None:
+    """Replace the margin by what the blur most probably left there (after Reeves 2005).
+
+    A margin that the blur could not have made rings far into the picture. `misfit` is the share
+    of each frequency that the filter takes for noise; conjugate gradients minimise that energy.
+    """
+    misfit[0, 0] = 0
+    unknown = np.ones(wide.shape, bool)
+    unknown[: known[0], : known[1]] = False
+    scratch = np.zeros_like(wide)
+
+    def product(values: np.ndarray) -> np.ndarray:
+        scratch[unknown] = values
+        return _times(scratch, misfit)[unknown]
+
+    count = int(unknown.sum())
+    system = scipy.sparse.linalg.LinearOperator((count, count), product, dtype=np.float64)
+    residual = -_times(wide, misfit)[unknown].astype(float)
+    wide[unknown] += scipy.sparse.linalg.cg(
+        system, residual, rtol=1e-3, atol=1e-5, maxiter=_BORDER_ITERATIONS
+    )[0]
+
+
+def _middle(plane: np.ndarray) -> np.ndarray:
+    """Return enough of a plane to take statistics from."""
+    top, left = (max(0, side - 768) // 2 for side in plane.shape)
+    return plane[top : top + 768, left : left + 768]
+
+
+def _natural_penalty(plane: np.ndarray, blur: Blur, shape: tuple[int, ...]) -> np.ndarray:
+    """Fit white noise, and a scene whose power falls as 1/f², by maximum likelihood."""
+    sample = _middle(plane)
+    squared = np.hypot(*frequencies(sample.shape)) ** 2
+    # A camera's denoising and demosaicing have thinned the noise out at the highest frequencies.
+    used = (squared > 0) & (squared < 0.3**2)
+    weight = 1.0
+    if used.any():
+        observed = np.abs(tapered_spectrum(sample))[used].astype(float) ** 2 + 1e-30
+        signal = np.abs(blur.transfer(sample.shape))[used] ** 2 / squared[used]
+
+        def unlikelihood(logarithm: float) -> float:
+            model = signal + 10**logarithm
+            return np.log(model).mean() + np.log((observed / model).mean())
+
+        weight = 10 ** scipy.optimize.minimize_scalar(unlikelihood, bounds=(-3, 3)).x
+    return float(weight) * np.hypot(*frequencies(shape)) ** 2
+
+
+def _roughness(shape: tuple[int, ...]) -> np.ndarray:
+    """Return the squared transfer function of the four-neighbour Laplacian."""
+    down, across = frequencies(shape)
+    return (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2) ** 2
+
+
+def _weight_for_residual(plane: np.ndarray, blur: Blur, noise: float) -> float:
+    """Find the weight of smoothness at which the residual is as large as the noise."""
+    sample = _middle(plane)
+    # The taper keeps 3/8 of the power along each axis.
+    observed = np.abs(tapered_spectrum(sample)) ** 2 / (sample.size * (3 / 8) ** 2)
+    power, roughness = np.abs(blur.transfer(sample.shape)) ** 2, _roughness(sample.shape)
+    low, high = -6.0, 3.0
+    for _ in range(16):
+        middle = (low + high) / 2
+        share = 10**middle * roughness / (power + 10**middle * roughness + 1e-20)
+        # The fitted part of the noise is not in the residual (Wahba's degrees of freedom).
+        too_smooth = (share**2 * observed).mean() > noise**2 * share.mean()
+        low, high = (low, middle) if too_smooth else (middle, high)
+    return 10**high
+
+
+@operation(GROUP, "color", "picture", cost=lambda _: _COST)
+def inverse_filter(
+    image: np.ndarray,
+    *,
+    psf: Psf = None,
+    length: Length = 0.0,
+    angle: Angle = 0.0,
+    radius: Radius = 0.0,
+    turbulence: Turbulence = 0.0,
+    sigma: Sigma = 0.0,
+    encoding: Encoding = "linear",
+) -> np.ndarray:
+    """Divide by the blur's transfer function, which also blows up whatever noise there is."""
+    blur = Blur(psf, length, angle, radius, turbulence, sigma)
+    return _restore(image, blur, encoding, _natural_penalty, partial(_reciprocal, least=1e-4))
+
+
+@operation(GROUP, "color", "picture", cost=lambda _: _COST)
+def pseudo_inverse(
+    image: np.ndarray,
+    *,
+    psf: Psf = None,
+    length: Length = 0.0,
+    angle: Angle = 0.0,
+    radius: Radius = 0.0,
+    turbulence: Turbulence = 0.0,
+    sigma: Sigma = 0.0,
+    threshold: Annotated[float, between(1e-4, 1, "The least transfer that is undone.")] = 0.1,
+    encoding: Encoding = "linear",
+) -> np.ndarray:
+    """Divide by the blur's transfer function, and drop the frequencies at which it is small."""
+    blur = Blur(psf, length, angle, radius, turbulence, sigma)
+    return _restore(image, blur, encoding, _natural_penalty, partial(_reciprocal, least=threshold))
+
+
+def _reciprocal(transfer: np.ndarray, least: float) -> np.ndarray:
+    return np.divide(1, transfer, out=np.zeros_like(transfer), where=np.abs(transfer) > least)
+
+
+@operation(GROUP, "color", "picture", cost=lambda _: _COST)
+def wiener(
+    image: np.ndarray,
+    *,
+    psf: Psf = None,
+    length: Length = 0.0,
+    angle: Angle = 0.0,
+    radius: Radius = 0.0,
+    turbulence: Turbulence = 0.0,
+    sigma: Sigma = 0.0,
+    nsr: Annotated[
+        float | None,
+        between(1e-8, 100, "A constant noise-to-signal power K; else both spectra are fitted."),
+    ] = None,
+    encoding: Encoding = "linear",
+) -> np.ndarray:
+    """Undo a blur with the least mean squared error, given the noise."""
+    blur = Blur(psf, length, angle, radius, turbulence, sigma)
+    return _restore(image, blur, encoding, _natural_penalty if nsr is None else lambda *_: nsr)
+
+
+@operation(GROUP, "color", "picture", cost=lambda _: _COST)
+def constrained_least_squares(
+    image: np.ndarray,
+    *,
+    psf: Psf = None,
+    length: Length = 0.0,
+    angle: Angle = 0.0,
+    radius: Radius = 0.0,
+    turbulence: Turbulence = 0.0,
+    sigma: Sigma = 0.0,
+    gamma: Annotated[
+        float | None, between(1e-8, 1e4, "The weight of smoothness; else it follows from `noise`.")
+    ] = None,
+    noise: Noise = None,
+    encoding: Encoding = "linear",
+) -> np.ndarray:
+    """Find the smoothest picture that, once blurred, differs from this one by just the noise."""
+
+    def penalty(plane: np.ndarray, blur: Blur, shape: tuple[int, ...]) -> np.ndarray:
+        level = estimate_noise(plane) if noise is None else noise
+        return (gamma or _weight_for_residual(plane, blur, level)) * _roughness(shape)
+
+    return _restore(image, Blur(psf, length, angle, radius, turbulence, sigma), encoding, penalty)
