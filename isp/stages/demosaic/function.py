@@ -9,7 +9,9 @@ from isp.pipeline.pipeline import Pipeline
 from isp.stages.demosaic.stage import Demosaic
 
 
-def demosaic(mosaic: ArrayLike, cfa: str | Cfa = "rggb", method: str = "photo") -> np.ndarray:
+def demosaic(
+    mosaic: ArrayLike, cfa: str | Cfa = "rggb", method: str = "photo", *, linear: bool = False
+) -> np.ndarray:
     """Interpolate a mosaic to (rows, columns, 3) float32 RGB on the same scale.
 
     Parameters
@@ -20,9 +22,12 @@ def demosaic(mosaic: ArrayLike, cfa: str | Cfa = "rggb", method: str = "photo") 
         The pattern; see `Cfa.parse`.
     method
         A name from `camtwin list demosaic`, a preset's name for its method, or `file.py:name`.
+    linear
+        Set this for values in proportion to light, with white near 1: the modern methods then
+        give cleaner edges at high contrast.
     """
     frame = RawFrame(mosaic, cfa)
     scale = max(float(frame.counts.max()), 1.0)
     frame = frame.replace(white_level=scale)
-    image = Pipeline([Demosaic(method=method)]).process(frame, dtype="float32").image
+    image = Pipeline([Demosaic(method=method, linear=linear)]).process(frame, dtype="float32").image
     return image if scale == 1 else image * np.float32(scale)

@@ -1,10 +1,10 @@
 """What a demosaicing method is, and how one is found by name."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step
+from isp.pipeline.steps import Step, Tile, inline
 from isp.registry import Registry
 
 # A built-in method is a function of a Bayer `Cfa` that returns the steps which turn one plane
@@ -13,8 +13,38 @@ DEMOSAICERS: Registry[Any] = Registry(
     "demosaic method", package="isp.stages.demosaic", group="camtwin.demosaicers"
 )
 Steps = Sequence[Step]
+Method = TypeVar("Method", bound=Callable[[Cfa], Steps])
 
 
 def red_site(cfa: Cfa) -> tuple[int, int]:
     """Return the row and column, 0 or 1, of the red pixels of a Bayer pattern, in any tile."""
     return divmod(cfa.name.index("r"), 2)
+
+
+def perceptual(method: Method) -> Method:
+    """Mark a method that is made for values on a display-like curve, which the stage applies."""
+    method.perceptual = True  # type: ignore[attr-defined]
+    return method
+
+
+@inline
+def row_layout(tile: Tile, row: int) -> tuple[bool, int]:
+    """Tell whether a row has red pixels, and the parity of its columns that are not green.
+
+    The step's values must start with `red_site`.
+    """
+    odd = (row + int(tile.values[0])) & 1
+    return odd == 0, (odd + int(tile.values[1])) & 1
+
+
+@inline
+def arrange(
+    red_row: bool, on_green: bool, measured: float, green: float, others: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Return a pixel's (red, green, blue) without a branch, so that the loop stays vectorised.
+
+    `others` holds the estimates of the colours that lie beside, above and diagonal to it.
+    """
+    beside, above, diagonal = others
+    own, other = beside if on_green else measured, above if on_green else diagonal
+    return own if red_row else other, measured if on_green else green, other if red_row else own

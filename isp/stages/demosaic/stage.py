@@ -10,9 +10,15 @@ from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain, whole_frame
 from isp.pipeline.steps import Work
 from isp.stages.color_matrix import frame_matrix, matrix_step
+from isp.stages.demosaic.curve import on_curve
 from isp.stages.demosaic.method import DEMOSAICERS
 
-PRESET_METHODS = {name: "hamilton_adams" for name in ("realtime", "neutral", "photo", "best")}
+PRESET_METHODS = {
+    "realtime": "hamilton_adams",
+    "neutral": "residual",
+    "photo": "residual",
+    "best": "residual",
+}
 
 
 @STAGES.register
@@ -25,6 +31,8 @@ class Demosaic(Stage):
 
     method: str = "photo"
     """A method's name, a preset's name for its method, or `file.py:name`."""
+    linear: bool = True
+    """Whether values are in proportion to light; the modern methods then work on their root."""
 
     @field_validator("method")
     @classmethod
@@ -42,7 +50,10 @@ class Demosaic(Stage):
         if cfa.is_mosaic and not getattr(method, "__module__", "").startswith("isp."):
             return [whole_frame(self.method, lambda mosaic: method(mosaic, cfa.name), context, 3)]
         if cfa.is_mosaic:
-            work += method(cfa)
+            steps = method(cfa)
+            work += (
+                on_curve(steps, context) if self.linear and hasattr(method, "perceptual") else steps
+            )
         if cfa.colors != "RGB":
             work.append(matrix_step(frame_matrix(context.frame), context))
         return work

@@ -1,0 +1,43 @@
+"""The square-root curve on which the modern methods interpolate.
+
+In linear light an error that is small beside a highlight swamps the dark side of its edge, as
+black dots and coloured fringes. On the curve it stays in proportion to what the eye sees.
+"""
+
+import numpy as np
+
+from isp.pipeline.context import Context
+from isp.pipeline.steps import Step, Tile, at, kernel, real
+from isp.stages.demosaic.method import Steps
+
+_LEAST_TOE = 0.001
+
+
+def on_curve(steps: Steps, context: Context) -> list[Step]:
+    """Put a method's steps between the curve and its inverse."""
+    toe = _LEAST_TOE
+    if context.stated_noise is not None:
+        # Averaging noise on a bend would darken the shadows, so the curve is straight that far.
+        toe = max(toe, 3 * float(np.sqrt(context.variance()[1].max())))
+    root = toe**0.5
+    return [
+        Step(_compress, (root,), in_place=True),
+        *steps,
+        Step(_expand, (root, len(context.frame.cfa.colors)), in_place=True),
+    ]
+
+
+@kernel(distinct=True)
+def _compress(tile: Tile) -> None:
+    mosaic, root = tile.source[0], tile.values[0]
+    for i in range(tile.start, tile.stop):
+        mosaic[at(i)] /= np.sqrt(abs(mosaic[at(i)]) + root * root) + root
+
+
+@kernel(distinct=True)
+def _expand(tile: Tile) -> None:
+    twice_root = real(2) * tile.values[0]
+    for color in range(int(tile.values[1])):
+        plane = tile.source[color]
+        for i in range(tile.start, tile.stop):
+            plane[at(i)] *= abs(plane[at(i)]) + twice_root

@@ -1,0 +1,85 @@
+"""Full-colour pictures to tune and train demosaicers on. None comes from a scoring set."""
+
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import ndimage
+from skimage import data
+
+
+def shrunk(picture: np.ndarray, factor: float) -> np.ndarray:
+    """Scale a float RGB picture down, which wipes out the traces of its own demosaicing."""
+    size = int(picture.shape[1] / factor), int(picture.shape[0] / factor)
+    planes = [
+        Image.fromarray(np.ascontiguousarray(picture[..., color], np.float32)).resize(
+            size, Image.Resampling.LANCZOS
+        )
+        for color in range(3)
+    ]
+    return np.clip(np.stack(planes, axis=-1), 0, 1)
+
+
+def photographs() -> list[np.ndarray]:
+    """Return scikit-image's colour photographs as floats, each at a few sizes."""
+    left, right, _ = data.stereo_motorcycle()
+    sizes = [
+        (left, (1, 1.5, 2.2)),
+        (right, (1.2, 1.8)),
+        (data.astronaut(), (1, 1.4, 2)),
+        (data.coffee(), (1, 1.4, 2)),
+        (data.chelsea(), (1, 1.5)),
+        (data.rocket(), (1.2, 1.8)),
+        (data.immunohistochemistry(), (2,)),
+    ]
+    return [shrunk(picture / 255, factor) for picture, factors in sizes for factor in factors]
+
+
+def dead_leaves(random: np.random.Generator, sources: list[np.ndarray], size: int) -> np.ndarray:
+    """Pile up discs, bars and gratings, filled with photographs' colours and textures."""
+    fine = 3 * size
+    canvas = Image.new("I", (fine, fine))
+    pen = ImageDraw.Draw(canvas)
+    count = 1500
+    for leaf in range(count):
+        x, y = random.uniform(0, fine, 2)
+        radius = min(12 / random.uniform(1e-3, 1) ** 0.6, fine / 4) * (3 if leaf < 150 else 1)
+        angle = random.uniform(0, np.pi)
+        if random.random() < 0.4:
+            angle = random.integers(2) * np.pi / 2 + random.normal(0, 0.06)
+        dx, dy = np.cos(angle), np.sin(angle)
+        kind = random.random()
+        if kind < 0.5:
+            pen.ellipse((x - radius, y - radius, x + radius, y + radius), fill=leaf)
+            continue
+        pitch = random.uniform(6.5, 18)
+        lines = random.integers(4, 14) if kind > 0.95 else 1
+        width = pitch / 2 if lines > 1 else random.choice([random.uniform(2, 8), radius])
+        for line in range(lines):
+            u, v = x - dy * pitch * line, y + dx * pitch * line
+            ends = (
+                u - 2 * radius * dx,
+                v - 2 * radius * dy,
+                u + 2 * radius * dx,
+                v + 2 * radius * dy,
+            )
+            pen.line(ends, fill=leaf, width=int(width))
+    leaves = np.asarray(canvas)
+    source = sources[random.integers(len(sources))].reshape(-1, 3)
+    colors = source[random.integers(len(source), size=count)]
+    grays = colors.mean(axis=1, keepdims=True)
+    colors = grays + (colors - grays) * random.uniform(0.2, 1.3)
+    texture = (data.grass, data.gravel, data.brick, data.camera)[random.integers(4)]() / 255
+    texture = texture - ndimage.gaussian_filter(texture, 6)
+    rows, columns = np.indices(leaves.shape)
+    shifts, depths = random.integers(512, size=(2, count)), random.uniform(0, 1, count) ** 2
+    relief = texture[(rows + shifts[0, leaves]) % 512, (columns + shifts[1, leaves]) % 512]
+    picture = colors[leaves] * (1 + 2 * depths[leaves] * relief)[..., None]
+    blur = random.uniform(0, 1.5)
+    return shrunk(ndimage.gaussian_filter(picture, (blur, blur, 0)), 3)
+
+
+def vivid(random: np.random.Generator, picture: np.ndarray) -> np.ndarray:
+    """Turn the hues and raise the saturation in linear light, as a strong colour matrix does."""
+    linear = picture[..., random.permutation(3)] ** 2.2
+    gray = linear.mean(axis=2, keepdims=True)
+    linear = (gray + (linear - gray) * random.uniform(1, 1.6)) * random.uniform(0.7, 1.3, 3)
+    return (np.clip(linear + 0.002, 0.0005, 1) ** (1 / 2.2)).astype(np.float32)
