@@ -1,6 +1,7 @@
 """The colours that ordinary light has, as a sensor sees them."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ PRESETS = {
     "cloudy": (6504.0, 0.31271, 0.32902),
     "shade": (7504.0, 0.29902, 0.31485),
 }
-MIREDS = np.linspace(80.0, 480.0, 41)
+_MIREDS = np.linspace(60.0, 510.0, 21)
+_WRONG_CALIBRATION = -8.0
 
 
 def chromaticity(kelvin: float) -> tuple[float, float]:
@@ -45,11 +47,52 @@ def camera_white(
     return np.maximum(white / max(white.max(), 1e-9), 0.01)
 
 
+class Lights(NamedTuple):
+    """Candidates for the light: their (lights, colours) `log_chroma`, and log prior odds."""
+
+    chroma: np.ndarray
+    prior: np.ndarray
+
+
+def log_chroma(levels: np.ndarray) -> np.ndarray:
+    """Return logarithms less their mean, in which a change of light is a shift."""
+    logs = np.log(levels)
+    return logs - logs @ np.full((logs.shape[-1], 1), 1 / logs.shape[-1], logs.dtype)
+
+
 @lru_cache(maxsize=8)
-def locus(calibrations: tuple[ColorCalibration, ...], colors: str) -> np.ndarray:
-    """Return the (temperatures, colours) response to white light at each of `MIREDS`."""
-    # Exact matrices at a few temperatures are enough: the logarithm is nearly straight in mireds.
-    knots = MIREDS[::5]
+def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str) -> Lights | None:
+    """Return a grid of temperatures and tints, or None for an unknown sensor that is not RGB."""
+    if not calibrations:
+        return _typical_lights() if colors == "RGB" else None
+    # Exact matrices at a few temperatures are enough: log chroma is nearly straight in mireds.
+    knots = _MIREDS[::5]
     whites = [camera_white(calibrations, colors, 1e6 / m, *chromaticity(1e6 / m)) for m in knots]
-    logs = np.log(whites)
-    return np.exp([np.interp(MIREDS, knots, column) for column in logs.T]).T
+    line = [np.interp(_MIREDS, knots, part) for part in log_chroma(np.array(whites)).T]
+    x, y = chromaticity(5000.0)
+    greener = [camera_white(calibrations, colors, 5000.0, x, y + step) for step in (0, 0.012)]
+    tint = np.diff(log_chroma(np.array(greener)), axis=0)
+    lights = _grid(np.transpose(line), tint, np.linspace(-2.5, 2.5, 5), 1.0)
+    if colors != "RGB":
+        return lights
+    # Some files carry a matrix that is not their sensor's, so strong evidence may overrule it.
+    others = _typical_lights()
+    return Lights(
+        np.concatenate([lights.chroma, others.chroma]),
+        np.concatenate([lights.prior, others.prior + _WRONG_CALIBRATION]),
+    )
+
+
+def _typical_lights() -> Lights:
+    """Span the whites of RGB sensors. They differ most in how far green leads: at -2 it does not."""
+    warmth = (_MIREDS[:, None] - 180) / 170
+    line = log_chroma(np.array([0.55, 1.0, 0.68]) * np.exp(warmth * [0.45, 0.0, -0.5]))
+    return _grid(line, log_chroma(np.array([[1.0, 1.27, 1.0]])), np.linspace(-4.5, 2, 14), 2.0)
+
+
+def _grid(line: np.ndarray, tint: np.ndarray, steps: np.ndarray, breadth: float) -> Lights:
+    chroma = line[:, None] + steps[:, None] * tint
+    # From shade to a warm lamp, every temperature is as likely as any other.
+    unusual = np.maximum(np.maximum(140 - _MIREDS, 0) / 25, np.maximum(_MIREDS - 370, 0) / 60)
+    prior = -((unusual[:, None] / breadth) ** 2 + steps**2) / 2
+    return Lights(chroma.reshape(prior.size, -1).astype(np.float32), prior.ravel())

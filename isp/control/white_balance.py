@@ -8,7 +8,7 @@ from pydantic import Field
 
 from isp.control.choices import choose
 from isp.control.estimators import ESTIMATORS
-from isp.control.statistics import Statistics, gather_statistics
+from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
 from isp.parameters import Parameters
@@ -38,9 +38,20 @@ def estimate_white_balance(frame: RawFrame, method: str | Callable[..., Any] = "
     `method` is an entry of `ESTIMATORS`, as name or name:key=value, or a function of `Statistics`.
     A frame that is wholly black or saturated gets daylight's gains.
     """
-    statistics = gather_statistics(frame)
+    statistics = _with_real_saturation(frame)
     gains = _estimate(statistics, choose(ESTIMATORS, method))
     return tuple((_daylight(statistics) if gains is None else gains).tolist())
+
+
+def _with_real_saturation(frame: RawFrame) -> Statistics:
+    """Allow for a sensor that clips below its stated white, where highlights would pass for grey."""
+    statistics = gather_statistics(frame)
+    top = statistics.quantile(0.9995)
+    piled_up = statistics.quantile(0.997) > 0.99 * top and statistics.quantile(0.3) < 0.9 * top
+    if frame.clip_level is not None or not (piled_up and 0.4 < top < CLIPPED_LEVEL + 0.01):
+        return statistics
+    black = float(np.max(frame.black_level))
+    return gather_statistics(frame.replace(clip_level=black + top * (frame.white_level - black)))
 
 
 def _daylight(statistics: Statistics) -> np.ndarray:

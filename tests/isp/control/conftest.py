@@ -16,7 +16,7 @@ def texture():
 
 @pytest.fixture(scope="session")
 def blurred_stack(texture):
-    """Make pictures in which each (index, share) is a strip at that depth, blurred by a Gaussian."""
+    """Make pictures with a strip for each (sharp index, share), blurred by a Gaussian."""
 
     def make(count, depths, blur=0.7, noise=0.003, seed=0):
         random = np.random.default_rng(seed)
