@@ -1,6 +1,7 @@
 from ._dng_writer import encode_dng as encode_dng
 from ._dng_writer import write_dng as write_dng
 from ._dump_layout import DumpLayout as DumpLayout
+from ._formats import MOSAIC_SUFFIXES as MOSAIC_SUFFIXES
 from ._formats import OUTPUT_SUFFIXES as OUTPUT_SUFFIXES
 from ._formats import PICTURE_SUFFIXES as PICTURE_SUFFIXES
 from ._formats import RAW_SUFFIXES as RAW_SUFFIXES
@@ -10,8 +11,10 @@ from ._picture_reader import read_picture as read_picture
 from ._picture_writer import encode_picture as encode_picture
 from ._picture_writer import write_picture as write_picture
 from ._raw import read_raw as read_raw
+from ._ycbcr import to_ycbcr as to_ycbcr
 
 __all__ = [
+    "MOSAIC_SUFFIXES",
     "OUTPUT_SUFFIXES",
     "PICTURE_SUFFIXES",
     "RAW_SUFFIXES",
@@ -22,6 +25,7 @@ __all__ = [
     "is_raw",
     "read_picture",
     "read_raw",
+    "to_ycbcr",
     "write_dng",
     "write_picture",
 ]

@@ -1,5 +1,6 @@
 """Which suffix means which kind of file."""
 
+import re
 from pathlib import Path
 
 from isp.errors import SettingError
@@ -14,17 +15,30 @@ CAMERA_SUFFIXES = frozenset({
 DUMP_SUFFIXES = frozenset(
     {".raw", ".bin", ".mipi", ".raw8", ".raw10", ".raw12", ".raw14", ".raw16"}
 )
+MOSAIC_SUFFIXES = frozenset({".npy", ".pgm", ".png", ".tif", ".tiff"})
 RAW_SUFFIXES = CAMERA_SUFFIXES | DUMP_SUFFIXES
 PICTURE_SUFFIXES = frozenset({
     ".avif", ".bmp", ".gif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg", ".npy", ".pgm", ".png",
     ".pnm", ".ppm", ".tif", ".tiff", ".webp",
 })  # fmt: skip
 OUTPUT_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".npy", ".y4m", ".yuv")
+_BAYER_WORD = re.compile("(?<![a-z])s?(rggb|grbg|gbrg|bggr)(?![a-oq-z])")
 
 
 def is_raw(path: PathLike) -> bool:
-    """Whether a file's name says that it holds sensor counts rather than a finished picture."""
-    return Path(path).suffix.lower() in RAW_SUFFIXES
+    """Whether a file's name says that it holds sensor counts rather than a finished picture.
+
+    That is so for `RAW_SUFFIXES`, and for `MOSAIC_SUFFIXES` when the name has a Bayer order, as
+    in `wall_12bit_rggb.pgm`, and the file has one plane: a picture developed from a dump keeps the
+    dump's name.
+    """
+    file = Path(path)
+    suffix = file.suffix.lower()
+    if suffix not in MOSAIC_SUFFIXES or not _BAYER_WORD.search(file.stem.lower()):
+        return suffix in RAW_SUFFIXES
+    from isp.io._samples import has_one_plane
+
+    return has_one_plane(file)
 
 
 def check_picture_path(path: PathLike) -> str:

@@ -1,14 +1,18 @@
-"""Opening any file of sensor counts."""
+"""Opening any file of sensor counts: which reader a file needs is told by what it holds."""
 
-import re
+from pathlib import PurePath
 
-import numpy as np
-
-from isp.cfa import Cfa
-from isp.color import SRGB_TO_XYZ, camera_to_srgb
 from isp.frame import RawFrame
-from isp.io._dump_layout import DumpLayout
-from isp.io._source import Readable, open_source
+from isp.io._containers import container_of, first_directory
+from isp.io._dng import Dng
+from isp.io._dng_private import read_private
+from isp.io._dng_reader import read_dng, read_own_dng, suits_libraw
+from isp.io._dump import read_dump, read_mosaic
+from isp.io._dump_advice import common_sizes, no_size_error
+from isp.io._dump_layout import DumpLayout, layout_of
+from isp.io._formats import CAMERA_SUFFIXES, DUMP_SUFFIXES, PICTURE_SUFFIXES
+from isp.io._source import Readable, Source, open_source
+from isp.io._tags import PHOTOMETRIC_CFA, Tag
 from isp.limits import MAX_PIXELS
 
 
@@ -19,52 +23,93 @@ def read_raw(
     name: str | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> RawFrame:
-    """Read a camera RAW file or a sensor dump."""
-    import rawpy
+    """Read a camera RAW file, a DNG, a sensor dump, or a mosaic saved as PGM, TIFF, PNG or NPY.
 
-    with open_source(source, name, max_pixels) as file, file.decoding("RAW file"):
-        named = re.search(r"(\d+)x(\d+)_(\d+)bit_([rgb]{4})", file.name)
-        if dump or named:
-            given = dump.model_dump(exclude_none=True) if dump else {}
-            if named:
-                given = (
-                    dict(
-                        columns=int(named[1]), rows=int(named[2]), bits=int(named[3]), cfa=named[4]
-                    )
-                    | given
-                )
-            counts = file.array(0, file.size).view("u1" if given["bits"] == 8 else "<u2")
-            counts = counts.reshape(given["rows"], given["columns"])
-            return RawFrame(
-                counts,
-                given["cfa"],
-                given.get("black", 0),
-                given.get("white", 2 ** given["bits"] - 1),
+    Parameters
+    ----------
+    source
+        A path, or a binary file, which is read from its present position and left open.
+    dump
+        The layout of a dump or mosaic. Each field overrides what a name such as
+        `x_1920x1080_12bit_bggr.raw` says. Camera files describe themselves and ignore it.
+    name
+        The name to use in messages and for a dump's layout, in place of the source's own.
+    max_pixels
+        Larger frames are refused before they are decoded.
+
+    Returns
+    -------
+    The frame. Its `notes` say what was missing or damaged, and what was assumed instead.
+    """
+    with open_source(source, name, max_pixels) as file:
+        container = container_of(file)
+        if dng := Dng.find(file):
+            frame = _read_any_dng(dng)
+        elif container in ("NPY", "PNM", "PNG") or (container == "TIFF" and _is_plain_tiff(file)):
+            return read_mosaic(file, layout_of(file.name, dump))
+        elif container is None:
+            return _read_unmarked(file, dump)
+        else:
+            frame = _read_camera_file(file)
+    if dump is not None and dump.model_dump(exclude_none=True):
+        ignored = "This camera file describes itself, so the dump options are ignored."
+        return frame.replace(notes=(*frame.notes, ignored))
+    return frame
+
+
+def _read_any_dng(dng: Dng) -> RawFrame:
+    dng.check()
+    notes: list[str] = []
+    if record := read_private(dng, notes):
+        return read_own_dng(dng, record, notes)
+    if suits_libraw(dng):
+        from isp.io._libraw import UnknownToLibRawError, read_with_libraw
+
+        try:
+            return read_with_libraw(dng.source, dng, notes)
+        except UnknownToLibRawError:
+            pass
+    return read_dng(dng, notes)
+
+
+def _read_camera_file(file: Source, *notes: str) -> RawFrame:
+    from isp.io._libraw import read_with_libraw
+
+    return read_with_libraw(file, None, list(notes))
+
+
+def _is_plain_tiff(file: Source) -> bool:
+    """Whether a TIFF is a picture or a mosaic; a few cameras also call their RAW files .TIF."""
+    root = first_directory(file)
+    if root is None:
+        return file.peek(0, 4) in (b"II+\0", b"MM\0+")
+    if Tag.MAKE not in root:
+        return True
+    if PurePath(file.name).suffix.lower() in CAMERA_SUFFIXES:
+        return False
+    images = root.walk()
+    is_marked_raw = any(image.integer(Tag.PHOTOMETRIC) == PHOTOMETRIC_CFA for image in images)
+    is_whole_picture = root.integer(Tag.SUBFILE_TYPE) == 0 and Tag.PHOTOMETRIC in root
+    return len(images) == 1 and is_whole_picture and not is_marked_raw
+
+
+def _read_unmarked(file: Source, dump: DumpLayout | None) -> RawFrame:
+    """Read a file without a signature: a dump, or one of a few old cameras' files."""
+    from_name, suffix = layout_of(file.name, dump), PurePath(file.name).suffix.lower()
+    is_named_otherwise = suffix in CAMERA_SUFFIXES | PICTURE_SUFFIXES
+    if (dump and dump.columns) or (from_name.columns and not is_named_otherwise):
+        return read_dump(file, from_name)
+    from isp.io._libraw import UnknownToLibRawError, is_known_by_content
+
+    if suffix in CAMERA_SUFFIXES or is_known_by_content(file):
+        return _read_camera_file(file)
+    # LibRaw knows some cameras by nothing but a file's length. A plain dump is the likelier.
+    if dump is None and not common_sizes(file.size):
+        try:
+            return _read_camera_file(
+                file, "LibRaw has told the camera from the file's length alone."
             )
-        with rawpy.imread(file.rewound()) as raw:
-            counts = raw.raw_image_visible.copy()
-            legend, black = raw.color_desc.decode(), np.array(raw.black_level_per_channel)
-            if counts.ndim == 3:
-                cfa, counts, black = Cfa.parse("rgb"), counts[..., :3], black[:3]
-            elif raw.num_colors == 1:
-                cfa, legend, black = Cfa.parse("mono"), "W", black[0]
-            else:
-                period = len(raw.raw_pattern)
-                tile = raw.raw_colors_visible[:period, :period]
-                cfa = Cfa.parse("/".join("".join(legend[i] for i in row) for row in tile))
-                black = black[tile]
-            order = [legend.index(letter) for letter in cfa.colors]
-            gains = np.array(raw.camera_whitebalance)[order]
-            matrix = raw.color_matrix[:, order] if raw.color_matrix.any() else None
-            if raw.rgb_xyz_matrix.any() and matrix is None:
-                matrix = camera_to_srgb(raw.rgb_xyz_matrix[order] @ SRGB_TO_XYZ)
-            return RawFrame(
-                counts,
-                cfa,
-                black,
-                raw.white_level,
-                color_matrix=matrix,
-                white_balance=gains if gains.min() > 0 else None,
-                orientation=(1, 2, 4, 3, 5, 8, 6, 7)[raw.sizes.flip],
-                pixel_aspect=raw.sizes.pixel_aspect,
-            )
+        except UnknownToLibRawError:
+            if suffix not in DUMP_SUFFIXES:
+                raise
+    raise no_size_error(file)

@@ -1,4 +1,4 @@
-"""One view of a path or an open binary file, whose every read is checked against its length."""
+"""Bytes in and out: a path or an open file whose every read is checked, and atomic writing."""
 
 import io
 import os
@@ -10,10 +10,12 @@ from typing import IO
 import numpy as np
 
 from isp.errors import CamtwinError, InputError
-from isp.files import PathLike, check_input
+from isp.files import PathLike, atomic_path, check_input
 from isp.limits import MAX_FILE_BYTES, check_size
 
 Readable = PathLike | IO[bytes]
+# A file's content in pieces, so that its pixels need not be copied to join its header.
+Parts = list[bytes | memoryview]
 
 
 @dataclass(frozen=True)
@@ -113,3 +115,9 @@ def _in_memory(stream: IO[bytes]) -> IO[bytes]:
     while copy.tell() <= MAX_FILE_BYTES and (block := stream.read(1 << 24)):
         copy.write(block)
     return copy
+
+
+def write_parts(path: PathLike, parts: Parts) -> None:
+    """Write a file's pieces in turn, atomically."""
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        file.writelines(parts)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isp.errors import InputError, OutputError
-from isp.io._source import Source
+from isp.io._source import Parts, Source
 from isp.io._tags import Tag
 
 _MOST_DIRECTORIES = 64
@@ -173,7 +173,8 @@ class Directory:
 
     def walk(self) -> list["Directory"]:
         """Return this directory and every image directory that it leads to."""
-        found, queue = {}, [self]
+        found: dict[int, Directory] = {}
+        queue = [self]
         while queue and len(found) < _MOST_DIRECTORIES:
             directory = queue.pop(0)
             if directory.offset not in found:
@@ -215,13 +216,13 @@ def image_fields(pixels: np.ndarray, photometric: int) -> dict[int, Value | np.n
     return fields
 
 
-def tiff_parts(fields: Fields) -> list[bytes | memoryview]:
+def tiff_parts(fields: Fields) -> Parts:
     """Lay out a little-endian TIFF as pieces to write in turn; pixels come last, uncopied."""
     head = bytearray(b"II*\0\x08\0\0\0")
     images: list[tuple[int, np.ndarray]] = []
     _append_directory(head, fields, images)
     head += bytes(-len(head) % 16)
-    parts: list[bytes | memoryview] = []
+    parts: Parts = []
     end = len(head)
     for place, pixels in images:
         if end + pixels.nbytes >= 2**32:

@@ -1,7 +1,10 @@
 """The options that describe a headerless sensor dump, shared by every command that reads RAW."""
 
+import inspect
 import re
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
@@ -72,3 +75,21 @@ def dump_layout(
             raise BadParameter(f"write it as 1920x1080, not '{size}'", param_hint="--size")
         given |= {"columns": int(match[1]), "rows": int(match[2])}
     return DumpLayout(**given) if given else None
+
+
+def reads_dumps(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command all of these options, and pass them to its last parameter, `dump`, as one."""
+    names = list(inspect.signature(dump_layout).parameters)
+    options = (Size, Bits, Cfa, Black, White, Packing, Stride, ByteOrder, Alignment)
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        dump = dump_layout(**{name: given.pop(name) for name in names})
+        command(**given, dump=dump)
+
+    *parameters, last = inspect.signature(command).parameters.values()
+    for name, option in zip(names, options, strict=True):
+        parameters.append(last.replace(name=name, annotation=option))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
