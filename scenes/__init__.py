@@ -1,1 +1,28 @@
-"""Scenes to photograph."""
+"""Scenes to photograph: surfaces with spectra and depth, under a light."""
+
+from scenes.depth import read_depth
+from scenes.library.color_checker import color_checker_srgb, patch_centers
+from scenes.library.photographs import PHOTOGRAPHS
+from scenes.loading import DEFAULT_SCENE, load, source_file
+from scenes.pictures import from_picture
+from scenes.registry import SCENES
+from scenes.scene import Layer, Scene
+from scenes.spectra import ILLUMINANTS, WAVELENGTHS_NM
+from scenes.view import View
+
+__all__ = [
+    "DEFAULT_SCENE",
+    "ILLUMINANTS",
+    "PHOTOGRAPHS",
+    "SCENES",
+    "WAVELENGTHS_NM",
+    "Layer",
+    "Scene",
+    "View",
+    "color_checker_srgb",
+    "from_picture",
+    "load",
+    "patch_centers",
+    "read_depth",
+    "source_file",
+]

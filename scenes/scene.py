@@ -1,0 +1,178 @@
+"""A scene: layers of surfaces at their depths, a light, and what moves."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, InstanceOf, field_validator
+
+from isp.errors import SettingError
+from isp.parameters import Parameters, normal_key
+from scenes.depth import check_depth, fit_dioptres
+from scenes.spectra import parse_illuminant, table
+from scenes.view import View
+
+Paint = Callable[[View, np.ndarray], np.ndarray]
+Speed = Annotated[float, Field(ge=-1000, le=1000)]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One surface. Later layers of a scene hide earlier ones.
+
+    Attributes
+    ----------
+    paint
+        Takes a view and a (spectra, colours) palette, which is how the viewer sees each of the
+        layer's spectra, and returns float32 (colours, rows, columns). Spectra are thus integrated
+        once, however many pixels show them.
+    depth_m
+        One distance, or a map that covers the view as a picture does. It may be infinite.
+    spectra
+        (spectra, wavelengths) reflectances. None means three that stand for linear sRGB.
+    mask
+        Returns the share of each cell that the layer covers. None covers all.
+    velocity, turn_seconds
+        (down, right) in frame widths a second, and the time between reversals.
+    seconds
+        The times on the camera's clock between which the layer is there.
+    """
+
+    paint: Paint
+    depth_m: float | np.ndarray
+    _: KW_ONLY
+    spectra: np.ndarray | None = None
+    mask: Callable[[View], np.ndarray] | None = None
+    velocity: tuple[float, float] = (0.0, 0.0)
+    turn_seconds: float | None = None
+    seconds: tuple[float, float] = (-math.inf, math.inf)
+
+    def __post_init__(self) -> None:
+        check_depth(self.depth_m)
+        if not np.isfinite(self.velocity).all():
+            raise SettingError(f"velocity must be finite, not {self.velocity}")
+        if self.turn_seconds is not None and not self.turn_seconds > 0:
+            raise SettingError(f"turn_seconds must be above 0, not {self.turn_seconds}")
+        if not self.seconds[0] <= self.seconds[1]:
+            raise SettingError(f"seconds must be (enter, leave) in order, not {self.seconds}")
+
+    @property
+    def reflectances(self) -> np.ndarray:
+        """The (spectra, wavelengths) that `paint` mixes."""
+        return table("srgb_basis") if self.spectra is None else self.spectra
+
+    def dioptres(self, view: View) -> np.ndarray:
+        """Return 1 / depth for each cell, or as a (1, 1) array for a flat layer."""
+        if isinstance(self.depth_m, np.ndarray):
+            return fit_dioptres(self.depth_m, view)
+        return np.full((1, 1), 1 / self.depth_m, np.float32)
+
+    def travel(self, seconds: np.ndarray) -> np.ndarray:
+        """Return the (..., 2) displacement at these times, in frame widths."""
+        if self.turn_seconds is not None:
+            half = self.turn_seconds / 2
+            seconds = half - np.abs((seconds + half) % (4 * half) - 2 * half)
+        return seconds[..., None] * np.array(self.velocity)
+
+
+class Scene(Parameters):
+    """What a camera looks at. It is immutable: vary it with `updated` and its other methods."""
+
+    layers: tuple[InstanceOf[Layer], ...] = Field(min_length=1, repr=False)
+    """The surfaces, from back to front."""
+    name: str = "scene"
+    illuminant: str | float = "D65"
+    """A name from `ILLUMINANTS`, or kelvin."""
+    lux: float = Field(default=1000.0, ge=0, le=1e9)
+    """The illuminance on the surfaces. A reflectance ρ has a luminance of lux × ρ / π."""
+    flicker_hz: float = Field(default=0.0, ge=0, le=1e5)
+    """The mains frequency, such as 50 or 60; the light pulses at twice that. 0 is steady."""
+    flicker_depth: float = Field(default=0.5, ge=0, le=1)
+    """The light's swing to either side, over its mean."""
+    velocity: tuple[Speed, Speed] = (0.0, 0.0)
+    """How the whole scene moves, as in a pan: (down, right) in frame widths a second."""
+    shake_degrees: float = Field(default=0.0, ge=0, le=10)
+    """The camera's tremor about each axis, as an RMS angle. A steady hand has about 0.1."""
+    window_m: float | None = Field(default=None, gt=0)
+    """The distance of a pane of glass, which a range finder sees and the lens does not."""
+    field_of_view_degrees: float | None = Field(default=None, ge=0.1, le=170)
+    """The angle that the scene's width spans. None fits it to the frame, whatever the lens."""
+    fine_detail: bool = False
+    """Whether it has detail finer than any pixel, so that cameras sample it more finely."""
+
+    @classmethod
+    def error_prefix(cls) -> str:
+        return "scene."
+
+    @field_validator("illuminant", mode="before")
+    @classmethod
+    def _known_illuminant(cls, value: Any) -> str | float:
+        return parse_illuminant(value)
+
+    def updated(self, settings: Mapping[str, Any]) -> Self:
+        """Return a copy with these fields changed; `distance_m` is as in `at_distance`."""
+        fields = {normal_key(key): value for key, value in settings.items()}
+        distance = fields.pop("distance_m", None)
+        scene = super().updated(fields)
+        return scene if distance is None else scene.at_distance(distance)
+
+    @property
+    def distance_m(self) -> float:
+        """The median distance of what lies in the middle third each way, when the clock starts."""
+        view = View(60, 90)
+        dioptres = np.zeros((view.rows, view.columns))
+        for layer in self.layers_at(0.0):
+            covered = True if layer.mask is None else layer.mask(view) > 0.5
+            dioptres = np.where(covered, layer.dioptres(view), dioptres)
+        middle = float(np.median(dioptres[20:40, 30:60]))
+        return 1 / middle if middle else math.inf
+
+    def layers_at(self, seconds: float) -> tuple[Layer, ...]:
+        """Return the layers that are there at this time."""
+        return tuple(item for item in self.layers if item.seconds[0] <= seconds < item.seconds[1])
+
+    def at_distance(self, distance_m: float) -> Self:
+        """Return the scene scaled so that its middle lies at this distance. It looks as large."""
+        check_depth(distance_m, "scene.distance_m")
+        present = self.distance_m
+        if math.isinf(present):
+            layers = [replace(layer, depth_m=distance_m) for layer in self.layers]
+        else:
+            scale = distance_m / present
+            layers = [replace(layer, depth_m=layer.depth_m * scale) for layer in self.layers]
+        return self.updated({"layers": layers})
+
+    def with_layer(self, layer: Layer) -> Self:
+        """Return the scene with one more layer in front."""
+        return self.updated({"layers": (*self.layers, layer)})
+
+    def with_object(
+        self,
+        distance_m: float,
+        *,
+        size: float = 0.7,
+        center: tuple[float, float] = (0.0, 0.0),
+        seconds: tuple[float, float] = (-math.inf, math.inf),
+        velocity: tuple[float, float] = (0.0, 0.0),
+        seed: int = 0,
+    ) -> Self:
+        """Return the scene with a patterned disc in front, which is there between two times.
+
+        `size` (its diameter) and `center` (down, right of the middle) are in frame heights.
+        """
+        from scenes.textures import leaves_paint
+
+        def mask(view: View) -> np.ndarray:
+            return view.disc(*center, size / 2)
+
+        paint = leaves_paint(seed)
+        disc = Layer(paint, distance_m, mask=mask, seconds=seconds, velocity=velocity)
+        return self.with_layer(disc)
+
+    def light_during(self, start_seconds: np.ndarray, seconds: float) -> np.ndarray:
+        """Return the mean light over exposures that start at these times, relative to `lux`."""
+        pulses_hz = 2 * self.flicker_hz
+        swing = self.flicker_depth * np.sinc(pulses_hz * seconds) if pulses_hz else 0.0
+        return 1 + swing * np.cos(2 * np.pi * pulses_hz * (start_seconds + seconds / 2))

@@ -1,0 +1,153 @@
+"""One camera's optics and chips together: from a moment before a scene to a RAW frame."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isp.frame import RawFrame
+from isp.metadata import Exposure, Readout
+from sensor_sim import factory
+from sensor_sim.camera import Camera
+from sensor_sim.optics.imager import Imager, Moment, Setup
+from sensor_sim.sensor.charge import share_with_neighbors
+from sensor_sim.sensor.chip import Chain, Chip
+from sensor_sim.sensor.noise_kernels import fill_normals
+from sensor_sim.sensor.patterns import cast_dust
+from sensor_sim.sensor.response import Response
+
+
+class Body:
+    """Holds all that is worth keeping from one frame to the next."""
+
+    def __init__(self, camera: Camera) -> None:
+        self.camera = camera
+        self.response = Response(camera.sensor, camera.color)
+        self.imager = Imager(camera, self.response)
+        self._kept: dict[str, tuple[object, Any]] = {}
+
+    @cached_property
+    def chips(self) -> list[Chip]:
+        """One chip, or one for each colour. Three shots in sequence use the same one."""
+        if self.camera.color.method == "sequential":
+            return [Chip(self.camera)] * 3
+        return [Chip(self.camera, plane) for plane in range(1 if self.response.cfa.pattern else 3)]
+
+    def moments(self, first: Moment) -> list[Moment]:
+        """Return when each chip is exposed."""
+        period = max(self.camera.frame_seconds, first.seconds)
+        period *= self.camera.color.method == "sequential"
+        return [first._replace(start=first.start + at * period) for at in range(len(self.chips))]
+
+    def sensor_lux(self, setup: Setup, moment: Moment) -> float:
+        """Return the lux that a white surface gives on the axis, by the camera equation."""
+        lens = self.camera.lens
+        working_f_number = moment.f_number * lens.image_scale(moment.dioptres)
+        return setup.scene.lux * lens.transmission / (4 * working_f_number**2)
+
+    def row_lux(self, setup: Setup, moment: Moment) -> np.ndarray:
+        """Return `sensor_lux` for each row of the window, with the flicker that the row sees."""
+        starts = moment.start + np.arange(self.camera.window.rows) * self.camera.rolling_seconds
+        return self.sensor_lux(setup, moment) * setup.scene.light_during(starts, moment.seconds)
+
+    def shading(self, f_number: float, color: int, place: tuple[slice, slice]) -> np.ndarray:
+        """Return one colour's relative illumination on some of the whole sensor's pixels."""
+        rows, columns = map(np.arange, self.camera.sensor.shape)
+        redness = self.response.redness[color]
+        return factory.shading(self.camera, f_number, redness, rows[place[0]], columns[place[1]])
+
+    def expose(
+        self,
+        setup: Setup,
+        moment: Moment,
+        exposure: Exposure,
+        readout: Readout,
+        random: np.random.Generator,
+    ) -> RawFrame:
+        """Take a frame."""
+        read = [
+            chip.read(self._rates(setup, when)[plane], self.row_lux(setup, when), exposure, random)
+            for plane, (chip, when) in enumerate(zip(self.chips, self.moments(moment), strict=True))
+        ]
+        picture, rows, columns = (
+            planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
+            for planes in zip(*read, strict=True)
+        )
+        fields = self._keep("fields", exposure, factory.frame_fields, self.camera, self.response, exposure)  # fmt: skip
+        has_phase = self.camera.sensor.dual_pixel and min(self.camera.window[2:]) > 3
+        return RawFrame(
+            picture,
+            masked_rows=rows if rows.size else None,
+            masked_columns=columns if columns.size else None,
+            phase=self._phase(setup, moment, exposure.gain, random) if has_phase else None,
+            readout=readout,
+            **fields,
+        )
+
+    def _keep(self, name: str, key: object, make: Any, *arguments: object) -> Any:
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept.pop(name, None)
+            self._kept[name] = key, make(*arguments)
+        return self._kept[name][1]
+
+    def _places(self) -> list[tuple[int, int, tuple[slice, slice]]]:
+        """List the (chip, colour, pixels) that make up the frame."""
+        cfa = self.response.cfa
+        if not cfa.pattern:
+            return [(color, color, np.s_[:, :]) for color in range(len(cfa.colors))]
+        down, across = cfa.period
+        return [
+            (0, cfa.pattern[row][column], np.s_[row::down, column::across])
+            for row, column in np.ndindex(down, across)
+        ]
+
+    def _chip_shading(self, f_number: float) -> np.ndarray:
+        camera = self.camera
+        planes = np.empty((len(self.chips), *camera.sensor.shape), np.float32)
+        for chip, color, place in self._places():
+            planes[chip][place] = self.shading(f_number, color, place)
+        for plane in planes:
+            cast_dust(plane, camera.sensor, camera.defects, f_number)
+        return planes
+
+    def _rates(self, setup: Setup, moment: Moment) -> list[np.ndarray]:
+        """Return each chip's electrons a second for one `sensor_lux`."""
+
+        def make() -> list[np.ndarray]:
+            image = self.imager.render(setup, moment)
+            shading = self._keep("shading", moment.f_number, self._chip_shading, moment.f_number)
+            planes = np.empty_like(shading)
+            for chip, color, place in self._places():
+                planes[chip][place] = image[color][place]
+            planes *= shading
+            share = self.camera.sensor.crosstalk
+            mixed = (share_with_neighbors(plane, share) if share else plane for plane in planes)
+            return [np.ascontiguousarray(plane[self.camera.window.slices]) for plane in mixed]
+
+        return self._keep("rates", self.imager.state(setup, moment), make)
+
+    def _phase(
+        self, setup: Setup, moment: Moment, gain: float, random: np.random.Generator
+    ) -> np.ndarray:
+        """Return the two half-pupil images. Each value gathers one diode of two green pixels."""
+        window, noise = self.camera.window, self.camera.noise
+        rows = slice(window.top // 2, window.top // 2 + window.rows // 2)
+        columns = slice(window.left // 2, window.left // 2 + window.columns // 2)
+
+        def make() -> np.ndarray:
+            halves = np.concatenate([self.imager.render(setup, moment, side) for side in (-1, 1)])
+            even = (moment.f_number, self.response.green, np.s_[1::2, 1::2])
+            halves *= self._keep("phase shading", moment.f_number, self.shading, *even)
+            return np.ascontiguousarray(halves[:, rows, columns])
+
+        rates = self._keep("phase", self.imager.state(setup, moment), make)
+        lux_seconds = moment.seconds * self.row_lux(setup, moment)[1::2, None]
+        electrons = rates * np.minimum(lux_seconds, 1e9).astype(np.float32)
+        normals = np.empty(electrons.size, np.float32)
+        fill_normals(*random.integers(0, 2**32, 2, np.uint32), normals)
+        variance = np.float32(2 * noise.pixel_e**2) + (electrons if noise.shot else 0)
+        normals = normals.reshape(electrons.shape)
+        normals *= np.sqrt(variance)
+        electrons += normals
+        electrons *= np.float32(Chain.at(self.camera, gain).white_per_e * self.camera.readout.binning**2)  # fmt: skip
+        return np.minimum(electrons, 1, out=electrons)

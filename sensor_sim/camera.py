@@ -1,0 +1,238 @@
+"""A camera as a datasheet describes it, and its TOML file."""
+
+import math
+from collections.abc import Mapping
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import Field, model_validator
+
+from isp.errors import SettingError, unknown_name
+from isp.files import PathLike, check_format, read_toml
+from isp.metadata import Box
+from isp.parameters import Parameters, normal_key
+from sensor_sim.effects import EFFECTS
+from sensor_sim.optics.lens import Lens
+from sensor_sim.optics.motor import Motor
+from sensor_sim.sensor.parameters import Ccd, Color, Defects, Noise, Sensor, Timing
+
+DEFAULT_CAMERA = "full_frame"
+FORMAT = 1
+_SHIPPED = Path(__file__).with_name("cameras")
+
+
+class Ranging(Parameters):
+    """An active range finder. Its echo comes from the first thing in the way, glass included."""
+
+    error: float = Field(default=0.02, ge=0, le=0.5)
+    """The standard deviation of a reading, over the distance."""
+    reach_m: float = Field(default=8.0, ge=0)
+    """Nothing farther gives an echo."""
+
+
+class Camera(Parameters):
+    """A lens and a sensor. It is immutable: vary it with `updated`, `resized` and `switched`."""
+
+    name: str = "camera"
+    summary: str = ""
+    lens: Lens = Field(default_factory=Lens)
+    motor: Motor = Field(default_factory=Motor)
+    sensor: Sensor = Field(default_factory=Sensor)
+    color: Color = Field(default_factory=Color)
+    noise: Noise = Field(default_factory=Noise)
+    defects: Defects = Field(default_factory=Defects)
+    ccd: Ccd = Field(default_factory=Ccd)
+    readout: Timing = Field(default_factory=Timing)
+    range_finder: Ranging = Field(default_factory=Ranging)
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.motor.fixed_focus_m is None:
+            self.lens.check_distance(self.motor.closest_m, "motor.closest_m")
+        else:
+            self.lens.check_distance(self.motor.fixed_focus_m, "motor.fixed_focus_m")
+        rows, columns = self.sensor.shape
+        box = Box(*(self.readout.window or (0, 0, rows, columns)))
+        if min(box) < 0 or box.top + box.rows > rows or box.left + box.columns > columns:
+            raise ValueError(f"readout.window {list(box)} does not lie inside {columns}x{rows}")
+        if min(self.shape) < 1:
+            raise ValueError("readout.window and readout.binning leave no pixels")
+        return self
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """List the shipped cameras."""
+        return sorted(file.stem for file in _SHIPPED.glob("*.toml"))
+
+    @classmethod
+    def describe(cls) -> list[dict[str, Any]]:
+        """Give each shipped camera's `name` and `summary`."""
+        return [{"name": name, "summary": cls.load(name).summary} for name in cls.names()]
+
+    @classmethod
+    def source_file(cls, camera: PathLike | None = None) -> Path:
+        """Return the file that `load` reads."""
+        text = DEFAULT_CAMERA if camera is None else camera
+        if not isinstance(text, str):
+            return Path(text)
+        if normal_key(text) in cls.names():
+            return _SHIPPED / f"{normal_key(text)}.toml"
+        if any(mark in text for mark in "./\\") or Path(text[:255]).is_file():
+            return Path(text)
+        raise unknown_name("camera", text, cls.names())
+
+    @classmethod
+    def load(cls, camera: PathLike | None = None) -> Self:
+        """Return a shipped camera by name, or read a TOML file. None is the default camera.
+
+        A file with `base = "phone"` changes only what it names of that shipped camera.
+        """
+        file = cls.source_file(camera)
+        stored = check_format(read_toml(file), str(file), FORMAT)
+        base = next((stored.pop(key) for key in list(stored) if normal_key(key) == "base"), None)
+        try:
+            if base is None:
+                return cls(name=file.stem).updated(_flattened(stored))
+            if normal_key(str(base)) not in cls.names():
+                raise unknown_name("base camera", str(base), cls.names())
+            return cls.load(base).updated({"name": file.stem, "summary": "", **_flattened(stored)})
+        except SettingError as error:
+            raise SettingError(f"{file}: {error}") from None
+
+    def to_toml(self) -> str:
+        """Return a file with every setting, from which `load` gives this camera again."""
+
+        def spelled(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: spelled(item) for key, item in value.items() if item != {}}
+            return "none" if value is None else value
+
+        return tomli_w.dumps({"format": FORMAT, **spelled(self.model_dump())})
+
+    def resized(self, columns: int, rows: int | None = None) -> Self:
+        """Return the camera in a mode with another number of pixels across the same width.
+
+        The view, depth of field, exposure, readout time and each pixel's noise stay as they are.
+        Without `rows`, so does the frame's shape.
+        """
+        sensor = self.sensor
+        Sensor(columns=columns)
+        scale = sensor.columns / columns
+        return self.updated(
+            {
+                "sensor.columns": columns,
+                "sensor.rows": max(2, 2 * round(sensor.rows / scale / 2)) if rows is None else rows,
+                "sensor.pixel_pitch_um": sensor.pixel_pitch_um * scale,
+                "sensor.photosite_um": sensor.photosite_um or sensor.pixel_pitch_um,
+                "readout.line_time_us": self.readout.line_time_us * scale,
+                "readout.window": None,
+                "ccd.shift_time_us": self.ccd.shift_time_us * scale,
+            }
+        )
+
+    def effects(self) -> dict[str, bool]:
+        """Tell for each of `EFFECTS` whether this camera has it."""
+        present = {
+            name: any(attrgetter(key)(self) != value for key, value in effect.off.items())
+            for name, effect in EFFECTS.items()
+        }
+        timing = {"smear": self.smear_seconds > 0, "rolling_shutter": self.rolling_seconds > 0}
+        return present | timing
+
+    def switched(self, effect: str, on: bool) -> Self:
+        """Return the camera without an effect, or with it: at a clear strength if it had none."""
+        name = _effect_name(effect)
+        if self.effects()[name] == on:
+            return self
+        settings = dict(EFFECTS[name].on if on else EFFECTS[name].off)
+        if name == "smear" and self.ccd.architecture is None:
+            settings["ccd.architecture"] = "frame_transfer"
+        return self.updated(settings)
+
+    def only(self, *effects: str) -> Self:
+        """Return the camera with these effects and no other."""
+        camera, wanted = self, set(map(_effect_name, effects))
+        for name in EFFECTS:
+            camera = camera.switched(name, name in wanted)
+        return camera
+
+    @property
+    def window(self) -> Box:
+        """The pixels that are read. Binning drops those that fill no whole bin."""
+        box = Box(*(self.readout.window or (0, 0, *self.sensor.shape)))
+        if self.readout.binning == 1:
+            return box
+        down, across = (self.readout.binning * repeat for repeat in self.color.layout.period)
+        return box._replace(rows=box.rows // down * down, columns=box.columns // across * across)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """A frame's (rows, columns)."""
+        return self.window.rows // self.readout.binning, self.window.columns // self.readout.binning
+
+    @property
+    def rolling_seconds(self) -> float:
+        """The time from the start of one row's exposure to the next row's."""
+        rolls = self.readout.shutter == "rolling" and self.ccd.architecture is None
+        return self.readout.line_time_us * 1e-6 if rolls else 0.0
+
+    @property
+    def smear_seconds(self) -> float:
+        """The time for which charge moves under light, times the share of light that reaches it."""
+        ccd = self.ccd
+        if ccd.architecture is None or ccd.mechanical_shutter:
+            return 0.0
+        is_stored = ccd.architecture in ("frame_transfer", "frame_interline")
+        row_us = ccd.shift_time_us if is_stored else self.readout.line_time_us
+        leak = ccd.register_leak if ccd.architecture.endswith("interline") else 1.0
+        return self.window.rows * row_us * 1e-6 * leak
+
+    @property
+    def frame_seconds(self) -> float:
+        """The shortest time from one exposure to the next."""
+        reading = self.window.rows * self.readout.line_time_us * 1e-6
+        return max(1 / self.readout.frames_per_second, reading)
+
+    @property
+    def circle_of_confusion_m(self) -> float:
+        """The blur that still counts as sharp."""
+        if self.lens.circle_of_confusion_um is not None:
+            return self.lens.circle_of_confusion_um * 1e-6
+        two_pixels = 2 * self.sensor.pitch_m * self.readout.binning
+        return max(two_pixels, math.hypot(*self.sensor.size_m) / 1500)
+
+    def field_of_view_degrees(self, distance_m: float = math.inf) -> tuple[float, float]:
+        """Return the frame's vertical and horizontal angle when it is focused at this distance."""
+        self.lens.check_distance(distance_m, "distance_m")
+        behind_m = self.lens.focal_length_m * self.lens.image_scale(1 / distance_m)
+        down, across = (count * self.sensor.pitch_m / (2 * behind_m) for count in self.window[2:])
+        return 2 * math.degrees(math.atan(down)), 2 * math.degrees(math.atan(across))
+
+    def hyperfocal_m(self, f_number: float | None = None) -> float:
+        """Return the nearest focus at which infinity is still sharp."""
+        return self.lens.hyperfocal_m(self.circle_of_confusion_m, f_number)
+
+    def depth_of_field_m(
+        self, distance_m: float, f_number: float | None = None
+    ) -> tuple[float, float]:
+        """Return the nearest and the farthest sharp distance when it is focused at this one."""
+        return self.lens.depth_of_field_m(distance_m, self.circle_of_confusion_m, f_number)
+
+
+def _effect_name(effect: str) -> str:
+    if normal_key(effect) not in EFFECTS:
+        raise unknown_name("effect", effect, EFFECTS)
+    return normal_key(effect)
+
+
+def _flattened(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn a file's tables into `table.key` settings."""
+    settings = {}
+    for name, table in stored.items():
+        if isinstance(table, dict):
+            settings.update({f"{name}.{key}": value for key, value in table.items()})
+        else:
+            settings[name] = table
+    return settings

@@ -1,0 +1,232 @@
+"""The simulated camera, as firmware sees it."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from isp.control.device import Capabilities
+from isp.errors import SettingError
+from isp.frame import RawFrame
+from isp.metadata import Exposure, Readout
+from scenes import Scene, View
+from sensor_sim import factory
+from sensor_sim.body import Body
+from sensor_sim.camera import Camera
+from sensor_sim.optics.imager import Moment, Setup
+from sensor_sim.optics.motor import Move
+from sensor_sim.sensor.chip import Chain
+from sensor_sim.truth import Truth
+
+_FIRST_SECONDS = 0.01
+_HAND_HELD_SECONDS = 1 / 30
+_MIDDLE_GRAY = 0.18
+_BUILD, _FRAMES, _ECHOES = range(3)
+
+
+class SimulatedCamera:
+    """A camera before a scene: a `Device` and a `RangeFinder` on a simulated clock.
+
+    Each `capture` advances the clock by one frame. Assign `scene` or `camera` at any time; the
+    clock, the exposure and the lens carry on. Use one device from one thread at a time.
+
+    Parameters
+    ----------
+    seed
+        Decides the noise, the hand's shake and the motor's real backlash.
+    focus
+        Where the lens starts, in dioptres. The default is infinity.
+    """
+
+    def __init__(
+        self, camera: Camera, scene: Scene, seed: int = 0, *, focus: float | None = None
+    ) -> None:
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise SettingError(f"seed must be a whole number from 0, not {seed!r}")
+        self._seed = int(seed)
+        random = np.random.default_rng((self._seed, _BUILD))
+        self._wear = random.uniform(0.85, 1.15)
+        self._echoes = np.random.default_rng((self._seed, _ECHOES))
+        self._setup = self._checked(Setup(camera, scene, Setup.draw_tremor(random)))
+        self._body = Body(camera)
+        self._capabilities = factory.capabilities(camera)
+        self._seconds = 0.0
+        self._index = 0
+        self._exposure = self._clamped(Exposure(seconds=_FIRST_SECONDS), camera.lens.f_numbers[0])
+        self._pending: deque[tuple[int, Exposure]] = deque()
+        self._move = self._resting(camera.motor.nearest_step(_finite("focus", focus or 0.0)))
+        self._last: tuple[Body, Setup, Moment, Exposure] | None = None
+
+    @property
+    def scene(self) -> Scene:
+        """What the camera looks at."""
+        return self._setup.scene
+
+    @scene.setter
+    def scene(self, scene: Scene) -> None:
+        self._setup = self._checked(Setup(self.camera, scene, self._setup.tremor))
+
+    @property
+    def camera(self) -> Camera:
+        """The lens and sensor."""
+        return self._setup.camera
+
+    @camera.setter
+    def camera(self, camera: Camera) -> None:
+        before = self.camera
+        if camera == before:
+            return
+        self._setup = self._checked(Setup(camera, self.scene, self._setup.tremor))
+        self._body = Body(camera)
+        self._capabilities = factory.capabilities(camera)
+        if camera.motor != before.motor:
+            self._move = self._resting(camera.motor.nearest_step(self._move.target))
+        if camera.lens.f_numbers != before.lens.f_numbers:
+            widest = {"f_number": camera.lens.f_numbers[0]}
+            self._exposure = self._exposure.updated(widest)
+            self._pending = deque((due, asked.updated(widest)) for due, asked in self._pending)
+
+    @property
+    def seconds(self) -> float:
+        """The camera's clock."""
+        return self._seconds
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """The limits of its settings."""
+        return self._capabilities
+
+    def set_exposure(self, exposure: Exposure) -> None:
+        """Ask for settings, which are clamped to the limits and take effect some frames late."""
+        due = self._index + self.camera.readout.exposure_delay_frames
+        latest = self._pending[-1][1] if self._pending else self._exposure
+        if self._pending and self._pending[-1][0] == due:
+            self._pending.pop()
+        self._pending.append((due, self._clamped(exposure, latest.f_number)))
+
+    def move_lens(self, position: float) -> None:
+        """Start the focus motor towards a position in dioptres, and return at once."""
+        self._move = self._move.towards(_finite("position", position), self._seconds)
+
+    def capture(self) -> RawFrame:
+        """Return the next frame. Its exposure lies at the end of the frame's time."""
+        while self._pending and self._pending[0][0] <= self._index:
+            self._exposure = self._pending.popleft()[1]
+        exposure = self._exposure = self._clamped(self._exposure, None)
+        period = max(self.camera.frame_seconds, exposure.seconds)
+        start = self._seconds + period - exposure.seconds
+        rolling = self.camera.rolling_seconds * self.camera.window.rows
+        middle = start + (exposure.seconds + rolling) / 2
+        moment = self._moment(start, exposure, self._move.lens(middle))
+        readout = Readout(self._index, start, self._move.count(middle), self._move.is_moving(start))
+        random = np.random.default_rng((self._seed, _FRAMES, self._index))
+        frame = self._body.expose(self._setup, moment, exposure, readout, random)
+        self._last = self._body, self._setup, moment, exposure
+        self._index += 1
+        self._seconds += period * (3 if self.camera.color.method == "sequential" else 1)
+        return frame
+
+    def measure_distance(self, row: float, column: float) -> float | None:
+        """Return metres to what lies at these fractions of the frame, or None without an echo."""
+        depth_m = self._now().depth_m
+        place = tuple(
+            int(np.clip(_finite(name, share) * count, 0, count - 1))
+            for name, share, count in zip(
+                ("row", "column"), (row, column), depth_m.shape, strict=True
+            )
+        )
+        distance_m = min(float(depth_m[place]), self.scene.window_m or math.inf)
+        ranging = self.camera.range_finder
+        if distance_m > ranging.reach_m:
+            return None
+        return distance_m * math.exp(ranging.error * self._echoes.standard_normal())
+
+    def truth(self) -> Truth:
+        """Return the ground truth of the last frame, or of this moment before there is one."""
+        return self._now() if self._last is None else Truth(*self._last)
+
+    def ideal_exposure(self, f_number: float | None = None) -> Exposure:
+        """Return, from the truth, the settings that bring the mean to middle grey.
+
+        Time rises to 1/30 s, then gain to its limit, then time again.
+        """
+        unit = self._clamped(Exposure(seconds=1.0, f_number=f_number), self._exposure.f_number)
+        response, view = self._body.response, View(48, 72, self._setup.view().zoom)
+        image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
+        for layer in self.scene.layers_at(self._seconds):
+            planes = layer.paint(
+                view, response.electrons(layer.reflectances, self.scene.illuminant)
+            )
+            image += (1 if layer.mask is None else layer.mask(view)) * (planes - image)
+        lux = self._body.sensor_lux(self._setup, self._moment(0.0, unit, self._move.target))
+        per_second = lux * Chain.at(self.camera, 1.0).white_per_e * self.camera.readout.binning**2
+        level = per_second * image.mean(axis=(1, 2)).max()
+        total = _MIDDLE_GRAY / max(level, 1e-9)
+        longest = min(_HAND_HELD_SECONDS, self._capabilities.seconds[1])
+        gain = min(max(total / longest, 1.0), self._capabilities.gain[1])
+        return self._clamped(Exposure(seconds=total / gain, gain=gain), unit.f_number)
+
+    def shoot(self, exposure: Exposure | None = None, focus: float | None = None) -> RawFrame:
+        """Take one frame with these settings and the lens exactly at `focus` dioptres, at once.
+
+        It bypasses delay and motor. Whatever is not given comes from the truth.
+        """
+        motor = self.camera.motor
+        if focus is None:
+            focus = self._now().focus() if self._capabilities.focus else motor.nearest_step(0.0)
+            focus = min(focus, motor.range_dioptres) if self._capabilities.focus else focus
+        elif _finite("focus", focus) > 0:
+            self.camera.lens.check_distance(1 / focus, "focus")
+        self._move = self._resting(focus)
+        self._pending.clear()
+        self._exposure = self._clamped(exposure or self.ideal_exposure(), self._exposure.f_number)
+        return self.capture()
+
+    def _now(self) -> Truth:
+        moment = self._moment(self._seconds, self._exposure, self._move.lens(self._seconds))
+        return Truth(self._body, self._setup, moment, self._exposure)
+
+    def _moment(self, start: float, exposure: Exposure, dioptres: float) -> Moment:
+        lens = self.camera.lens
+        dioptres = float(dioptres) if lens.pinhole_um is None else 0.0
+        return Moment(start, exposure.seconds, dioptres, exposure.f_number or lens.f_numbers[0])
+
+    def _resting(self, dioptres: float) -> Move:
+        motor = self.camera.motor
+        return Move.resting(
+            motor, self._wear * motor.backlash_steps * motor.step_dioptres, dioptres
+        )
+
+    def _clamped(self, exposure: Exposure, f_number: float | None) -> Exposure:
+        def within(value: float, limits: tuple[float, float]) -> float:
+            return min(max(value, limits[0]), limits[1])
+
+        return Exposure(
+            seconds=within(exposure.seconds, self._capabilities.seconds),
+            gain=within(exposure.gain, self._capabilities.gain),
+            f_number=within(exposure.f_number or f_number or 0.0, self.camera.lens.f_numbers),
+        )
+
+    @staticmethod
+    def _checked(setup: Setup) -> Setup:
+        for layer in setup.scene.layers:
+            setup.camera.lens.check_distance(float(np.min(layer.depth_m)), "the scene's depth")
+        return setup
+
+
+def _finite(name: str, value: float) -> float:
+    if not math.isfinite(value):
+        raise SettingError(f"{name} must be a finite number, not {value}")
+    return value
+
+
+def shoot(
+    camera: Camera,
+    scene: Scene,
+    *,
+    exposure: Exposure | None = None,
+    focus: float | None = None,
+    seed: int = 0,
+) -> RawFrame:
+    """Take one frame, as `SimulatedCamera.shoot` does."""
+    return SimulatedCamera(camera, scene, seed).shoot(exposure, focus)

@@ -1,0 +1,1 @@
+"""From a scene to the light on each pixel."""

@@ -1,0 +1,203 @@
+"""Blur by depth, with occlusion.
+
+Depth is cut into slices, and each point is shared between the two nearest, so no steps show. Each
+slice is convolved with the pupil's image and laid over those behind it. Three things make it fast:
+a tile handles only the slices that it holds, a disc costs only its outline when it is applied to
+running sums, and wide blurs run on a coarser grid.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from isp.metadata import Box
+from isp.threads import for_strips
+from sensor_sim.optics import blur_kernels
+from sensor_sim.optics.occlusion import hidden_surface
+from sensor_sim.optics.pupil import Pupil, defocus_psf
+
+_TILE = 128
+_RADII = np.concatenate([[0, 0.5, 1, 1.5, 2, 2.6, 3.3, 4.1, 5], 6 * 1.18 ** np.arange(60)])
+_SIGNED_RADII = np.concatenate([_RADII[:0:-1], -_RADII])
+# The radius in cells from which the grid is halved. One slice can afford a finer grid than many.
+_WIDEST_SLICE, _WIDEST_FLAT = 12, 24
+_SHARP_RADIUS = 0.02
+_EVERYTHING, _NOTHING = (1e30, 1.0), (-1e30, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Sharp (colours, rows, columns) float32 planes, and each cell's dioptres; (1, 1) if flat."""
+
+    planes: np.ndarray
+    dioptres: np.ndarray
+    box: Box | None = None
+    """Outside this the planes are zero."""
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The dioptres of the farthest and the nearest cell."""
+        return float(self.dioptres.min()), float(self.dioptres.max())
+
+    @cached_property
+    def hidden(self) -> tuple[np.ndarray, np.ndarray]:
+        """The planes and dioptres of what is likely to lie behind each cell."""
+        if self.span[0] == self.span[1]:
+            return self.planes, self.dioptres
+        return hidden_surface(self.planes, self.dioptres)
+
+
+class _Stencil(NamedTuple):
+    """A point-spread function as taps on running sums, on a grid of `scale` cells."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+    reach: tuple[int, int]
+    scale: int
+
+    @property
+    def margin(self) -> int:
+        return (max(self.reach) + 2) * self.scale
+
+
+class _Slice(NamedTuple):
+    stencil: _Stencil
+    ramps: np.ndarray
+    span: tuple[float, float]
+
+
+def defocus(
+    surface: Surface,
+    focus_dioptres: float,
+    radius_per_dioptre: float,
+    pupil: Pupil = Pupil(),  # noqa: B008
+    colors: slice = slice(None),
+) -> np.ndarray:
+    """Return a surface's planes as a lens at this focus shows them. Radii are in cells."""
+    # A blur as wide as the frame has already lost everything.
+    widest = max(surface.planes.shape[1:])
+    far, near = (radius_per_dioptre * (focus_dioptres - dioptres) for dioptres in surface.span)
+    if max(abs(far), abs(near)) < _SHARP_RADIUS:
+        return surface.planes[colors]
+    if far - near < _SHARP_RADIUS or far < -widest or near > widest:
+        stencil = _pupil_stencil(round(min(max(far, -widest), widest), 3), pupil, _WIDEST_FLAT)
+        return _blur(surface, [_whole(stencil)], colors)
+    first = max(int(np.searchsorted(-_SIGNED_RADII, -min(far, widest), "right")) - 1, 0)
+    radii = _SIGNED_RADII[first : np.searchsorted(-_SIGNED_RADII, -max(near, -widest)) + 1]
+    knots = focus_dioptres - radii / radius_per_dioptre
+    ramps = [_NOTHING, *zip(knots[1:], 1 / np.diff(knots), strict=True), _EVERYTHING]
+    bounds = [-math.inf, *knots, math.inf]
+    slices = [
+        _Slice(
+            _pupil_stencil(float(radius), pupil, _WIDEST_SLICE),
+            np.array(ramps[index + 1] + ramps[index], np.float32),
+            (bounds[index], bounds[index + 2]),
+        )
+        for index, radius in enumerate(radii)
+    ]
+    return _blur(surface, slices, colors)
+
+
+def convolve(planes: np.ndarray, psf: np.ndarray, box: Box | None = None) -> np.ndarray:
+    """Convolve planes with a point-spread function of odd size, repeating their edges."""
+    surface = Surface(planes, np.zeros((1, 1), np.float32), box)
+    return _blur(surface, [_whole(_stencil(psf, 1))], slice(None))
+
+
+def _whole(stencil: _Stencil) -> _Slice:
+    return _Slice(stencil, np.zeros(4, np.float32), (-math.inf, math.inf))
+
+
+@lru_cache(maxsize=512)
+def _pupil_stencil(radius: float, pupil: Pupil, widest: int) -> _Stencil:
+    scale = 2 ** max(0, math.ceil(math.log2(max(abs(radius), 1) / widest)))
+    # Reducing and enlarging blur too, by a variance of a quarter of a coarse cell squared.
+    coarse = math.sqrt((radius / scale) ** 2 - 1 + 1 / scale**2) if scale > 1 else abs(radius)
+    return _stencil(defocus_psf(math.copysign(coarse, radius), pupil), scale)
+
+
+def _stencil(psf: np.ndarray, scale: int) -> _Stencil:
+    changes = -np.diff(psf[::-1, ::-1], axis=0, prepend=0, append=0)
+    rows, columns = np.nonzero(np.abs(changes) > 1e-12)
+    spare = (0, -len(rows) % 4)
+    weights = np.pad(changes[rows, columns], spare).astype(np.float32)
+    reach = (psf.shape[0] // 2, psf.shape[1] // 2)
+    return _Stencil(np.pad(rows, spare), np.pad(columns, spare), weights, reach, scale)
+
+
+def _blur(surface: Surface, slices: list[_Slice], colors: slice) -> np.ndarray:
+    planes = surface.planes[colors]
+    count, rows, columns = planes.shape
+    is_flat = len(slices) == 1
+    hidden, hidden_dioptres = (surface.planes, surface.dioptres) if is_flat else surface.hidden
+    sources = (planes, surface.dioptres, hidden[colors], hidden_dioptres)
+    margin = max(item.stencil.margin for item in slices)
+    unit = max(_TILE, *(item.stencil.scale for item in slices))
+    size = unit * max(2 if is_flat else 1, round(3 * margin / unit))
+    box = surface.box or Box(0, 0, rows, columns)
+    tiles = [
+        Box(top, left, min(size, rows - top), min(size, columns - left))
+        for top in range(0, rows, size)
+        for left in range(0, columns, size)
+        if box.top - size - margin < top < box.top + box.rows + margin
+        and box.left - size - margin < left < box.left + box.columns + margin
+    ]
+    result = np.zeros(planes.shape, np.float32)
+
+    def blur_tile(index: int, _: int) -> None:
+        place = tiles[index]
+        tile = np.zeros((count + 1, place.rows, place.columns), np.float32)
+        spans: dict[int, tuple[float, float]] = {}
+        for item in slices:
+            if not is_flat:
+                reach = -(-item.stencil.margin // 16) * 16
+                if reach not in spans:
+                    around = _grown(place, reach)
+                    spans[reach] = hidden_dioptres[around].min(), surface.dioptres[around].max()
+                if spans[reach][1] <= item.span[0] or spans[reach][0] >= item.span[1]:
+                    continue
+            _add_slice(sources, item, count if is_flat else count + 2, place, tile)
+        opacity = np.maximum(tile[count], np.float32(1e-6))
+        np.divide(tile[:count], opacity, out=result[(slice(None), *place.slices)])
+
+    for_strips(blur_tile, len(tiles), height=1)
+    return result
+
+
+def _grown(box: Box, margin: int) -> tuple[slice, slice]:
+    rows = slice(max(box.top - margin, 0), box.top + box.rows + margin)
+    return rows, slice(max(box.left - margin, 0), box.left + box.columns + margin)
+
+
+def _add_slice(
+    sources: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    item: _Slice,
+    planes: int,
+    place: Box,
+    tile: np.ndarray,
+) -> None:
+    stencil = item.stencil
+    scale, (down, across) = stencil.scale, stencil.reach
+    # One cell of border serves the enlargement.
+    height = -(-place.rows // scale) + 2
+    width = -(-place.columns // scale) + 2 + 2 * across
+    sums = np.empty((planes, height + 2 * down + 1, width), np.float32)
+    line = np.empty((planes + 2, width * scale), np.float32)
+    top, left = place.top - (down + 1) * scale, place.left - (across + 1) * scale
+    first, end = blur_kernels.gather(*sources, item.ramps, top, left, scale, line, sums)
+    if first >= end:
+        return
+    first, end = max(first - 2 * down - 1, 0), min(end + 1, height)
+    blurred = np.empty((planes, height, width), np.float32)
+    blurred[:, end - 1, width - 2 * across :] = 0
+    offsets = stencil.rows * width + stencil.columns
+    flat_sums, flat_blurred = sums.reshape(planes, -1), blurred.reshape(planes, -1)
+    stop = end * width - 2 * across
+    blur_kernels.convolve(flat_sums, offsets, stencil.weights, first * width, stop, flat_blurred)
+    # The tile's rows that lie between two rows of the coarse grid that were just computed.
+    rows = (first * scale - scale // 2, min((end - 1) * scale - (scale + 1) // 2, place.rows))
+    blur_kernels.composite(blurred, scale, *rows, line, tile)

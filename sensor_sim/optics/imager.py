@@ -1,0 +1,246 @@
+"""The optical image of one scene in one camera. Each step is kept until what it depends on changes."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from isp.metadata import Box
+from scenes import Layer, Scene, View
+from sensor_sim.camera import Camera
+from sensor_sim.optics.defocus import Surface, convolve, defocus
+from sensor_sim.optics.pupil import Pupil, motion_psf
+from sensor_sim.optics.resample import distort, move
+from sensor_sim.optics.shading import add_flare
+from sensor_sim.optics.transfer import Sampling, apply_transfer, soften_corners
+from sensor_sim.sensor.response import Response
+
+_MOST_OVERSAMPLED_PIXELS = 2_200_000
+_TREMORS = 12
+_TREMOR_HZ = (1.5, 12.0)
+_LEAST_TRACK_CELLS = 0.15
+
+
+class Moment(NamedTuple):
+    """The lens's state during one exposure, and when the frame's first row starts."""
+
+    start: float
+    seconds: float
+    dioptres: float
+    f_number: float
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A camera before a scene: where things land on the sensor, and how they move."""
+
+    camera: Camera
+    scene: Scene
+    tremor: np.ndarray
+    """(2, n, 2): the frequencies and phases of the hand's shake about each axis."""
+
+    @staticmethod
+    def draw_tremor(random: np.random.Generator) -> np.ndarray:
+        """Return a hand's shake, as sine waves of equal strength."""
+        hertz = np.exp(random.uniform(*np.log(_TREMOR_HZ), (_TREMORS, 2)))
+        return np.array([hertz, random.uniform(0, 2 * np.pi, (_TREMORS, 2))])
+
+    @property
+    def oversampling(self) -> int:
+        """The cells to a pixel, each way."""
+        sensor = self.camera.sensor
+        affordable = sensor.rows * sensor.columns <= _MOST_OVERSAMPLED_PIXELS
+        return sensor.oversampling or (3 if self.scene.fine_detail and affordable else 1)
+
+    def view(self, oversampling: int = 1) -> View:
+        """Return the whole sensor's grid."""
+        sensor, zoom = self.camera.sensor, 1.0
+        if self.scene.field_of_view_degrees is not None:
+            half_width = math.tan(math.radians(self.scene.field_of_view_degrees) / 2)
+            zoom = 2 * half_width * self.camera.lens.focal_length_m / sensor.size_m[1]
+        return View(sensor.rows * oversampling, sensor.columns * oversampling, zoom)
+
+    def moves(self, layer: Layer) -> bool:
+        """Tell whether a layer's image ever moves."""
+        return bool(self.scene.shake_degrees or any(self.scene.velocity) or any(layer.velocity))
+
+    def displacement(self, layer: Layer, seconds: np.ndarray) -> np.ndarray:
+        """Return the (..., 2) pixels by which a layer's image has moved at these times."""
+        sensor = self.camera.sensor
+        widths = layer.travel(seconds) + seconds[..., None] * np.array(self.scene.velocity)
+        pixels = widths * sensor.columns
+        if self.scene.shake_degrees:
+            waves = np.sin(2 * np.pi * self.tremor[0] * seconds[..., None, None] + self.tremor[1])
+            radians = math.radians(self.scene.shake_degrees) * math.sqrt(2 / _TREMORS)
+            pixels += (
+                radians * waves.sum(axis=-2) * self.camera.lens.focal_length_m / sensor.pitch_m
+            )
+        return pixels
+
+    def middle(self, moment: Moment, rows: np.ndarray) -> np.ndarray:
+        """Return the time halfway through the exposure of these rows of the whole sensor."""
+        after_first = rows - self.camera.window.top
+        return moment.start + moment.seconds / 2 + after_first * self.camera.rolling_seconds
+
+    def track(self, layer: Layer, moment: Moment, row: float, cells: float) -> np.ndarray:
+        """Return a point's (n, 2) offsets during a row's exposure, at `cells` to a pixel."""
+        if not (self.moves(layer) and self.camera.readout.motion_blur):
+            return np.zeros((1, 2))
+        middle = self.middle(moment, np.array(row))
+
+        def offsets(count: int) -> np.ndarray:
+            times = middle + moment.seconds * ((np.arange(count) + 0.5) / count - 0.5)
+            return cells * (self.displacement(layer, times) - self.displacement(layer, middle))
+
+        length = np.abs(np.diff(offsets(64), axis=0)).sum()
+        # What has left the frame by more than its size comes from the mirrored edge in any case.
+        limit = cells * np.array(self.camera.sensor.shape)
+        return np.clip(offsets(int(min(16 + 4 * length, 8192))), -limit, limit)
+
+
+class Imager:
+    """Renders electrons a second for each lux, at f/1 and before shading."""
+
+    def __init__(self, camera: Camera, response: Response) -> None:
+        self._camera = camera
+        self._response = response
+        self._sharp: dict[Layer, tuple[object, Surface]] = {}
+        self._halved: dict[Layer, tuple[Surface, Surface]] = {}
+        self._blurred: dict[tuple[Layer, int], tuple[object, np.ndarray]] = {}
+
+    def state(self, setup: Setup, moment: Moment) -> object:
+        """Return a value that is equal for any two moments with the same image."""
+        layers = setup.scene.layers_at(moment.start)
+        when = (setup, moment) if any(map(setup.moves, layers)) else None
+        return layers, self._sharp_key(setup, moment), moment.dioptres, when
+
+    def render(self, setup: Setup, moment: Moment, side: int = 0) -> np.ndarray:
+        """Return (colours, rows, columns). Do not change it.
+
+        With a `side`, return what that half of the pupil gives in green, at half the size.
+        """
+        self._forget_all_but(setup.scene.layers)
+        sensor, step = self._camera.sensor, setup.oversampling
+        shape = (1, sensor.rows // 2, sensor.columns // 2)
+        shape = shape if side else (len(self._response.wavelengths_m), *sensor.shape)
+        image = None
+        for layer in setup.scene.layers_at(moment.start):
+            planes = self._moved(setup, layer, moment, side)
+            if not side:
+                planes = planes[:, step // 2 :: step, step // 2 :: step]
+            if layer.mask is None or image is None:
+                image = planes[: shape[0]]
+            else:
+                image = image * np.maximum(1 - planes[-1], 0)
+                image += planes[:-1]
+        image = np.zeros(shape, np.float32) if image is None else np.ascontiguousarray(image)
+        flare = self._camera.lens.flare
+        return add_flare(image, flare) if flare and not side else image
+
+    def _forget_all_but(self, layers: tuple[Layer, ...]) -> None:
+        for gone in self._sharp.keys() - set(layers):
+            del self._sharp[gone]
+            self._halved.pop(gone, None)
+            for side in (-1, 0, 1):
+                self._blurred.pop((gone, side), None)
+
+    def _moved(self, setup: Setup, layer: Layer, moment: Moment, side: int) -> np.ndarray:
+        cells = 0.5 if side else setup.oversampling
+        planes = self._defocused(setup, layer, moment, side, cells)
+        scale = self._camera.lens.image_scale(moment.dioptres)
+        if scale == 1 and not setup.moves(layer):
+            return planes
+        window = self._camera.window
+        track = setup.track(layer, moment, window.top + window.rows / 2, cells)
+        if np.abs(track).max() > _LEAST_TRACK_CELLS:
+            planes = convolve(planes, motion_psf(track))
+        rows = (np.arange(planes.shape[1]) + 0.5) / cells - 0.5
+        shifts = cells * setup.displacement(layer, setup.middle(moment, rows))
+        return move(planes, shifts, scale, mirror=layer.mask is None or not any(layer.velocity))
+
+    def _defocused(
+        self, setup: Setup, layer: Layer, moment: Moment, side: int, cells: float
+    ) -> np.ndarray:
+        key = (self._sharp_key(setup, moment), moment.dioptres)
+        if self._blurred.get((layer, side), (None,))[0] == key:
+            return self._blurred[layer, side][1]
+        self._blurred.pop((layer, side), None)
+        lens = self._camera.lens
+        surface = self._surface(setup, layer, moment)
+        if side:
+            surface = self._halve(layer, surface, 2 * setup.oversampling)
+        # Breathing enlarges the image afterwards, and the blur with it.
+        blur_m = lens.blur_m_per_dioptre(moment.f_number, moment.dioptres)
+        radius = (
+            blur_m / 2 * cells / self._camera.sensor.pitch_m / lens.image_scale(moment.dioptres)
+        )
+        pupil = Pupil(lens.blades, lens.blade_degrees, side)
+        if lens.longitudinal_color_um and not side:
+            per_redness = lens.longitudinal_color_um * 1e-6 / lens.focal_length_m**2
+            focuses = moment.dioptres - per_redness * np.append(self._response.redness, 0)
+            planes = np.empty_like(surface.planes)
+            for index in range(len(planes)):
+                one = slice(index, index + 1)
+                planes[one] = defocus(surface, focuses[index], radius, pupil, one)
+        else:
+            planes = defocus(surface, moment.dioptres, radius, pupil)
+        self._blurred[layer, side] = key, planes
+        return planes
+
+    @staticmethod
+    def _sharp_key(setup: Setup, moment: Moment) -> object:
+        return setup.view(setup.oversampling), setup.scene.illuminant, moment.f_number
+
+    def _surface(self, setup: Setup, layer: Layer, moment: Moment) -> Surface:
+        key = self._sharp_key(setup, moment)
+        if self._sharp.get(layer, (None,))[0] != key:
+            self._sharp.pop(layer, None)
+            self._halved.pop(layer, None)
+            self._sharp[layer] = key, self._draw(setup, layer, moment.f_number)
+        return self._sharp[layer][1]
+
+    def _draw(self, setup: Setup, layer: Layer, f_number: float) -> Surface:
+        """Return a layer at its best focus. A mask becomes a last plane, by which all are scaled."""
+        lens, sensor, response = self._camera.lens, self._camera.sensor, self._response
+        view = setup.view(setup.oversampling)
+        palette = response.electrons(layer.reflectances, setup.scene.illuminant)
+        planes, dioptres = np.maximum(layer.paint(view, palette), 0), layer.dioptres(view)
+        if layer.mask is not None:
+            mask = np.broadcast_to(layer.mask(view), planes.shape[1:])
+            planes = np.concatenate([planes * mask, mask[None]])
+        planes = np.ascontiguousarray(planes, np.float32)
+        cell_m = sensor.pitch_m / setup.oversampling
+        sampling = Sampling(cell_m, sensor.aperture_m, sensor.anti_aliasing * sensor.pitch_m)
+        wavelengths_m = np.append(response.wavelengths_m, response.wavelengths_m[response.green])
+        scales = 1 + lens.lateral_color * np.append(response.redness, 0)
+        typical = float(np.median(dioptres[::16, ::16]))
+        for plane, wavelength_m, scale in zip(planes, wavelengths_m, scales, strict=False):
+            if lens.distortion or scale != 1:
+                plane[:] = distort(plane, lens.distortion, scale)
+            apply_transfer(plane, lens, f_number, wavelength_m, typical, sampling)
+            if lens.corner_blur_um:
+                soften_corners(plane, lens.corner_blur_um * 1e-6 * lens.opening(f_number) / cell_m)
+        if lens.distortion and dioptres.size > 1:
+            dioptres = distort(dioptres, lens.distortion, 1.0, nearest=True)
+        return Surface(planes, dioptres, None if layer.mask is None else _bounds(planes[-1]))
+
+    def _halve(self, layer: Layer, surface: Surface, factor: int) -> Surface:
+        if self._halved.get(layer, (None,))[0] is not surface:
+            wanted = [self._response.green, -1][: 1 if layer.mask is None else 2]
+            rows, columns = (count // factor * factor for count in surface.planes.shape[1:])
+            cuts = [
+                (slice(down, rows, factor), slice(across, columns, factor))
+                for down, across in np.ndindex(factor, factor)
+            ]
+            planes = np.array([sum(surface.planes[at][cut] for cut in cuts) for at in wanted])
+            dioptres = surface.dioptres
+            if dioptres.size > 1:
+                dioptres = np.maximum.reduce([dioptres[cut] for cut in cuts])
+            self._halved[layer] = surface, Surface(planes / np.float32(factor**2), dioptres)
+        return self._halved[layer][1]
+
+
+def _bounds(mask: np.ndarray) -> Box:
+    rows, columns = (np.flatnonzero(mask.max(axis=axis) > 1e-4).tolist() or [0] for axis in (1, 0))
+    return Box(rows[0], columns[0], rows[-1] + 1 - rows[0], columns[-1] + 1 - columns[0])

@@ -1,0 +1,111 @@
+"""The blur that does not change with focus: wave optics, the anti-aliasing filter, the pixel."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from isp.threads import for_strips, thread_count
+from sensor_sim.optics.lens import Lens
+
+_REFERENCE_M = 550e-9
+_TABLE_LENGTH = 512
+_MOST_NODES = 1024
+
+
+class Sampling(NamedTuple):
+    """Lengths on the sensor, in metres."""
+
+    cell: float
+    pixel_aperture: float
+    beam_split: float
+
+
+def lens_otf(
+    lens: Lens, f_number: float, wavelength_m: float, cycles_per_m: np.ndarray, dioptres: float
+) -> np.ndarray:
+    """Return the transfer function at best focus: the overlap of two shifted pupils (Hopkins).
+
+    A pinhole is a lens without power, so a point at these dioptres is defocused in it.
+    """
+    defocus_m = spherical_m = 0.0
+    if lens.pinhole_um is not None and lens.defocus:
+        defocus_m = (lens.pinhole_um * 1e-6) ** 2 / 8 * (1 / lens.focal_length_m + dioptres)
+    elif lens.pinhole_um is None:
+        spherical_m = lens.spherical_waves * _REFERENCE_M * lens.opening(f_number) ** 4
+        defocus_m = -spherical_m
+    # Geometric optics is the limit of a short wavelength.
+    wavelength_m *= 1 if lens.diffraction else 1e-6
+    shear = np.minimum(cycles_per_m * wavelength_m * f_number, 1)
+    if not defocus_m and not spherical_m:
+        return (np.arccos(shear) - shear * np.sqrt(1 - shear**2)) * 2 / np.pi
+    wavenumber = 2 * np.pi / wavelength_m
+    turns = 4 * wavenumber * abs(defocus_m) * shear.max()
+    nodes = int(min(48 + turns, _MOST_NODES))
+    # The midpoint rule over a quarter of the overlap, with nodes crowded towards its pointed end.
+    angles = (np.arange(nodes) + 0.5) * np.pi / (2 * nodes)
+    heights = (np.arange(16) + 0.5) / 16 if spherical_m else np.zeros(1)
+    s = shear[:, None, None]
+    x = (1 - s) * np.sin(angles)[:, None]
+    half_height = np.sqrt(np.maximum(1 - (x + s) ** 2, 0))
+    squared = x**2 + s**2 + (half_height * heights) ** 2
+    path = 4 * s * x * (defocus_m + 2 * spherical_m * squared)
+    area = half_height * (1 - s) * np.cos(angles)[:, None]
+    total = (np.cos(wavenumber * path) * area).mean(axis=(1, 2))
+    return total / (np.cos(angles) ** 2).mean()
+
+
+def apply_transfer(
+    plane: np.ndarray,
+    lens: Lens,
+    f_number: float,
+    wavelength_m: float,
+    dioptres: float,
+    sampling: Sampling,
+) -> None:
+    """Blur a plane in place. The cosine transform mirrors its edges."""
+    highest = np.sqrt(0.5) / sampling.cell
+    if lens.diffraction:
+        highest = min(highest, 1 / (wavelength_m * f_number))
+    radii = np.linspace(0, highest, _TABLE_LENGTH)
+    otf = lens_otf(lens, f_number, wavelength_m, radii, dioptres)
+    down, across = (_frequencies(count) / sampling.cell for count in plane.shape)
+    vertical, horizontal = (_sensor_otf(cycles, sampling) for cycles in (down, across))
+    if otf.min() > 0.9999 and np.allclose(horizontal, 1):
+        return
+    spectrum = fft.dctn(plane, workers=thread_count())
+
+    def multiply(first: int, end: int) -> None:
+        radial = np.interp(np.sqrt(down[first:end, None] ** 2 + across**2), radii, otf)
+        spectrum[first:end] *= radial * vertical[first:end, None] * horizontal
+
+    for_strips(multiply, len(plane))
+    np.maximum(fft.idctn(spectrum, overwrite_x=True, workers=thread_count()), 0, out=plane)
+
+
+def _frequencies(count: int) -> np.ndarray:
+    """Return cycles a cell, levelled off towards the grid's limit, where a kink would ring."""
+    cycles = np.arange(count) / (2 * count)
+    return cycles - np.maximum(cycles - 0.4, 0) ** 2 / 0.2
+
+
+def _sensor_otf(cycles_per_m: np.ndarray, sampling: Sampling) -> np.ndarray:
+    # A scene gives each cell's mean, which is already a blur of one cell's width.
+    aperture = np.sinc(cycles_per_m * sampling.pixel_aperture) / np.sinc(
+        cycles_per_m * sampling.cell
+    )
+    return aperture * np.cos(np.pi * cycles_per_m * sampling.beam_split)
+
+
+def soften_corners(plane: np.ndarray, sigma_cells: float) -> None:
+    """Blur a plane in place, with a variance that grows as the fourth power of the field radius."""
+    y, x = (np.arange(count, dtype=np.float32) - (count - 1) / 2 for count in plane.shape)
+    squared = (y[:, None] ** 2 + x**2) / max(y[0] ** 2 + x[0] ** 2, 1)
+    soft = plane.copy()
+    for axis in (0, 1):
+        if sigma_cells < 0.7:
+            side = sigma_cells**2 / 2
+            ndimage.convolve1d(soft, [side, 1 - 2 * side, side], axis, soft)
+        else:
+            ndimage.gaussian_filter1d(soft, min(sigma_cells, len(plane)), axis, output=soft)
+    plane += squared**2 * (soft - plane)

@@ -1,0 +1,201 @@
+"""What the simulator knows about a frame, and a real camera would not."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from isp.color import correlated_kelvin
+from isp.errors import SettingError
+from isp.metadata import Box, Exposure
+from scenes import Layer
+from scenes.spectra import to_srgb, to_xyz
+from sensor_sim.body import Body
+from sensor_sim.optics.imager import Moment, Setup
+from sensor_sim.optics.pupil import Pupil, defocus_psf, motion_psf
+from sensor_sim.optics.resample import move
+from sensor_sim.optics.transfer import Sampling, apply_transfer
+from sensor_sim.sensor.chip import Chain
+from sensor_sim.sensor.patterns import cast_dust
+from sensor_sim.sensor.response import WHITE
+
+_PSF_MARGIN = 24
+
+
+class Truth:
+    """The ground truth of one frame. Each part is worked out when it is first asked for.
+
+    Pictures have the frame's size. `image` and `depth_m` show what a perfect lens would at the
+    middle of the exposure: with breathing and movement, without distortion or rolling shutter.
+    """
+
+    def __init__(self, body: Body, setup: Setup, moment: Moment, exposure: Exposure) -> None:
+        self._body, self._setup, self._moment = body, setup, moment
+        self._camera = body.camera
+        self._gain = exposure.gain
+
+    @property
+    def lens_position(self) -> float:
+        """The dioptres at which the lens was really focused."""
+        return self._moment.dioptres
+
+    @property
+    def illuminant(self) -> str | float:
+        """The light's name or kelvin."""
+        return self._setup.scene.illuminant
+
+    @property
+    def kelvin(self) -> float:
+        """The light's correlated colour temperature."""
+        return correlated_kelvin(to_xyz(WHITE, self.illuminant))
+
+    @property
+    def white_balance(self) -> tuple[float, ...]:
+        """The gain of each colour that makes a grey at the centre neutral; green's is 1."""
+        white = self._body.response.white(self.illuminant)
+        return tuple((white[self._body.response.green] / white).tolist())
+
+    @property
+    def white_level(self) -> float:
+        """The value in `image` of a perfect white. Divide by it for reflectance."""
+        response = self._body.response
+        lux = self._body.sensor_lux(self._setup, self._moment)
+        return float(response.white(self.illuminant)[response.green] * lux * self._per_lux)
+
+    @property
+    def defects(self) -> np.ndarray:
+        """Each count's `Defect` as uint8, which is 0 for a good pixel."""
+        maps = [chip.defects for chip in self._body.chips]
+        return maps[0].copy() if len(maps) == 1 else np.stack(maps, axis=-1)
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        """(rows, columns, 3) linear sRGB: sharp, adapted to D65, as bright as the frame, unclipped."""
+        view = self._setup.view()
+        image = np.zeros((3, view.rows, view.columns), np.float32)
+        for layer in self._layers:
+            planes = self._placed(layer, layer.paint(view, to_srgb(layer.reflectances)))
+            image += self._coverage(layer) * (np.maximum(planes, 0) - image)
+        return self._framed(image) * np.float32(self.white_level)
+
+    @cached_property
+    def camera_image(self) -> np.ndarray:
+        """(rows, columns, colours) through the lens, before noise and mosaic; 1 is the white level."""
+        body, camera = self._body, self._camera
+        moments = body.moments(self._moment)
+        image = body.imager.render(self._setup, moments[0]).copy()
+        for color, plane in enumerate(image):
+            moment = moments[color % len(moments)]
+            if moment != moments[0]:
+                plane[:] = body.imager.render(self._setup, moment)[color]
+            plane *= body.shading(moment.f_number, color, np.s_[:, :])
+            cast_dust(plane, camera.sensor, camera.defects, moment.f_number)
+            lux = body.row_lux(self._setup, moment)
+            plane[camera.window.slices[0]] *= (lux * self._per_lux)[:, None]
+        return self._framed(
+            np.einsum("dc,c...->d...", body.response.mixing.astype(np.float32), image)
+        )
+
+    @property
+    def depth_m(self) -> np.ndarray:
+        """The (rows, columns) distance of what each pixel sees."""
+        with np.errstate(divide="ignore"):
+            return 1 / self._surfaces[0]
+
+    def focus(self, window: Box | None = None) -> float:
+        """Return the median dioptres in a window of pixels; by default the middle third each way."""
+        rows, columns = self._camera.shape
+        middle = (rows // 3, columns // 3, rows - 2 * (rows // 3), columns - 2 * (columns // 3))
+        box = Box(*(window or middle))
+        inside = self._surfaces[0][box.slices]
+        if min(box) < 0 or not inside.size:
+            raise SettingError(f"window {tuple(box)} does not lie inside {columns}x{rows} pixels")
+        return float(np.median(inside))
+
+    def psf(self, row: int | None = None, column: int | None = None) -> np.ndarray:
+        """Return green's point spread at a pixel, by default the central one; it sums to 1.
+
+        It holds defocus, motion, diffraction, spherical aberration and the anti-aliasing filter.
+        """
+        camera, moment = self._camera, self._moment
+        rows, columns = camera.shape
+        row, column = rows // 2 if row is None else row, columns // 2 if column is None else column
+        if not (0 <= row < rows and 0 <= column < columns):
+            raise SettingError(f"row {row}, column {column} lies outside {columns}x{rows} pixels")
+        lens, sensor, factor = camera.lens, camera.sensor, camera.readout.binning
+        pitch_m, dioptres = sensor.pitch_m * factor, float(self._surfaces[0][row, column])
+        blur_m = lens.blur_m_per_dioptre(moment.f_number, moment.dioptres)
+        radius = float(np.clip(blur_m * (moment.dioptres - dioptres) / (2 * pitch_m), -rows, rows))
+        psf = defocus_psf(radius, Pupil(lens.blades, lens.blade_degrees))
+        if self._layers:
+            layer = self._layers[self._surfaces[1][row, column]]
+            track = self._setup.track(layer, moment, self._middle_row, 1 / factor)
+            psf = signal.fftconvolve(psf, motion_psf(track))
+        response = self._body.response
+        aperture_m = sensor.aperture_m + pitch_m - sensor.pitch_m
+        sampling = Sampling(pitch_m, aperture_m, sensor.anti_aliasing * sensor.pitch_m)
+        psf = np.pad(np.maximum(psf, 0), _PSF_MARGIN + int((lens.pinhole_um or 0) * 1e-6 / pitch_m))
+        wavelength_m = response.wavelengths_m[response.green]
+        apply_transfer(psf, lens, moment.f_number, wavelength_m, dioptres, sampling)
+        # Cut equally from both sides, so that the centre stays the centre.
+        top, left = (
+            int(min(found.min(), count - 1 - found.max()))
+            for found, count in zip(np.nonzero(psf > 1e-3 * psf.max()), psf.shape, strict=True)
+        )
+        psf = psf[top : len(psf) - top, left : psf.shape[1] - left]
+        return (psf / psf.sum()).astype(np.float32)
+
+    @property
+    def _per_lux(self) -> float:
+        joined = self._camera.readout.binning**2
+        return self._moment.seconds * joined * Chain.at(self._camera, self._gain).white_per_e
+
+    @property
+    def _layers(self) -> tuple[Layer, ...]:
+        return self._setup.scene.layers_at(self._moment.start)
+
+    @property
+    def _middle_row(self) -> float:
+        return self._camera.window.top + self._camera.window.rows / 2
+
+    @cached_property
+    def _surfaces(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's dioptres, and the index of the layer that it sees."""
+        view = self._setup.view()
+        dioptres = np.zeros((view.rows, view.columns), np.float32)
+        seen = np.zeros(dioptres.shape, np.uint16)
+        for index, layer in enumerate(self._layers):
+            own = layer.dioptres(view)
+            covered = self._coverage(layer) > 0.5
+            np.copyto(
+                dioptres, own if own.size == 1 else self._placed(layer, own[None])[0], where=covered
+            )
+            np.copyto(seen, index, where=covered)
+        factor = self._camera.readout.binning
+        centers = np.s_[factor // 2 :: factor, factor // 2 :: factor]
+        return dioptres[self._camera.window.slices][centers], seen[self._camera.window.slices][
+            centers
+        ]
+
+    def _coverage(self, layer: Layer) -> np.ndarray:
+        if layer.mask is None:
+            return np.ones((1, 1), np.float32)
+        mask = np.broadcast_to(layer.mask(self._setup.view()), (1, *self._camera.sensor.shape))
+        return np.minimum(self._placed(layer, mask)[0], 1)
+
+    def _placed(self, layer: Layer, planes: np.ndarray) -> np.ndarray:
+        planes = np.array(planes, np.float32, order="C")
+        scale = self._camera.lens.image_scale(self._moment.dioptres)
+        if scale == 1 and not self._setup.moves(layer):
+            return planes
+        times = self._setup.middle(self._moment, np.full(planes.shape[1], self._middle_row))
+        mirror = layer.mask is None or not any(layer.velocity)
+        return move(planes, self._setup.displacement(layer, times), scale, mirror=mirror)
+
+    def _framed(self, planes: np.ndarray) -> np.ndarray:
+        """Cut out the window, bin it, and put the colours last."""
+        (rows, columns), factor = self._camera.shape, self._camera.readout.binning
+        inside = np.moveaxis(planes, 0, -1)[self._camera.window.slices]
+        if factor > 1:
+            inside = inside.reshape(rows, factor, columns, factor, -1).mean(axis=(1, 3))
+        return np.ascontiguousarray(inside)
