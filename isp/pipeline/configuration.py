@@ -1,6 +1,6 @@
 """Pipelines as TOML: reading, checking the order of stages, and writing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -32,6 +32,12 @@ class Entry:
 
     reference: str
     stage: Stage
+
+    def __reduce__(self) -> tuple[Any, tuple]:
+        # Another process cannot import a plug-in's class, but it can load the same file.
+        if is_plugin(self.reference):
+            return make_entry, (self.reference, dict(self.stage))
+        return Entry, (self.reference, self.stage)
 
 
 def make_entry(reference: str, settings: Mapping[str, Any]) -> Entry:
@@ -103,7 +109,20 @@ def read_table(table: dict[str, Any], file: Path) -> tuple[list[Entry], list[Ope
         entry = make_entry(name, settings)
         paths = {key: _rebased(value, folder) for key, value in entry.stage if _has_path(value)}
         entries.append(Entry(entry.reference, entry.stage.updated(paths)) if paths else entry)
-    return entries, _named_tables(sections, "operations", folder)
+    operations = _named_tables(sections, "operations", folder)
+    return entries, [_with_rebased_files(operation, folder) for operation in operations]
+
+
+def _with_rebased_files(operation: Operation, folder: Path) -> Operation:
+    from isp.vision import check_operations
+
+    files, (name, settings) = check_operations([operation]), operation
+    return name, {
+        key: str(_rebased(value, folder))
+        if isinstance(value, str) and Path(value) in files
+        else value
+        for key, value in settings.items()
+    }
 
 
 def _named_tables(sections: dict[str, Any], section: str, folder: Path) -> list[Operation]:
@@ -137,10 +156,17 @@ def _rebased(value: Any, folder: Path) -> Any:
     return folder / Path(str(value).replace("\\", "/")).expanduser()
 
 
-def files_used(stage: Stage) -> list[Path]:
-    """List the files that a stage's parameters name."""
-    values = [value for _, value in stage if _has_path(value)]
-    return [path for value in values for path in (value if isinstance(value, tuple) else [value])]
+def files_named(values: Iterable[Any]) -> list[Path]:
+    """List the files that parameter values name, as paths or as `file.py:name`."""
+    files = []
+    for value in values:
+        if isinstance(value, tuple):
+            files += files_named(value)
+        elif isinstance(value, Path):
+            files.append(value)
+        elif isinstance(value, str) and is_plugin(value):
+            files.append(Path(value.rpartition(":")[0]))
+    return files
 
 
 def write_table(entries: Sequence[Entry], operations: Sequence[Operation]) -> str:

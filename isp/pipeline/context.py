@@ -37,7 +37,8 @@ class Context:
         Sentences for the user about what was assumed.
     """
 
-    def __init__(self, frame: RawFrame) -> None:
+    def __init__(self, frame: RawFrame, threads: int | None = None) -> None:
+        self.threads = threads
         self.frame = frame
         self.shape = frame.shape
         self.planes = 1 if frame.counts.ndim == 2 else frame.counts.shape[2]

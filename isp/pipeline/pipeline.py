@@ -71,10 +71,14 @@ class Pipeline:
         self.stages = tuple(entry.stage for entry in self._entries)
         self.operations = tuple((name, dict(settings)) for name, settings in operations)
         configuration.check_order(self.stages)
+        self._operation_files: list[Path] = []
         if self.operations:
             from isp.vision import check_operations
 
-            check_operations(self.operations)
+            self._operation_files = check_operations(self.operations)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Pipeline, (self._entries, self.operations)
 
     def __repr__(self) -> str:
         return f"<Pipeline {' → '.join(stage.name for stage in self.stages if stage.enabled)}>"
@@ -104,8 +108,10 @@ class Pipeline:
 
     @property
     def files(self) -> list[Path]:
-        """The calibration files that the stages read."""
-        return [path for stage in self.stages for path in configuration.files_used(stage)]
+        """The calibration files and plug-ins that the pipeline reads."""
+        names = [entry.reference for entry in self._entries] + [name for name, _ in self.operations]
+        values = [*names, *(value for stage in self.stages for _, value in stage)]
+        return configuration.files_named(values) + self._operation_files
 
     def updated(self, settings: Mapping[str, Any]) -> "Pipeline":
         """Return a copy with settings such as `{"denoise.strength": 2, "sharpen.enabled": False}`."""
@@ -164,6 +170,8 @@ class Pipeline:
             if stage.enabled:
                 _plan(stage, context, executor)
         image = executor.picture(np.dtype(dtype), context.orientation)
+        if image.dtype.kind == "f" and any(s.enabled and s.gives == "display" for s in self.stages):
+            np.clip(image, 0, 1, out=image)
         outcome = None
         if self.operations:
             from isp.vision import run_operations
@@ -207,7 +215,7 @@ def _begin(frame: RawFrame, schedule: Schedule) -> tuple[Context, Executor]:
         np.ascontiguousarray(planes), 1 / frame.white_level, frame.cfa.period, schedule
     )
     executor.timings["input"] = 0.0
-    return Context(frame), executor
+    return Context(frame, schedule.threads), executor
 
 
 def _plan(stage: Stage, context: Context, executor: Executor) -> None:

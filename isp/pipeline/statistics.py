@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from isp.cfa import repeat_tile
 from isp.frame import RawFrame
 from isp.jit import kernel
 from isp.metadata import NoiseProfile
+from isp.pipeline.steps import at
 
 _THUMBNAIL_CELLS = 128
 _NOISE_BLOCKS = 20
@@ -14,16 +16,36 @@ _NOISE_LEVELS = 8
 
 def thumbnail(frame: RawFrame) -> np.ndarray:
     """Return (rows, columns, colours) means of a grid of patches, with black 0 and white 1."""
-    counts = np.atleast_3d(frame.counts)
     period = frame.cfa.period
     cell = max(*period, 4, max(frame.shape) // _THUMBNAIL_CELLS)
-    grid = [max(1, length // cell) for length in frame.shape]
-    pattern = np.array(frame.cfa.pattern or ((0,),))
-    sums = np.zeros((*grid, len(frame.cfa.colors), 2), np.float32)
-    black = np.ascontiguousarray(frame.black_tile, np.float32)
-    _sum_patches(_unlocked(counts), pattern, black, min(cell, max(*period, 8)), sums)
-    means = sums[..., 0] / np.maximum(sums[..., 1], 1)
-    return means / np.float32(frame.white_level - black.mean())
+    black = frame.black_tile
+    down, across = np.lcm(period, black.shape[1:]) if frame.cfa.pattern else black.shape[1:]
+    # Patches of whole periods, all in one phase, share the weights of their pixels.
+    axes = []
+    for length, step in zip(frame.shape, (int(down), int(across)), strict=True):
+        cells, side = max(1, length // cell), min(step * max(1, min(cell, 8) // step), length)
+        starts = np.clip(
+            (2 * np.arange(cells) + 1) * length // (2 * cells) - side // 2, 0, length - side
+        )
+        axes.append((starts // step * step, side))
+    (tops, height), (lefts, width) = axes
+    patch_black = np.stack([repeat_tile(tile, (height, width)) for tile in black], axis=-1)
+    colors = (
+        frame.cfa.color_map((height, width))[..., None]
+        if frame.cfa.pattern
+        else np.arange(len(black))
+    )
+    members = np.broadcast_to(colors, patch_black.shape)[..., None] == np.arange(
+        len(frame.cfa.colors)
+    )
+    weights = (members / np.maximum(members.sum(axis=(0, 1, 2)), 1)).astype(np.float32)
+    counts = _unlocked(frame.counts.reshape(frame.shape[0], -1))
+    means = np.zeros((tops.size, lefts.size, weights.shape[-1]), np.float32)
+    _weigh_patches(
+        counts, tops, lefts * len(black), weights.reshape(height, -1, means.shape[2]), means
+    )
+    levels = np.einsum("yxp,yxpc->c", patch_black, weights)
+    return ((means - levels) / (frame.white_level - levels)).astype(np.float32)
 
 
 def _unlocked(counts: np.ndarray) -> np.ndarray:
@@ -33,24 +55,18 @@ def _unlocked(counts: np.ndarray) -> np.ndarray:
     return view
 
 
-@kernel
-def _sum_patches(
-    counts: np.ndarray, pattern: np.ndarray, black: np.ndarray, side: int, sums: np.ndarray
+@kernel(distinct=True)
+def _weigh_patches(
+    counts: np.ndarray, tops: np.ndarray, lefts: np.ndarray, weights: np.ndarray, means: np.ndarray
 ) -> None:
-    rows, columns, planes = counts.shape
-    down, across = pattern.shape
-    for cell_row in range(sums.shape[0]):
-        top = max(0, (2 * cell_row + 1) * rows // (2 * sums.shape[0]) - side // 2)
-        for y in range(top, min(top + side, rows)):
-            colors, blacks = pattern[y % down], black[:, y % black.shape[1]]
-            for cell_column in range(sums.shape[1]):
-                left = max(0, (2 * cell_column + 1) * columns // (2 * sums.shape[1]) - side // 2)
-                for x in range(left, min(left + side, columns)):
-                    for plane in range(planes):
-                        color = colors[x % across] + plane
-                        level = counts[y, x, plane] - blacks[plane, x % black.shape[2]]
-                        sums[cell_row, cell_column, color, 0] += level
-                        sums[cell_row, cell_column, color, 1] += 1
+    for cell_row in range(tops.size):
+        for y in range(weights.shape[0]):
+            line = counts[tops[cell_row] + y]
+            for x in range(weights.shape[1]):
+                for color in range(weights.shape[2]):
+                    weight = weights[y, x, color]
+                    for cell in range(lefts.size if weight else 0):
+                        means[cell_row, cell, color] += weight * line[at(lefts[cell] + x)]
 
 
 def estimate_noise(frame: RawFrame) -> NoiseProfile:

@@ -9,6 +9,8 @@ from isp.frame import RawFrame
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 
 Row = tuple[float, float, float]
+# On the mild side of real cameras, since too little colour looks better than too much.
+_TYPICAL = np.array([[1.55, -0.45, -0.10], [-0.22, 1.47, -0.25], [-0.02, -0.48, 1.50]])
 
 
 @STAGES.register
@@ -21,13 +23,19 @@ class ColorMatrix(Stage):
     """From white-balanced camera RGB to linear sRGB, in place of the frame's."""
     by_illuminant: bool = True
     """Interpolate the frame's calibrations for the light that the white balance implies."""
+    assume_typical: bool = True
+    """For a frame without a matrix, undo a typical sensor's overlap of colours, and say so."""
 
     def plan(self, context: Context) -> list[Step]:
         frame = context.frame
         if len(frame.cfa.colors) == 1:
             return []
+        unknown = frame.color_matrix is None and not frame.calibrations
         if self.matrix is not None:
             matrix = np.array(self.matrix)
+        elif self.assume_typical and unknown and frame.cfa.colors == "RGB":
+            matrix = _TYPICAL
+            context.notes.append("the frame has no colour matrix, so a typical one was used")
         else:
             matrix = frame_matrix(frame)
             if self.by_illuminant and len(frame.calibrations) > 1:

@@ -31,7 +31,7 @@ class Defects(Stage):
     """Also find single bad pixels in each frame."""
     detect_columns: bool = False
     """Also find bad columns in each frame."""
-    sigmas: float = Field(default=4.0, ge=1, le=100)
+    sigmas: float = Field(default=3.5, ge=1, le=100)
     """How far a pixel must stand out of its neighbours, in standard deviations of the noise."""
     contrast: float = Field(default=0.2, ge=0.01, le=10)
     """And how far as a share of their brightness."""
@@ -130,9 +130,10 @@ def _detect(tile: Tile) -> None:
             value = image[at(i)]
             north, south = image[at(i - down)], image[at(i + down)]
             west, east = image[at(i - across)], image[at(i + across)]
-            hot = value - max(max(north, south), max(west, east)) * ratio
-            cold = min(min(north, south), min(west, east)) - value * ratio
-            flags[at(i)] = max(hot, cold) > least
+            low = min(min(north, south), min(west, east))
+            high = max(max(north, south), max(west, east))
+            excess = max(value - high * ratio, low - value * ratio)
+            flags[at(i)] = excess > least + real(0.5) * (high - low)
         # Repairs wait until all are known, so that none depends on where a tile starts.
         count = 0
         for word in range(tile.start // 8, tile.stop // 8, 2):

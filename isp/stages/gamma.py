@@ -28,7 +28,7 @@ class Gamma(Stage):
     power: float = Field(default=2.2, ge=0.2, le=5)
     """The display gamma of the `power` curve."""
     fast: bool = False
-    """Use a polynomial for sRGB and BT.709, exact to a quarter of an 8-bit step."""
+    """Use a ratio of cubics for sRGB and BT.709, exact to a quarter of an 8-bit step."""
 
     def plan(self, context: Context) -> list[Step]:
         return [curve_step(self.curve, self.power, fast=self.fast)]
@@ -43,10 +43,24 @@ def curve_step(curve: Curve, power: float, *, fast: bool) -> Step:
     slope, knee, offset, exponent = _STANDARDS[curve]
     if not fast:
         return Step(_encode, (slope, knee, offset, exponent), in_place=True)
-    # Over the square root, the curve is nearly straight. Chebyshev nodes spread the error evenly.
-    roots = 1 - (1 - np.sqrt(knee)) * np.sin(np.linspace(0, np.pi / 2, 64)) ** 2
-    terms = np.polyfit(roots, (1 + offset) * roots ** (2 * exponent) - offset, 4)
-    return Step(_encode_quickly, (slope, knee, *terms), in_place=True)
+    return Step(
+        _encode_quickly, (slope, knee, *_cubic_ratio(knee, offset, exponent)), in_place=True
+    )
+
+
+def _cubic_ratio(knee: float, offset: float, exponent: float) -> np.ndarray:
+    """Fit the curve above its knee by a cubic over a monic cubic, with an even error (Lawson)."""
+    x = np.geomspace(knee, 1, 128)
+    y = (1 + offset) * x**exponent - offset
+    system, target = np.hstack([np.vander(x, 4), -y[:, None] * np.vander(x, 3)]), y * x**3
+    emphasis = divisor = np.ones_like(x)
+    for _ in range(12):
+        weights = np.sqrt(emphasis) / divisor
+        terms = np.linalg.lstsq(system * weights[:, None], target * weights)[0]
+        divisor = np.polyval([1, *terms[4:]], x)
+        emphasis = emphasis * np.abs(system @ terms - target) / divisor
+        emphasis /= emphasis.max()
+    return terms
 
 
 @kernel(distinct=True)
@@ -65,10 +79,10 @@ def _encode(tile: Tile) -> None:
 def _encode_quickly(tile: Tile) -> None:
     planes, values = tile.source, tile.values
     slope, knee = values[0], values[1]
-    a, b, c, d, e = values[2], values[3], values[4], values[5], values[6]
+    a, b, c, d = values[2], values[3], values[4], values[5]
+    e, f, g = values[6], values[7], values[8]
     for plane in range(3):
         for i in range(tile.start, tile.stop):
-            value = clamp(planes[plane, at(i)], real(0), real(1))
-            root = np.sqrt(value)
-            curved = (((a * root + b) * root + c) * root + d) * root + e
-            planes[plane, at(i)] = slope * value if value < knee else min(curved, real(1))
+            x = clamp(planes[plane, at(i)], real(0), real(1))
+            curved = (((a * x + b) * x + c) * x + d) / (((x + e) * x + f) * x + g)
+            planes[plane, at(i)] = slope * x if x < knee else curved

@@ -61,6 +61,7 @@ class Scale(Stage):
                 lambda *rows: _resample(band, *down, columns_from, column_weights, result, *rows),
                 end - first,
                 height=16,
+                threads=context.threads,
             )
             return result
 

@@ -29,7 +29,8 @@ class Tone(Stage):
     """The input that becomes white. By default it follows where the sensor clips."""
 
     def plan(self, context: Context) -> list[Step]:
-        white = self.white or min(max(context.headroom, 1.0) ** 0.6, 2.5)
+        # Where the sensor clips must be white. Far above 1, only the first highlights are kept.
+        white = self.white or max(min(context.headroom, context.headroom**0.6, 2.5), 0.5)
         knee = 0.08
         toe = knee * (1 - self.contrast)
         # The toe is u = x (x + toe) / (x + knee), and the shoulder a u / (1 + b u) meets both points.

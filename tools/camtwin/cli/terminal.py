@@ -7,7 +7,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any, TextIO
@@ -57,6 +57,14 @@ def say_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> N
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def say_timings(timings: Mapping[str, float]) -> None:
+    """Print each stage's time."""
+    rows = {**timings, "total": sum(timings.values())}
+    say_table(
+        ((name, f"{1000 * seconds:8.2f}") for name, seconds in rows.items()), ("stage", "      ms")
+    )
 
 
 @contextmanager

@@ -1,0 +1,97 @@
+"""Removing the coloured blotches that noise leaves after demosaicing."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.steps import real
+from isp.stages.color_matrix import matrix_step
+
+# Luma, and red and blue less green.
+TO_OPPONENT = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0, -1, 1]])
+FROM_OPPONENT = np.linalg.inv(TO_OPPONENT)
+# Under this noise at middle grey, coarser scales hold nothing that could be seen.
+_VISIBLE_SIGMA = 0.0005
+
+
+@STAGES.register
+class ColorDenoise(Stage):
+    """Smooth colour at several scales, but not across edges of brightness or colour.
+
+    An edge-avoiding à-trous filter (Dammertz and others, 2010), driven by the noise profile.
+    """
+
+    name: ClassVar[str] = "color_denoise"
+
+    strength: float = Field(default=1.0, ge=0, le=10)
+    """How much noise to assume, relative to the profile."""
+    scales: int = Field(default=4, ge=1, le=6)
+    """The most scales to use. Each doubles the reach, from one pixel."""
+
+    def plan(self, context: Context) -> list[Step]:
+        if not self.strength or len(context.frame.cfa.colors) == 1:
+            return []
+        shot, read = (self.strength**2 * float(terms.mean()) for terms in context.variance())
+        sigma = np.sqrt(0.18 * shot + read)
+        steps = []
+        for scale in range(self.scales):
+            if sigma / 2**scale < _VISIBLE_SIGMA * 2**scale:
+                break
+            import os
+
+            A, B, C = eval(os.environ.get("CD", "8,0.4,30"))
+            values = (2**scale, shot, read + 1e-12, 1 / (A * B**scale), 1 / C)
+            steps.append(Step(_smooth_chroma, values, halo=2**scale, in_place=True))
+        return [matrix_step(TO_OPPONENT), *steps, matrix_step(FROM_OPPONENT)] if steps else []
+
+
+@kernel(distinct=True)
+def _smooth_chroma(tile: Tile) -> None:
+    image, between, reach = tile.source, tile.target, int(tile.values[0])
+    start, stop, values = tile.start, tile.stop, tile.values
+    _smooth_along(
+        image[0],
+        image[1],
+        image[2],
+        between[1],
+        between[2],
+        start,
+        stop,
+        reach * tile.stride,
+        values,
+    )
+    _smooth_along(image[0], between[1], between[2], image[1], image[2], start, stop, reach, values)
+
+
+@kernel(distinct=True)
+def _smooth_along(
+    luma: np.ndarray,
+    red: np.ndarray,
+    blue: np.ndarray,
+    new_red: np.ndarray,
+    new_blue: np.ndarray,
+    start: int,
+    stop: int,
+    step: int,
+    values: np.ndarray,
+) -> None:
+    shot, read, by_chroma, by_luma = values[1], values[2], values[3], values[4]
+    for i in range(start, stop):
+        precision = real(1) / (shot * max(luma[at(i)], real(0)) + read)
+        red_change = blue_change = real(0)
+        for side in (-1, 1):
+            j = at(i + side * step)
+            to_luma, to_red, to_blue = (
+                luma[j] - luma[at(i)],
+                red[j] - red[at(i)],
+                blue[j] - blue[at(i)],
+            )
+            distance = (
+                by_chroma * (to_red * to_red + to_blue * to_blue) + by_luma * to_luma * to_luma
+            )
+            weight = max(real(0.3) - real(0.3) * distance * precision, real(0))
+            red_change += weight * to_red
+            blue_change += weight * to_blue
+        new_red[at(i)], new_blue[at(i)] = red[at(i)] + red_change, blue[at(i)] + blue_change

@@ -1,0 +1,111 @@
+"""Distortion and lateral chromatic aberration."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from isp.pipeline import STAGES, Context, Stage, inline, kernel
+from isp.pipeline.steps import Barrier, clamp, real
+from isp.stages._bicubic import sample
+from isp.threads import for_strips
+
+# A warp that moves no pixel this far is not worth the softness of resampling.
+_LEAST_SHIFT = 0.05
+
+
+@STAGES.register
+class Optics(Stage):
+    """Straighten lines and register the colours, by the frame's DNG warp or by these terms."""
+
+    name: ClassVar[str] = "optics"
+
+    distortion: tuple[float, ...] = Field(default=(), max_length=3)
+    """(k1, k2, k3): the lens put radius r at r (1 + k1 r² + k2 r⁴ + k3 r⁶); r is 1 in the corners."""
+    red_scale: float = Field(default=1.0, ge=0.9, le=1.1)
+    """The size of the red picture over that of the green."""
+    blue_scale: float = Field(default=1.0, ge=0.9, le=1.1)
+    """The size of the blue picture over that of the green."""
+    zoom: float = Field(default=1.0, ge=0.5, le=2)
+    """Magnify, to push out the empty edges that correcting a pincushion leaves."""
+
+    def plan(self, context: Context) -> list[Barrier]:
+        warp = context.frame.warp
+        terms, center = np.zeros((3, 6)), (0.5, 0.5)
+        if warp is None or self.distortion or (self.red_scale, self.blue_scale) != (1, 1):
+            scales = (self.red_scale, 1, self.blue_scale)
+            terms[:, : 1 + len(self.distortion)] = np.outer(scales, (1, *self.distortion))
+        else:
+            per_color = len(warp.coefficients) == 3
+            terms[:], center = warp.coefficients if per_color else warp.coefficients[0], warp.center
+        terms /= self.zoom ** np.array([1, 3, 5, 7, 2, 2])
+        rows, columns = context.shape
+        middle = center[0] * (rows - 1), center[1] * (columns - 1)
+        radius = np.hypot(
+            max(middle[0], rows - 1 - middle[0]), max(middle[1], columns - 1 - middle[1])
+        )
+        if np.abs(terms - np.eye(6)[0]).sum(axis=1).max() * radius < _LEAST_SHIFT:
+            return []
+        geometry = np.array([*middle, radius, rows - 1], np.float32)
+        coefficients = np.clip(terms, -1e3, 1e3).astype(np.float32)
+
+        def source_rows(first: int, end: int) -> tuple[int, int]:
+            down = (np.arange(first, end)[:, None] - middle[0]) / radius
+            across = (np.linspace(0, columns - 1, 65) - middle[1]) / radius
+            found = middle[0] + radius * np.array(
+                [_recorded(k, down, across)[0] for k in coefficients]
+            )
+            slack = 4 + 0.02 * np.ptp(found, axis=2).max()
+            return int(np.clip(found.min() - slack, 0, max(rows - 4, 0))), int(
+                np.clip(found.max() + slack + 1, min(4, rows), rows)
+            )
+
+        def apply(band: np.ndarray, top: int, first: int, end: int) -> np.ndarray:
+            result = np.empty((3, end - first, columns), np.float32)
+
+            def strip(start: int, stop: int) -> None:
+                _warp(band, top, coefficients, geometry, result, first, start, stop)
+
+            for_strips(strip, end - first, height=16, threads=context.threads)
+            return result
+
+        return [Barrier(apply, (3, rows, columns), source_rows)]
+
+
+@inline
+def _recorded(k: np.ndarray, y: Any, x: Any) -> tuple[Any, Any]:
+    """Return where the lens put a point, by the formula of DNG's WarpRectilinear."""
+    square = x * x + y * y
+    radial = k[0] + square * (k[1] + square * (k[2] + square * k[3]))
+    cross = real(2) * x * y
+    return (
+        radial * y + k[5] * cross + k[4] * (square + real(2) * y * y),
+        radial * x + k[4] * cross + k[5] * (square + real(2) * x * x),
+    )
+
+
+@kernel(distinct=True)
+def _warp(
+    band: np.ndarray,
+    top: int,
+    coefficients: np.ndarray,
+    geometry: np.ndarray,
+    result: np.ndarray,
+    first: int,
+    start: int,
+    stop: int,
+) -> None:
+    middle_y, middle_x, radius, last_row = geometry[0], geometry[1], geometry[2], geometry[3]
+    columns, unit = band.shape[2], real(1) / radius
+    ys, xs = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    for plane in range(3):
+        source, terms = band[plane], coefficients[plane]
+        for row in range(start, stop):
+            down = (real(first + row) - middle_y) * unit
+            for x in range(columns):
+                found_y, found_x = _recorded(terms, down, (real(np.int32(x)) - middle_x) * unit)
+                ys[x] = clamp(middle_y + radius * found_y, real(0), last_row)
+                xs[x] = clamp(middle_x + radius * found_x, real(0), real(columns - 1))
+            line = result[plane, row]
+            for x in range(columns):
+                line[x] = sample(source, top, ys[x], xs[x])

@@ -1,0 +1,45 @@
+"""The options that say how a developed picture is saved."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+_PANEL = "The picture"
+
+
+class Depth(StrEnum):
+    """Bits in a sample of the saved picture."""
+
+    eight = "8"
+    sixteen = "16"
+    float = "32"
+
+
+class Chroma(StrEnum):
+    """Chroma subsampling."""
+
+    full = "4:4:4"
+    half = "4:2:2"
+    quarter = "4:2:0"
+
+
+BitDepth = Annotated[
+    Depth,
+    Option(
+        "--bit-depth", help="16 for PNG or TIFF; 32 is float TIFF or NPY.", rich_help_panel=_PANEL
+    ),
+]
+Quality = Annotated[
+    int, Option("--quality", min=1, max=100, help="Of a JPEG.", rich_help_panel=_PANEL)
+]
+Subsampling = Annotated[
+    Chroma, Option("--subsampling", help="Of a JPEG's or Y4M's chroma.", rich_help_panel=_PANEL)
+]
+Taps = Annotated[
+    Path | None,
+    Option(
+        "--taps", metavar="FOLDER", help="Save a picture after every stage.", rich_help_panel=_PANEL
+    ),
+]
