@@ -21,8 +21,8 @@ _PROFILES = 400
 def _has_light(psf: Any) -> Any:
     if isinstance(psf, np.ndarray):
         sums, sizes = (part.sum(axis=(0, 1), dtype=float) for part in (psf, np.abs(psf)))
-        if psf.shape[2:] not in ((), (3,)) or not (sums > 1e-3 * sizes + 1e-30).all():
-            raise ValueError("should be grey or RGB, with a sum above 0 in each channel")
+        if not (sums > 1e-3 * sizes + 1e-30).all():
+            raise ValueError("should have a sum above 0 in each channel")
     return psf
 
 

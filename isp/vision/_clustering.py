@@ -17,6 +17,8 @@ from isp.vision._scaling import enlarged, reduced, region_means, region_sums
 _KMEANS_SAMPLES = 20_000
 _WORKING_PIXELS = 250_000
 _SHIFTS = 10
+# With links of next to no weight, the cheapest cuts would all be around specks.
+_WEAKEST_LINK = 0.02
 
 
 @operation(GROUP, "color", "labels", cost=lambda options: 50 + 4 * options.k)
@@ -66,7 +68,7 @@ def color_modes(image: np.ndarray, radius: int, bandwidth: float) -> np.ndarray:
 
 @kernel
 def _climb(
-    planes: np.ndarray, radius: int, limit: float, top: int, end: int, modes: np.ndarray
+    planes: np.ndarray, radius: int, limit: np.float32, top: int, end: int, modes: np.ndarray
 ) -> None:
     rows, columns = planes.shape[1:]
     for row in range(top, end):
@@ -135,7 +137,7 @@ def normalized_cut(
     first, second = touching(nodes)
     gaps = ((colors[first] - colors[second]) ** 2).mean(axis=1)
     weights = np.zeros((len(colors), len(colors)))
-    np.add.at(weights, (first, second), np.exp(-gaps / bandwidth**2) + 1e-4)
+    np.add.at(weights, (first, second), np.exp(-gaps / bandwidth**2) + _WEAKEST_LINK)
     weights += weights.T
     # Links within a superpixel count too, or cutting off a single one would be nearly free.
     weights[np.diag_indices_from(weights)] = np.sqrt(np.bincount(nodes.ravel()))

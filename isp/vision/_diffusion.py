@@ -60,7 +60,7 @@ def isotropic_diffusion(
 
 
 @kernel(distinct=True)
-def _isotropic_step(old: np.ndarray, near: float, far: float, new: np.ndarray) -> None:
+def _isotropic_step(old: np.ndarray, near: np.float32, far: np.float32, new: np.ndarray) -> None:
     for row in range(old.shape[0] - 2):
         above, here, below, out = old[row], old[row + 1], old[row + 2], new[row + 1]
         for x in range(old.shape[1] - 2):
@@ -99,7 +99,7 @@ def _flux(difference: Any, scale: Any, exponential: bool) -> Any:
 
 @kernel(distinct=True)
 def _perona_malik_step(
-    old: np.ndarray, scale: float, step: float, exponential: bool, new: np.ndarray
+    old: np.ndarray, scale: np.float32, step: np.float32, exponential: bool, new: np.ndarray
 ) -> None:
     # What leaves one pixel enters its neighbour, so each flux is worked out once.
     columns = old.shape[1] - 2

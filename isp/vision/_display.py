@@ -7,6 +7,7 @@ from PIL import Image, ImageDraw
 
 from isp.color import unit_float
 from isp.vision._arrays import gray_of, like
+from isp.vision._measure import numbered
 
 _INK = (255, 48, 48)
 _LINK_INK = (255, 255, 255)
@@ -31,12 +32,13 @@ def visible(data: np.ndarray, scale: str) -> np.ndarray:
 
 def _label_colors(labels: np.ndarray) -> np.ndarray:
     """Give labels that are near in number colours that are far apart, and label 0 black."""
-    names, index = np.unique(labels, return_inverse=True)
+    names, index = numbered(labels)
+    names = np.append(0, names)
     # Irrational steps never repeat, and spread any run of labels evenly.
     hue, saturation, value = (names[:, None] * [0.618034, 0.754878, 0.569840] % 1).T
     ramp = np.clip(np.abs((hue[:, None] * 6 + [0, 4, 2]) % 6 - 3) - 1, 0, 1)
     colors = (1 - 0.35 * value[:, None]) * (1 - (0.4 + 0.4 * saturation[:, None]) * (1 - ramp))
-    return like(colors * (names > 0)[:, None], np.dtype(np.uint8))[index.reshape(labels.shape)]
+    return like(colors * (names > 0)[:, None], np.dtype(np.uint8))[index]
 
 
 def drawn(picture: np.ndarray, features: dict[str, list[dict[str, Any]]]) -> np.ndarray:

@@ -16,7 +16,7 @@ _GROUP = "Frequency"
 # frequencies, where the picture's own large shapes make peaks.
 _PEAK_RATIO = 12
 _LOWEST_PEAK = 0.03
-_MOST_PEAKS = 64
+_MOST_PEAKS = 12
 
 Cutoff = Annotated[float, between(1e-5, 0.75, "The corner frequency in cycles/pixel.")]
 Shape = Annotated[Literal["butterworth", "gaussian", "ideal"], about("The filter's profile.")]
@@ -124,7 +124,7 @@ def fourier_laplacian(image: np.ndarray) -> np.ndarray:
     return filtered(image, lambda frequency: -((2 * np.pi * frequency) ** 2))
 
 
-@operation(_GROUP, "color", "picture", cost=lambda o: 50 + 20 * len(o.peaks or range(8)))
+@operation(_GROUP, "color", "picture", cost=lambda o: 50 + 100 * len(o.peaks or range(4)))
 def notch(
     image: np.ndarray,
     *,
@@ -136,16 +136,29 @@ def notch(
     shape: Shape = "butterworth",
     order: Order = 2,
 ) -> np.ndarray:
-    """Remove periodic noise. A pattern does not continue in a mirror, so this border wraps."""
-    size = image.shape[:2]
-    down, across = frequencies(size)
-    gain = np.ones((len(down), len(across)), np.float32)
-    for vertical, horizontal in _sharp_peaks(gray_of(image)) if peaks is None else peaks:
-        for sign in (1, -1):
-            offsets = (down - sign * vertical + 0.5) % 1, (across - sign * horizontal + 0.5) % 1
-            distance = np.hypot(offsets[0] - 0.5, offsets[1] - 0.5)
-            gain *= 1 - low_response(distance, radius, shape, order)
-    return each_channel(lambda plane: scipy.fft.irfft2(scipy.fft.rfft2(plane) * gain, size), image)
+    """Remove periodic noise, such as stripes."""
+    rows, columns = np.ogrid[: image.shape[0], : image.shape[1]]
+
+    def near_zero(frequency: np.ndarray) -> np.ndarray:
+        return low_response(frequency, radius, shape, order)
+
+    def remove(plane: np.ndarray) -> np.ndarray:
+        # Each peak is shifted to zero frequency and filtered there. A notch on the plain transform
+        # would leave stripes along the borders, where the pattern does not wrap round.
+        for peak in np.reshape(chosen, (-1, 2)):
+            down, across = (
+                np.exp(2j * np.pi * peak[0] * rows),
+                np.exp(2j * np.pi * peak[1] * columns),
+            )
+            wave = down.astype(np.complex64) * across.astype(np.complex64)
+            pattern = (filtered((plane - plane.mean()) * wave.conj(), near_zero) * wave).real
+            # A peak has a twin at minus its frequency, unless the two coincide.
+            twin = near_zero(np.hypot(*((2 * peak + 0.5) % 1 - 0.5)))
+            plane = plane - pattern * float(2 / (1 + twin))
+        return plane
+
+    chosen = _sharp_peaks(gray_of(image)) if peaks is None else peaks
+    return each_channel(remove, image)
 
 
 def _sharp_peaks(plane: np.ndarray) -> list[tuple[float, float]]:

@@ -6,8 +6,8 @@ import numpy as np
 import skimage
 
 from isp.color import unit_float
-from isp.errors import InputError
-from isp.vision._arrays import gray_of, like, windowed, with_luma
+from isp.errors import SettingError
+from isp.vision._arrays import gray_of, like, windowed
 from isp.vision._frequency import filtered, low_response
 from isp.vision._operation import operation
 from isp.vision._options import ODD, Array, about, between
@@ -23,13 +23,6 @@ def _levels(plane: np.ndarray, dtype: type) -> np.ndarray:
     return like((plane - low) / (high - low), np.dtype(dtype))
 
 
-def _mapped(plane: np.ndarray, shares: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Give each level the target at the middle of the share of pixels that it holds."""
-    levels = _levels(plane, np.uint16)
-    counts = np.bincount(levels.ravel())
-    return np.interp((counts.cumsum() - counts / 2) / plane.size, shares, targets)[levels]
-
-
 @operation(_HISTOGRAM, "luma", "picture")
 def equalize(image: np.ndarray) -> np.ndarray:
     """Flatten the histogram, so that every brightness is about as common as any other."""
@@ -39,7 +32,7 @@ def equalize(image: np.ndarray) -> np.ndarray:
     return image if darkest == image.size else ((below - darkest) / (image.size - darkest))[levels]
 
 
-@operation(_HISTOGRAM, "color", "picture")
+@operation(_HISTOGRAM, "luma", "picture")
 def match_histogram(
     image: np.ndarray,
     *,
@@ -49,18 +42,17 @@ def match_histogram(
         about("Without `reference`: the heights of equal bins from black to white."),
     ] = (1, 3, 5, 5, 3, 1),
 ) -> np.ndarray:
-    """Give the picture a specified histogram; with an RGB reference, channel by channel."""
-    if reference is None:
-        if sum(histogram) <= 0:
-            raise InputError("match_histogram.histogram: at least one bin must be above 0")
-        shares = np.cumsum([0, *histogram]) / sum(histogram)
-        return with_luma(image, lambda luma: _mapped(luma, shares, np.linspace(0, 1, len(shares))))
-    if reference.shape[2:] not in ((), (3,)):
-        raise InputError(f"match_histogram.reference: {reference.shape} is neither grey nor RGB")
-    if image.ndim == reference.ndim == 3:
-        return skimage.exposure.match_histograms(image, unit_float(reference), channel_axis=2)
-    target = gray_of(reference)
-    return with_luma(image, lambda luma: skimage.exposure.match_histograms(luma, target))
+    """Give the picture a specified histogram, or that of another picture."""
+    if reference is not None:
+        return skimage.exposure.match_histograms(image, gray_of(reference))
+    if sum(histogram) <= 0:
+        raise SettingError("match_histogram.histogram: at least one bin must be above 0")
+    levels = _levels(image, np.uint16)
+    counts = np.bincount(levels.ravel())
+    # Each level goes where the middle of its pixels belongs.
+    ranks = (counts.cumsum() - counts / 2) / image.size
+    shares = np.cumsum([0, *histogram]) / sum(histogram)
+    return np.interp(ranks, shares, np.linspace(0, 1, len(shares)))[levels]
 
 
 @operation(_HISTOGRAM, "luma", "picture", cost=lambda options: 200 + 6 * options.size)

@@ -13,6 +13,7 @@ from isp.vision._gradients import RING, step_pair, thin_edges
 from isp.vision._operation import found, operation
 from isp.vision._options import Point, Smoothing, StepHeight, about, between, check_inside
 from isp.vision._outcome import Outcome
+from isp.vision._zero_crossings import turning_cracks
 
 GROUP = "Edge-based segmentation"
 # Even the strongest edge costs this much a pixel, so that paths do not wander along it.
@@ -65,7 +66,7 @@ def _relaxed(confidence: Any, one_end: int, other_end: int, delta: Any) -> Any:
 
 
 @kernel(distinct=True)
-def _relax(old: np.ndarray, delta: float, new: np.ndarray) -> None:
+def _relax(old: np.ndarray, delta: np.float32, new: np.ndarray) -> None:
     """Plane 0 holds the crack below each pixel and plane 1 that to its right, with a margin."""
     below, right = old[0], old[1]
     for y in range(1, old.shape[1] - 1):
@@ -92,20 +93,24 @@ def relax_cracks(cracks: np.ndarray, iterations: int, delta: float) -> np.ndarra
 def edge_relaxation(
     image: np.ndarray,
     *,
-    contrast: Annotated[float, between(0.001, 1, "The step height of a certain edge.")] = 0.25,
+    threshold: Annotated[
+        float, between(0.001, 1, "The step height below which a crack starts as absent.")
+    ] = 0.08,
     iterations: Annotated[int, between(1, 1000, "How many times to update.")] = 10,
     delta: Annotated[float, between(0.01, 0.5, "The change of confidence in one update.")] = 0.15,
     sigma: Smoothing = 1.0,
 ) -> np.ndarray:
     """Strengthen the cracks between pixels that continue a border, and weaken isolated ones."""
     smooth = smoothed(image.astype(float), sigma)
-    strength = np.hypot(*step_pair(image, sigma)) / contrast
-    # A soft edge spans several cracks; it is taken to lie at the one where the curvature turns.
-    convex = scipy.ndimage.laplace(smooth) > 1e-9
-    cracks = np.zeros((2, *image.shape), np.float32)
-    for out, sides, value in ((cracks[0], convex, strength), (cracks[1].T, convex.T, strength.T)):
-        out[:-1] = (sides[:-1] != sides[1:]) * np.minimum((value[:-1] + value[1:]) / 2, 1)
-    return (relax_cracks(cracks, iterations, delta) > 0.5).any(axis=0)
+    down, right = np.abs(step_pair(image, sigma))
+    # A soft edge spans several cracks; it is taken to lie at the one where the slope peaks.
+    curvature = sum(
+        weight * scipy.ndimage.correlate1d(smooth, [1, -2, 1], axis)
+        for axis, weight in enumerate((down, right))
+    )
+    confidence = np.minimum(np.hypot(down, right) * _WEAK_CRACK / threshold, 1)
+    cracks = turning_cracks(smooth, np.asarray(curvature)) * confidence
+    return relax_cracks(cracks, iterations, delta).max(axis=0) > 0.5
 
 
 def _costs(image: np.ndarray, sigma: float) -> np.ndarray:

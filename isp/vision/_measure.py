@@ -17,8 +17,13 @@ def records(**columns: np.ndarray) -> list[dict[str, Any]]:
 
 def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the positive labels in use, and the picture with those renumbered 1, 2, 3, ..."""
-    names, index = np.unique(np.append(np.maximum(labels, 0), 0), return_inverse=True)
-    return names[1:], index[:-1].reshape(labels.shape).astype(np.int32)
+    labels = np.maximum(labels, 0)
+    if labels.max() > labels.size:  # Too sparse for a look-up table.
+        names, index = np.unique(np.append(labels, 0), return_inverse=True)
+        return names[1:], index[:-1].reshape(labels.shape).astype(np.int32)
+    used = np.bincount(labels.ravel()) > 0
+    used[0] = False
+    return np.flatnonzero(used), used.cumsum(dtype=np.int32)[labels]
 
 
 def touching(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

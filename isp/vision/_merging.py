@@ -1,6 +1,6 @@
 """Regions that grow, merge and split. Colours differ by their root mean square over channels."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import scipy
@@ -41,7 +41,7 @@ def region_grow(
 
 @inline
 def _claim(
-    colors: np.ndarray, y: int, x: int, label: int, sums: np.ndarray, labels: np.ndarray
+    colors: np.ndarray, y: int, x: int, label: Any, sums: np.ndarray, labels: np.ndarray
 ) -> None:
     labels[y, x] = label
     sums[label, -1] += 1
@@ -126,7 +126,7 @@ def merge_pairs(
 
 
 @inline
-def _root(parents: np.ndarray, node: int) -> int:
+def _root(parents: np.ndarray, node: Any) -> Any:
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]

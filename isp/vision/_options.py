@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from isp.errors import InputError, SettingError
-from isp.vision._arrays import check_array
+from isp.vision._arrays import check_image
 
 MAX_KERNEL_SIDE = 1025
 MAX_POINTS = 10_000
@@ -38,7 +38,7 @@ def _array_or_path(value: Any) -> np.ndarray | Path | None:
             raise ValueError("should be a file, or rows of numbers such as [[1,2],[3,4]]")
         return Path(value)
     try:
-        return check_array(value, "the array")
+        return check_image(value, "the array")
     except InputError as error:
         raise ValueError(str(error)) from None
 

@@ -22,7 +22,7 @@ def _rising(points: list[tuple[float, float]] | None) -> list[tuple[float, float
 
 def _alike(other: np.ndarray, image: np.ndarray, name: str) -> np.ndarray:
     """Return a second picture as floats that combine with the first, grey or RGB."""
-    if other.shape[:2] != image.shape[:2] or other.shape[2:] not in ((), (3,)):
+    if other.shape[:2] != image.shape[:2]:
         raise InputError(f"{name}.other: its shape is {other.shape}, the image's {image.shape}")
     return gray_of(other) if image.ndim == 2 else np.atleast_3d(unit_float(other))
 

@@ -23,6 +23,8 @@ from isp.vision._wavelets import Noise, estimate_noise
 
 _BORDER_ITERATIONS = 16
 _COST = 500
+# A blur measured in the picture is itself uncertain, which counts as this much more noise.
+_ESTIMATE_ERROR = 0.01
 
 Encoding = Annotated[
     Literal["linear", "srgb"], about("With srgb, the work is done in linear light, as blur is.")
@@ -41,8 +43,9 @@ def _restore(
     """Apply conj(H) / (|H|² + penalty) to each channel, or `inverse(H)` if that is given."""
     planes = np.atleast_3d(srgb_decode(image) if encoding == "srgb" else image).copy()
     rows, columns, channels = planes.shape
+    floor = 1e-12
     if not blur.reach:
-        blur = Blur(psf_from_edges(planes.mean(axis=2), 21))
+        blur, floor = Blur(psf_from_edges(planes.mean(axis=2), 21)), _ESTIMATE_ERROR
 
     def work(channel: int, _: int) -> None:
         own = blur
@@ -51,10 +54,12 @@ def _restore(
         plane = planes[..., channel]
         wide = extended(plane, own.reach + 8)
         transfer = own.transfer(wide.shape)
-        noise = np.float32(1e-12) + penalty(plane, own, wide.shape)
+        noise = np.float32(floor) + penalty(plane, own, wide.shape)
         power = np.abs(transfer) ** 2 + noise
         _fill_margin(wide, plane.shape, (noise / power).astype(np.float32))
-        gain = (inverse(transfer) if inverse else transfer.conj() / power).astype(np.complex64)
+        gain = (inverse(transfer) if inverse else transfer.conj() * (1 + floor) / power).astype(
+            np.complex64
+        )
         gain[0, 0] = 1
         plane[:] = _times(wide, gain)[:rows, :columns]
 

@@ -73,8 +73,8 @@ def peeled(
 
 
 @inline
-def _neighborhood(pixels: np.ndarray, offsets: np.ndarray, place: int) -> int:
-    code = 0
+def _neighborhood(pixels: np.ndarray, offsets: np.ndarray, place: int) -> np.int64:
+    code = np.int64(0)
     for turn in range(8):
         code |= np.int64(pixels[place + offsets[turn]]) << turn
     return code

@@ -29,7 +29,7 @@ def _marker_labels(markers: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if markers.ndim == 2 and markers.dtype.kind != "f":
         return np.maximum(markers, 0).astype(np.int32)
     colors = np.atleast_3d(markers)
-    painted = colors.any(axis=2)
+    painted = np.asarray(colors.any(axis=2))
     names, index = np.unique(colors[painted], axis=0, return_inverse=True)
     if len(names) < 2:
         return components(painted)
@@ -127,13 +127,10 @@ def _template(
 ) -> np.ndarray:
     rows, columns = image.shape
     if template is not None:
-        if (
-            template.shape[2:] not in ((), (3,))
-            or np.greater(template.shape[:2], image.shape).any()
-        ):
+        if np.greater(template.shape[:2], image.shape).any():
             raise InputError(
-                f"match_template.template: it should be grey or RGB and fit into the image, but "
-                f"its shape is {template.shape} and the image's {image.shape}"
+                f"match_template.template: at {template.shape[1]}x{template.shape[0]} it does not "
+                f"fit into the image, which is {columns}x{rows}"
             )
         return gray_of(template).astype(float)
     middle = 7 * rows // 16, 7 * columns // 16, 9 * rows // 16 + 1, 9 * columns // 16 + 1

@@ -7,7 +7,7 @@ import scipy
 
 from isp.vision._arrays import smoothed
 from isp.vision._canny import FAINTEST_STEP, Scales
-from isp.vision._gradients import step_pair
+from isp.vision._gradients import sobel_pair, unit_step_response
 from isp.vision._operation import operation
 from isp.vision._options import Scale, StepHeight, between
 
@@ -25,17 +25,31 @@ def _difference(plane: np.ndarray, sigma: float, ratio: float) -> np.ndarray:
     return smoothed(plane.astype(float), sigma) - smoothed(plane.astype(float), sigma * ratio)
 
 
+def turning_cracks(smooth: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Mark where the slope peaks between a pixel and the one below (plane 0) or to its right (1).
+
+    The curvature also changes sign between two steps of a staircase, but the other way round.
+    """
+    cracks = np.zeros((2, *smooth.shape), bool)
+    convex = curvature > 1e-12
+    for out, sides, values in ((cracks[0], convex, smooth), (cracks[1].T, convex.T, smooth.T)):
+        out[:-1] = (sides[:-1] != sides[1:]) & (sides[:-1] == (values[1:] > values[:-1]))
+    return cracks
+
+
 def _crossings(
-    plane: np.ndarray, response: np.ndarray, sigma: float, threshold: float
+    plane: np.ndarray, curvature: np.ndarray, sigma: float, threshold: float
 ) -> np.ndarray:
-    """Of each two neighbours of opposite sign mark the one nearer zero, if the gradient agrees."""
-    marks = np.zeros(plane.shape, bool)
-    for values, marked in ((response, marks), (response.T, marks.T)):
-        crosses = (values[:-1] > 1e-12) != (values[1:] > 1e-12)
-        first_is_nearer = np.abs(values[:-1]) <= np.abs(values[1:]) + 1e-12
-        marked[:-1] |= crosses & first_is_nearer
-        marked[1:] |= crosses & ~first_is_nearer
-    return marks & (np.hypot(*step_pair(plane, sigma)) >= max(threshold, FAINTEST_STEP))
+    """At each turning crack mark the pixel that is nearer zero, if the gradient agrees."""
+    smooth = smoothed(plane, sigma)
+    below, right = turning_cracks(smooth, curvature)
+    marks, sizes = np.zeros(plane.shape, bool), np.abs(curvature)
+    for marked, cracks, size in ((marks, below, sizes), (marks.T, right.T, sizes.T)):
+        first_is_nearer = size[:-1] <= size[1:] + 1e-12
+        marked[:-1] |= cracks[:-1] & first_is_nearer
+        marked[1:] |= cracks[:-1] & ~first_is_nearer
+    heights = np.hypot(*sobel_pair(smooth)) / unit_step_response(sigma)
+    return marks & (heights >= max(threshold, FAINTEST_STEP))
 
 
 @operation(_GROUP, "gray", "response", cost=lambda options: 40 + 10 * options.sigma)
@@ -63,7 +77,7 @@ def dog_edges(
     image: np.ndarray, *, sigma: Scale = 2.0, ratio: Ratio = 1.6, threshold: StepHeight = 0.08
 ) -> np.ndarray:
     """Mark the zero crossings of the difference of Gaussians that the gradient supports."""
-    return _crossings(image, _difference(image, sigma, ratio), sigma, threshold)
+    return _crossings(image, -_difference(image, sigma, ratio), sigma, threshold)
 
 
 @operation(_GROUP, "gray", "response", cost=lambda o: sum(150 + 20 * sigma for sigma in o.sigmas))

@@ -1,0 +1,89 @@
+"""`camtwin apply`: downstream operations on a picture or a RAW file."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option, Typer
+
+from camtwin.cli.options import AsJson, Config, Preset, Settings
+from camtwin.cli.terminal import say, say_json, tell
+
+
+class _Dtype(StrEnum):
+    uint8 = "uint8"
+    uint16 = "uint16"
+    float32 = "float32"
+
+
+def apply(
+    source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a RAW file or an array.")],
+    specs: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="OP[:key=value,...]...",
+            help="Operations in order, as median:size=3 canny:sigma=2. "
+            "`camtwin list operations` shows them all.",
+        ),
+    ] = None,
+    outputs: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="PNG or JPEG to look at, NPY or TIFF for exact values, JSON for lines, circles "
+            "and regions. Repeatable.",
+        ),
+    ] = None,
+    preset: Preset = None,
+    config: Config = None,
+    settings: Settings = None,
+    dtype: Annotated[_Dtype, Option(help="What a RAW file is developed to.")] = _Dtype.uint8,
+    as_json: AsJson = False,
+) -> None:
+    """Enhance, restore or segment a picture or a RAW file, or find its edges, lines and regions."""
+    from camtwin.cli.inputs import choose_pipeline, load_image
+    from isp import io, vision
+    from isp.files import check_outputs
+    from isp.specs import parse_spec
+
+    outputs = outputs or []
+    if not outputs and not as_json:
+        raise BadParameter("say where the result goes, as -o result.png, or give --json")
+    is_raw = io.is_raw(source)
+    # A picture needs no pipeline, and loading one takes time.
+    wanted = is_raw or preset or config or settings
+    pipeline = choose_pipeline(preset, config, settings) if wanted else None
+    operations = [*(pipeline.operations if pipeline else ()), *map(parse_spec, specs or ())]
+    if not operations:
+        raise BadParameter("name an operation, as canny:sigma=2; see `camtwin list operations`")
+    named = vision.check_operations(operations)
+    check_outputs(outputs, [source, config, *named, *(pipeline.files if pipeline else ())])
+    for output in outputs:
+        vision.Outcome.check_suffix(output)
+
+    if pipeline and is_raw:
+        image = load_image(source, pipeline.with_operations(()), dtype=dtype.value)
+    else:
+        image = vision.read_array(source)
+        if preset or settings:
+            tell(f"note: {source} is already a picture, so the ISP's stages do not run on it")
+    outcome = vision.run_operations(image, operations)
+    # JSON is the one output that a result may turn out not to have, so it goes first.
+    for output in sorted(outputs, key=lambda path: path.suffix.lower() != ".json"):
+        outcome.save(output)
+
+    data = outcome.data
+    if as_json:
+        facts = {"outputs": outputs, "shape": data.shape, "dtype": data.dtype.name}
+        say_json(facts | (outcome.features or {}))
+        return
+    found = "".join(f", {key}: {len(items):,}" for key, items in (outcome.features or {}).items())
+    for output in outputs:
+        say(f"{output}: {data.shape[1]}x{data.shape[0]}{found}")
+
+
+def register(app: Typer) -> None:
+    """Add the command."""
+    app.command()(apply)
