@@ -1,6 +1,7 @@
 """The demosaic stage."""
 
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import field_validator
@@ -10,6 +11,7 @@ from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain, whole_frame
 from isp.pipeline.steps import Work
 from isp.stages.color_matrix import frame_matrix, matrix_step
+from isp.stages.demosaic.any_pattern import directional, kriging
 from isp.stages.demosaic.curve import on_curve
 from isp.stages.demosaic.method import DEMOSAICERS
 
@@ -19,6 +21,8 @@ PRESET_METHODS = {
     "photo": "residual",
     "best": "residual",
 }
+# On other patterns than Bayer's, the cheap general method stands in for these.
+_CHEAP = {"nearest", "bilinear", "hamilton_adams", "kriging"}
 
 
 @STAGES.register
@@ -37,26 +41,30 @@ class Demosaic(Stage):
     @field_validator("method")
     @classmethod
     def _known(cls, method: str) -> str:
-        DEMOSAICERS.get(PRESET_METHODS.get(normal_key(method), method))
+        _find(method)
         return method
 
     def plan(self, context: Context) -> list[Work]:
-        cfa = context.frame.cfa
-        method = DEMOSAICERS.get(PRESET_METHODS.get(normal_key(self.method), self.method))
-        work: list[Work] = []
+        cfa, method = context.frame.cfa, _find(self.method)
         if len(cfa.colors) == 1:
             context.affect_thumbnail(lambda picture: np.repeat(picture, 3, axis=2))
             return [Step(_replicate, in_place=True)]
-        if cfa.is_mosaic and not getattr(method, "__module__", "").startswith("isp."):
+        work: list[Work] = []
+        built_in = str(getattr(method, "__module__", "")).startswith(f"{__package__}.")
+        if cfa.is_mosaic and not built_in:
             return [whole_frame(self.method, lambda mosaic: method(mosaic, cfa.name), context, 3)]
         if cfa.is_mosaic:
-            steps = method(cfa)
-            work += (
-                on_curve(steps, context) if self.linear and hasattr(method, "perceptual") else steps
-            )
+            if not cfa.is_bayer:
+                method = kriging if method.__name__ in _CHEAP else directional
+            curved = self.linear and hasattr(method, "perceptual")
+            work += on_curve(method(cfa), context) if curved else method(cfa)
         if cfa.colors != "RGB":
             work.append(matrix_step(frame_matrix(context.frame), context))
         return work
+
+
+def _find(name: str) -> Callable[..., Any]:
+    return DEMOSAICERS.get(PRESET_METHODS.get(normal_key(name), name))
 
 
 @kernel(distinct=True)

@@ -15,7 +15,7 @@ def shrunk(picture: np.ndarray, factor: float) -> np.ndarray:
         )
         for color in range(3)
     ]
-    return np.clip(np.stack(planes, axis=-1), 0, 1)
+    return np.clip(np.stack([np.asarray(plane) for plane in planes], axis=-1), 0, 1)
 
 
 def photographs() -> list[np.ndarray]:
