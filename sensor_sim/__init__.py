@@ -3,6 +3,7 @@
 from sensor_sim.camera import DEFAULT_CAMERA, Camera
 from sensor_sim.device import SimulatedCamera, shoot
 from sensor_sim.effects import EFFECTS
+from sensor_sim.emva import configured_emva, write_emva_set
 from sensor_sim.sensor.patterns import Defect
 from sensor_sim.truth import Truth
 
@@ -13,5 +14,7 @@ __all__ = [
     "Defect",
     "SimulatedCamera",
     "Truth",
+    "configured_emva",
     "shoot",
+    "write_emva_set",
 ]

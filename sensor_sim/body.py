@@ -45,6 +45,10 @@ class Body:
         working_f_number = moment.f_number * lens.image_scale(moment.dioptres)
         return setup.scene.lux * lens.transmission / (4 * working_f_number**2)
 
+    def white_per_e(self, gain: float) -> float:
+        """Return the share of the white level that one electron in every photosite gives."""
+        return Chain.at(self.camera, gain).white_per_e * self.camera.readout.binning**2
+
     def row_lux(self, setup: Setup, moment: Moment) -> np.ndarray:
         """Return `sensor_lux` for each row of the window, with the flicker that the row sees."""
         starts = moment.start + np.arange(self.camera.window.rows) * self.camera.rolling_seconds
@@ -73,7 +77,9 @@ class Body:
             planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
             for planes in zip(*read, strict=True)
         )
-        fields = self._keep("fields", exposure, factory.frame_fields, self.camera, self.response, exposure)  # fmt: skip
+        fields = self._keep(
+            "fields", exposure, factory.frame_fields, self.camera, self.response, exposure
+        )
         has_phase = self.camera.sensor.dual_pixel and min(self.camera.window[2:]) > 3
         return RawFrame(
             picture,
@@ -144,10 +150,11 @@ class Body:
         lux_seconds = moment.seconds * self.row_lux(setup, moment)[1::2, None]
         electrons = rates * np.minimum(lux_seconds, 1e9).astype(np.float32)
         normals = np.empty(electrons.size, np.float32)
-        fill_normals(*random.integers(0, 2**32, 2, np.uint32), normals)
+        keys = random.integers(0, 2**32, 2, np.uint32)
+        fill_normals(keys[0], keys[1], normals)
         variance = np.float32(2 * noise.pixel_e**2) + (electrons if noise.shot else 0)
         normals = normals.reshape(electrons.shape)
         normals *= np.sqrt(variance)
         electrons += normals
-        electrons *= np.float32(Chain.at(self.camera, gain).white_per_e * self.camera.readout.binning**2)  # fmt: skip
+        electrons *= np.float32(self.white_per_e(gain))
         return np.minimum(electrons, 1, out=electrons)

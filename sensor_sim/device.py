@@ -15,7 +15,6 @@ from sensor_sim.body import Body
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.motor import Move
-from sensor_sim.sensor.chip import Chain
 from sensor_sim.truth import Truth
 
 _FIRST_SECONDS = 0.01
@@ -159,7 +158,7 @@ class SimulatedCamera:
             )
             image += (1 if layer.mask is None else layer.mask(view)) * (planes - image)
         lux = self._body.sensor_lux(self._setup, self._moment(0.0, unit, self._move.target))
-        per_second = lux * Chain.at(self.camera, 1.0).white_per_e * self.camera.readout.binning**2
+        per_second = lux * self._body.white_per_e(1.0)
         level = per_second * image.mean(axis=(1, 2)).max()
         total = _MIDDLE_GRAY / max(level, 1e-9)
         longest = min(_HAND_HELD_SECONDS, self._capabilities.seconds[1])

@@ -15,7 +15,6 @@ from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.pupil import Pupil, defocus_psf, motion_psf
 from sensor_sim.optics.resample import move
 from sensor_sim.optics.transfer import Sampling, apply_transfer
-from sensor_sim.sensor.chip import Chain
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import WHITE
 
@@ -70,7 +69,7 @@ class Truth:
 
     @cached_property
     def image(self) -> np.ndarray:
-        """(rows, columns, 3) linear sRGB: sharp, adapted to D65, as bright as the frame, unclipped."""
+        """(rows, columns, 3) linear sRGB: sharp, in D65, as bright as the frame, unclipped."""
         view = self._setup.view()
         image = np.zeros((3, view.rows, view.columns), np.float32)
         for layer in self._layers:
@@ -80,7 +79,7 @@ class Truth:
 
     @cached_property
     def camera_image(self) -> np.ndarray:
-        """(rows, columns, colours) through the lens, before noise and mosaic; 1 is the white level."""
+        """(rows, columns, colours) through the lens, before noise and mosaic; 1 is full scale."""
         body, camera = self._body, self._camera
         moments = body.moments(self._moment)
         image = body.imager.render(self._setup, moments[0]).copy()
@@ -103,7 +102,7 @@ class Truth:
             return 1 / self._surfaces[0]
 
     def focus(self, window: Box | None = None) -> float:
-        """Return the median dioptres in a window of pixels; by default the middle third each way."""
+        """Return the median dioptres in a box of pixels, by default the middle third each way."""
         rows, columns = self._camera.shape
         middle = (rows // 3, columns // 3, rows - 2 * (rows // 3), columns - 2 * (columns // 3))
         box = Box(*(window or middle))
@@ -147,8 +146,7 @@ class Truth:
 
     @property
     def _per_lux(self) -> float:
-        joined = self._camera.readout.binning**2
-        return self._moment.seconds * joined * Chain.at(self._camera, self._gain).white_per_e
+        return self._moment.seconds * self._body.white_per_e(self._gain)
 
     @property
     def _layers(self) -> tuple[Layer, ...]:

@@ -39,16 +39,18 @@ def motorcycle() -> Scene:
     return from_picture(shipped_picture("motorcycle_left.png"), _motorcycle_depth_m())
 
 
-def _flat_photograph(name: str, file: str, distance_m: float, summary: str) -> None:
+def _flat_photograph(
+    name: str, file: str, distance_m: float, summary: str, rows: int | None = None
+) -> None:
     def photograph() -> Scene:
-        return from_picture(shipped_picture(file), distance_m)
+        return from_picture(shipped_picture(file)[:rows], distance_m)
 
     photograph.__name__ = name
     photograph.__doc__ = f"{summary}: a flat photograph at {distance_m:g} m."
     SCENES.register(photograph)
 
 
-_flat_photograph("astronaut", "astronaut.png", 2.0, "A portrait, for skin tones")
+_flat_photograph("astronaut", "astronaut.png", 2.0, "A portrait, for skin tones", rows=350)
 _flat_photograph("cat", "chelsea.png", 1.0, "A cat, for fur")
 _flat_photograph("coffee", "coffee.png", 0.8, "A cup on a table, nearly all red and brown")
 _flat_photograph("rocket", "rocket.jpg", 50.0, "A launch pad at dusk, nearly all blue")

@@ -4,6 +4,8 @@ The planes of a slice are its colours times its weight, then that weight, then t
 that lies in it or behind it. A flat surface has only the colours.
 """
 
+from typing import Any
+
 import numpy as np
 
 from isp.jit import inline, kernel
@@ -15,7 +17,7 @@ _CHUNK = 2048
 
 
 @inline
-def _ramp(dioptres: float, edge: float, slope: float) -> float:
+def _ramp(dioptres: Any, edge: Any, slope: Any) -> Any:
     return min(max((edge - dioptres) * slope, _ZERO), _ONE)
 
 
@@ -77,7 +79,7 @@ def gather(
                 line[planes + 1, x] = share
                 line[count, at] += own + share
                 line[count + 1, at] += seen + hidden
-                weighted |= own + share > _ZERO
+                weighted |= int(own + share > _ZERO)
             for plane in range(count if weighted else 0):
                 for x in range(length):
                     source = np.uint64(start + x)

@@ -1,4 +1,4 @@
-"""The optical image of one scene in one camera. Each step is kept until what it depends on changes."""
+"""The optical image of a scene. Each step is kept until what it depends on changes."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from sensor_sim.sensor.response import Response
 
 _MOST_OVERSAMPLED_PIXELS = 2_200_000
 _TREMORS = 12
-_TREMOR_HZ = (1.5, 12.0)
+_SLOWEST_HZ, _FASTEST_HZ = 1.5, 12.0
 _LEAST_TRACK_CELLS = 0.15
 
 
@@ -43,7 +43,7 @@ class Setup:
     @staticmethod
     def draw_tremor(random: np.random.Generator) -> np.ndarray:
         """Return a hand's shake, as sine waves of equal strength."""
-        hertz = np.exp(random.uniform(*np.log(_TREMOR_HZ), (_TREMORS, 2)))
+        hertz = np.exp(random.uniform(np.log(_SLOWEST_HZ), np.log(_FASTEST_HZ), (_TREMORS, 2)))
         return np.array([hertz, random.uniform(0, 2 * np.pi, (_TREMORS, 2))])
 
     @property
@@ -201,7 +201,7 @@ class Imager:
         return self._sharp[layer][1]
 
     def _draw(self, setup: Setup, layer: Layer, f_number: float) -> Surface:
-        """Return a layer at its best focus. A mask becomes a last plane, by which all are scaled."""
+        """Return a layer at its best focus. A mask scales the planes, and joins them as the last."""
         lens, sensor, response = self._camera.lens, self._camera.sensor, self._response
         view = setup.view(setup.oversampling)
         palette = response.electrons(layer.reflectances, setup.scene.illuminant)

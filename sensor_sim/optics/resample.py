@@ -1,5 +1,7 @@
 """Moving, scaling and distorting planes, by Catmull-Rom interpolation."""
 
+from typing import Any
+
 import numpy as np
 
 from isp.jit import inline, kernel
@@ -10,7 +12,7 @@ _TABLE_LENGTH = 1024
 
 
 @inline
-def _cubic(a: float, b: float, c: float, d: float, part: float) -> float:
+def _cubic(a: Any, b: Any, c: Any, d: Any, part: Any) -> Any:
     curve = (a + a + np.float32(4) * c - np.float32(5) * b - d) + part * (
         np.float32(3) * (b - c) + d - a
     )
@@ -102,7 +104,7 @@ def distort(
     recorded = scale * ideal * (1 + distortion * ideal**2)
     ratios = np.interp(np.linspace(0, 1.01, _TABLE_LENGTH + 1), recorded**2, ideal / recorded)
     result = np.empty_like(plane)
-    for_strips(lambda *rows: _distort_rows(plane, ratios, nearest, *rows, result), len(plane))
+    for_strips(lambda a, b: _distort_rows(plane, ratios, nearest, a, b, result), len(plane))
     return result
 
 

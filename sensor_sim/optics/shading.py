@@ -2,13 +2,14 @@
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
+from scipy import fft
 
 from sensor_sim.optics.lens import Lens
 
 # The glow's parts: (standard deviation over the frame's width, share).
-_GLOW = ((0.012, 0.4), (0.04, 0.3), (0.15, 0.2))
-_GLOW_COLUMNS = 100
+_GLOW = ((0.015, 0.4), (0.05, 0.3), (0.15, 0.2), (2.0, 0.1))
+_GLOW_COLUMNS = 128
+_SMOOTH = Image.Resampling.BILINEAR
 
 
 def relative_illumination(
@@ -31,13 +32,13 @@ def add_flare(planes: np.ndarray, share: float) -> np.ndarray:
     """Return planes in which a share of each point's light has spread into a wide glow."""
     _, rows, columns = planes.shape
     factor = max(1, max(rows, columns) // _GLOW_COLUMNS)
+    coarse = np.array([Image.fromarray(plane).reduce(factor) for plane in planes])
+    down, across = (np.arange(count) / (2 * count * factor) * columns for count in coarse.shape[1:])
+    squared = -2 * np.pi**2 * (down[:, None] ** 2 + across**2)
+    transfer = sum(part * np.exp(squared * width**2) for width, part in _GLOW)
+    glow = fft.idctn(fft.dctn(coarse, axes=(1, 2)) * share * transfer, axes=(1, 2))
     veiled = planes * np.float32(1 - share)
-    for plane, result in zip(planes, veiled, strict=True):
-        coarse = np.asarray(Image.fromarray(plane).reduce(factor))
-        glow = np.full_like(coarse, (1 - sum(part for _, part in _GLOW)) * coarse.mean())
-        for width, part in _GLOW:
-            glow += part * ndimage.gaussian_filter(coarse, width * columns / factor, truncate=3.5)
-        box = (0, 0, columns / factor, rows / factor)
-        wide = Image.fromarray(share * glow).resize((columns, rows), Image.Resampling.BILINEAR, box)
-        result += np.asarray(wide)
+    box = (0, 0, columns / factor, rows / factor)
+    for plane, result in zip(np.maximum(glow, 0).astype(np.float32), veiled, strict=True):
+        result += np.asarray(Image.fromarray(plane).resize((columns, rows), _SMOOTH, box))
     return veiled

@@ -4,6 +4,8 @@ Random numbers are a hash of the column and of keys drawn for each row, so they 
 threads or strips. There is no branch and no library call for a pixel, so every loop vectorises.
 """
 
+from typing import Any
+
 import numpy as np
 
 from isp.jit import inline, kernel
@@ -20,7 +22,7 @@ _TERMS_PER_PASS = 6
 
 
 @inline
-def _mix(value: int) -> int:
+def _mix(value: Any) -> Any:
     """Scramble 32 bits, with the multipliers that Wellons found to have the least bias."""
     value = _U(_U(value ^ (value >> _U(16))) * _U(0x7FEB352D))
     value = _U(_U(value ^ (value >> _U(15))) * _U(0x846CA68B))
@@ -28,19 +30,28 @@ def _mix(value: int) -> int:
 
 
 @inline
-def _uniform(bits: int) -> float:
+def _uniform(bits: Any) -> Any:
     """Return a number in (0, 1] that keeps 31 bits near 0, where a normal's tails come from."""
     return (_F(np.int32(bits >> _U(1))) + _HALF) * _F(2.0**-31)
 
 
 @inline
-def _log(value: float) -> float:
+def _log(value: Any) -> Any:
     exponent = np.int32(np.int32(_F(value).view(np.int32) - np.int32(0x3F3504F3)) >> np.int32(23))
     mantissa = np.int32(_F(value).view(np.int32) - np.int32(exponent << np.int32(23))).view(_F)
     ratio = (mantissa - _ONE) / (mantissa + _ONE)
     square = ratio * ratio
     series = _F(2) + square * (_F(2 / 3) + square * (_F(2 / 5) + square * _F(2 / 7)))
     return _F(exponent) * _F(0.6931471805599453) + ratio * series
+
+
+@inline
+def _series(square: Any, odd: int) -> Any:
+    """Return the cosine of an angle from its square, or if `odd` its sine over the angle."""
+    total = _ONE
+    for order in range(10 + odd, 1, -2):
+        total = _ONE - total * (square * _F(1 / (order * (order - 1))))
+    return total
 
 
 @kernel(distinct=True)
@@ -51,17 +62,15 @@ def fill_normals(first_key: int, second_key: int, out: np.ndarray) -> None:
     for x in range(half):
         counter = _mix(_U(_U(x) + _U(first_key)))
         radius = np.sqrt(max(_F(-2) * _log(_uniform(_mix(_U(counter ^ _U(second_key))))), _ZERO))
-        # Half the angle lies within ±π/2, where short series are exact to 4e-6.
+        # Half the angle lies within ±π/2, where short series are exact to 1e-6.
         angle = (_uniform(_mix(_U(counter + _U(second_key) + _U(0x9E3779B9)))) - _HALF) * _F(np.pi)
-        a = angle * angle
-        sine = angle * (_ONE + a * (_F(-1 / 6) + a * (_F(1 / 120) + a * (_F(-1 / 5040) + a * _F(1 / 362880)))))  # fmt: skip
-        cosine = _ONE + a * (_F(-1 / 2) + a * (_F(1 / 24) + a * (_F(-1 / 720) + a * (_F(1 / 40320) - a * _F(1 / 3628800)))))  # fmt: skip
+        sine, cosine = angle * _series(angle * angle, 1), _series(angle * angle, 0)
         cosines[x] = radius * (cosine * cosine - sine * sine)
         sines[x] = radius * (_F(2) * sine * cosine)
 
 
 @inline
-def _many_electrons(mean: float, z: float) -> float:
+def _many_electrons(mean: Any, z: Any) -> Any:
     """Invert Poisson's distribution at a normal quantile, by its asymptotic series (Giles 2016)."""
     root = np.sqrt(max(mean, _FEW))
     inverse, square = _ONE / root, z * z
@@ -71,7 +80,7 @@ def _many_electrons(mean: float, z: float) -> float:
 
 
 @inline
-def _exp_minus(value: float) -> float:
+def _exp_minus(value: Any) -> Any:
     """Return exp(-value) for 0..10, as the eighth power of a series."""
     small = value * _F(0.125)
     series = _ONE

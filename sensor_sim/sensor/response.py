@@ -69,7 +69,7 @@ def _quantum_efficiency(sensor: Sensor, color: Color) -> np.ndarray:
     letters = color.layout.colors
     if color.curves:
         points = (np.array(sorted(color.curves[letter])).T for letter in letters)
-        return np.array([np.interp(WAVELENGTHS_NM, *curve, left=0, right=0) for curve in points])
+        return np.array([np.interp(WAVELENGTHS_NM, nm, values, 0, 0) for nm, values in points])
     if color.method == "stacked":
         curves = np.array([_absorbed(*_JUNCTIONS_UM[letter]) for letter in letters])
         curves *= _rise(405, 8)

@@ -27,7 +27,7 @@ CameraOption = Annotated[
     Option(
         "--camera",
         metavar="NAME|FILE",
-        help="A name from `camtwin list cameras`, or a TOML. Change it with --set camera.KEY=VALUE.",
+        help="A name from `camtwin list cameras`, or a TOML; see --set camera.KEY=VALUE.",
         show_default="full_frame",
     ),
 ]
