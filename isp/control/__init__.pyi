@@ -10,6 +10,7 @@ from .firmware import Photograph as Photograph
 from .firmware import Status as Status
 from .focus.autofocus import FocusSettings as FocusSettings
 from .focus.autofocus import autofocus as autofocus
+from .focus.autofocus import measure_focus as measure_focus
 from .focus.measures import MEASURES as MEASURES
 from .focus.probe import Probe as Probe
 from .focus.run import FocusReport as FocusReport
@@ -54,6 +55,7 @@ __all__ = [
     "estimate_white_balance",
     "fuse_exposures",
     "gather_statistics",
+    "measure_focus",
     "merge_hdr",
     "score_curve",
 ]

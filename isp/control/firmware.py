@@ -108,6 +108,10 @@ class Firmware:
         """Capture one video frame and act on it. Return it with its white balance filled in."""
         return self._step(still=False)
 
+    def settle(self) -> Status:
+        """Run video frames until exposure and focus are at rest, or the light proves restless."""
+        return self._settle(still=False)[1]
+
     def photograph(self) -> Photograph:
         """Meter, focus and balance, then take a still."""
         first = self._index
@@ -118,12 +122,7 @@ class Firmware:
         searched = self._focus.state in ("waiting", "scanning")
         while self._focus.state in ("waiting", "scanning"):
             self._step(still=False)
-        for _ in range(_LONGEST_METERING_FRAMES):
-            frame, status = self._step(still=True)
-            if status.exposure_settled and not status.lens_moving:
-                break
-        while status.lens_moving:
-            frame, status = self._step(still=True)
+        frame, status = self._settle(still=True)
         report = self._focus.report if searched else None
         return Photograph(frame, status, report, self._index - first)
 
@@ -158,6 +157,15 @@ class Firmware:
         if not 1 <= count <= _MOST_STILLS:
             raise SettingError(f"a burst needs 1 to {_MOST_STILLS} frames, not {count}")
         return self.bracket([0] * count)
+
+    def _settle(self, *, still: bool) -> tuple[RawFrame, Status]:
+        patience = _LONGEST_METERING_FRAMES
+        while True:
+            frame, status = self._step(still=still)
+            patience -= 1
+            busy = status.lens_moving or status.focus_state in ("waiting", "scanning")
+            if not busy and (status.exposure_settled or patience <= 0):
+                return frame, status
 
     def _step(self, *, still: bool) -> tuple[RawFrame, Status]:
         frame = self.device.capture()

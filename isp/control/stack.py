@@ -29,8 +29,15 @@ class FocalStack:
         The index at which the lens stands.
     """
 
-    def __init__(self, source: str | PathLike[str] | Sequence[Item], start: int = 0) -> None:
-        self.items = _list_folder(source) if isinstance(source, str | PathLike) else list(source)
+    def __init__(self, source: str | PathLike[str] | Sequence[Item], start: float = 0) -> None:
+        self.ignored: list[Path] = []
+        """The folder's pictures that were taken for strays, or for second copies."""
+        if isinstance(source, str | PathLike):
+            files = files_in(source, {*io.PICTURE_SUFFIXES, *io.RAW_SUFFIXES})
+            self.items: list[Item] = list(_without_strays(files))
+            self.ignored = [file for file in files if file not in self.items]
+        else:
+            self.items = list(source)
         if len(self.items) < 2:
             name = source if isinstance(source, str | PathLike) else "the list"
             raise InputError(
@@ -74,8 +81,7 @@ class FocalStack:
         return frame
 
 
-def _list_folder(folder: str | PathLike[str]) -> list[Item]:
-    files = files_in(folder, {*io.PICTURE_SUFFIXES, *io.RAW_SUFFIXES})
+def _without_strays(files: list[Path]) -> list[Path]:
     # Among numbered frames, a picture without a number is a plot or a contact sheet.
     numbered = [file for file in files if any(map(str.isdigit, file.stem))]
     files = numbered if 2 * len(numbered) > len(files) else files

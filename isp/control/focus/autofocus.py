@@ -5,8 +5,10 @@ idle ──trigger──► waiting ──exposure settled, scene at rest──�
                      └──────── trigger, or in continuous mode a change ◄──────────┘
 """
 
+from collections.abc import Callable
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from isp.control.choices import choose, one_number
@@ -116,7 +118,8 @@ class Autofocus:
         self._moving_frames = 0 if self.steady else self._moving_frames + 1
         if self._moving_frames > _LONGEST_MOVE_FRAMES:
             raise InputError(f"the lens is still moving after {_LONGEST_MOVE_FRAMES} frames")
-        view = self._view(frame)
+        sharpness, planes = _measure_windows(frame, self.settings, self._measure)
+        view = View(self._motor.position, sharpness, planes, frame, self.steady)
         self.sharpness = view.sharpness
         if self.state == "waiting":
             self._wait(view, exposure_settled)
@@ -126,14 +129,6 @@ class Autofocus:
             comparable = self.steady and exposure_settled
             if comparable and self._watch.has_changed(view):
                 self._stop("waiting")
-
-    def _view(self, frame: RawFrame) -> View:
-        settings = self.settings
-        planes = [focus_plane(frame, window, settings.channel) for window in settings.windows]
-        source = f"the focus measure '{settings.measure}'"
-        total = sum(one_number(self._measure(plane), source) * plane.size for plane in planes)
-        area = sum(plane.size for plane in planes)
-        return View(self._motor.position, total / area, planes, frame)
 
     def _wait(self, view: View, exposure_settled: bool) -> None:
         self._waited += 1
@@ -148,7 +143,7 @@ class Autofocus:
         run = self._run
         assert run is not None
         try:
-            run.advance(view, steady=self.steady)
+            run.advance(view)
         except BaseException:
             self._stop("failed")
             raise
@@ -162,6 +157,21 @@ class Autofocus:
             self._report, self._run = self._run.report(), None
         self.state = state
         self._waited = 0
+
+
+def _measure_windows(
+    frame: RawFrame, settings: FocusSettings, measure: Callable[..., float]
+) -> tuple[float, list[np.ndarray]]:
+    planes = [focus_plane(frame, window, settings.channel) for window in settings.windows]
+    source = f"the focus measure '{settings.measure}'"
+    total = sum(one_number(measure(plane), source) * plane.size for plane in planes)
+    return total / sum(plane.size for plane in planes), planes
+
+
+def measure_focus(frame: RawFrame, settings: FocusSettings | None = None) -> float:
+    """Return a frame's sharpness: the focus measure, averaged over the windows by their areas."""
+    settings = settings or FocusSettings()
+    return _measure_windows(frame, settings, choose(MEASURES, settings.measure))[0]
 
 
 def autofocus(device: Device, settings: FocusSettings | None = None) -> FocusReport:

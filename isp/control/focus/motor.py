@@ -17,6 +17,8 @@ class Motor:
         self._count: float | None = None
         self._direction = 0
         self._command: float | None = None
+        self._target: float | None = None
+        self._steady = True
         self.position = limits.minimum
         self.travel = 0.0
         self.reversals = 0
@@ -25,18 +27,20 @@ class Motor:
         """Set the travel and the reversals to zero."""
         self.travel, self.reversals, self._direction = 0.0, 0, 0
 
-    def move(self, target: float) -> bool:
-        """Send the glass to a position; return whether the motor has to turn for that."""
+    def move(self, target: float) -> None:
+        """Send the glass to a position, unless it is there or on its way."""
         limits = self._limits
-        if self._count is not None and abs(target - self.position) < limits.step * 0.501:
-            return False
+        there = self._count is not None and abs(target - self.position) < limits.step * 0.501
+        if target == self._target or (there and self._steady):
+            return
+        self._target = target
         direction = 1 if target > self.position else -1
         slack = 0.0 if self._count is None else direction * limits.backlash / 2
         self._command = min(max(target + slack, limits.minimum), limits.maximum)
         self._device.move_lens(self._command)
         self.reversals += direction == -self._direction
         self._direction = direction
-        return True
+        self._steady = False
 
     def observe(self, frame: RawFrame) -> bool:
         """Follow a frame's readout; return whether the lens stood still for it."""
@@ -50,4 +54,7 @@ class Motor:
             play = self._limits.backlash / 2
             self.position = min(max(self.position, count - play), count + play)
         self._count = count
-        return not (frame.readout and frame.readout.lens_moving)
+        self._steady = not (frame.readout and frame.readout.lens_moving)
+        if self._steady:
+            self._target = None
+        return self._steady

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from isp.control.choices import one_number
 from isp.control.device import Device, FocusRange, RangeFinder
 from isp.control.focus.spectrum import Spectrum, measure_spectrum
 from isp.control.window import Window
+from isp.errors import SettingError
 from isp.frame import RawFrame
 
 
@@ -30,11 +31,20 @@ class View:
     planes: list[np.ndarray]
     """The grey picture in each window."""
     frame: RawFrame
+    steady: bool = True
+    """Whether the lens stood still. If not, `position` is that at the middle of the exposure."""
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The windows' power by spatial frequency."""
         return measure_spectrum(self.planes)
+
+
+class Request(NamedTuple):
+    """Where a search wants the lens, and whether it wants a frame only once it stands there."""
+
+    position: float
+    wait: bool = True
 
 
 class Probe:
@@ -48,8 +58,6 @@ class Probe:
         Where the lens stood when the search began. Looking there first costs no frame.
     depth_of_focus
         The defocus to either side that still counts as sharp; None without a lens model.
-    blur_per_dioptre
-        The blur circle's diameter in sensor pixels for each dioptre of defocus, or None.
     resolution
         The finest step worth taking: half a depth of focus, and at least `step`.
     windows
@@ -66,13 +74,9 @@ class Probe:
         self.start = self.nearest(first.position)
         self.windows = windows
         self.verdict: bool | None = None
-        self.depth_of_focus: float | None = None
-        self.blur_per_dioptre: float | None = None
-        f_number = first.frame.exposure and first.frame.exposure.f_number
-        if limits.lens and f_number:
-            middle = (self.minimum + self.maximum) / 2
-            self.depth_of_focus = limits.lens.depth_of_focus(f_number, middle)
-            self.blur_per_dioptre = limits.lens.blur_pixels_per_dioptre(f_number, middle)
+        self._model = limits.lens
+        self._f_number = first.frame.exposure.f_number if first.frame.exposure else None
+        self.depth_of_focus = self.depth_of_focus_at((self.minimum + self.maximum) / 2)
         finest = (self.depth_of_focus or (self.maximum - self.minimum) / 500) / 2
         self.resolution = self.step * max(round(finest / self.step), 1)
         self._device = device
@@ -80,6 +84,18 @@ class Probe:
         self._known = {self.start: first.sharpness}
         self._requests: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self._replies: SimpleQueue[View | None] = SimpleQueue()
+
+    def depth_of_focus_at(self, position: float) -> float | None:
+        """Return the depth of focus at one position; it shrinks a little towards close focus."""
+        if self._model is None or self._f_number is None:
+            return None
+        return self._model.depth_of_focus(self._f_number, position)
+
+    def blur_per_dioptre(self, position: float) -> float:
+        """Return the blur circle's diameter in pixels for each dioptre of defocus from here."""
+        if self._model is None or self._f_number is None:
+            raise SettingError("this search needs a lens model, which this camera or stack lacks")
+        return self._model.blur_pixels_per_dioptre(self._f_number, position)
 
     def nearest(self, position: float) -> float:
         """Return the nearest position that the motor has."""
@@ -98,16 +114,18 @@ class Probe:
         position = self.nearest(position)
         return self._known[position] if position in self._known else self.look(position).sharpness
 
-    def look(self, position: float) -> View:
-        """Move the lens, wait until it stands, and return a new frame."""
+    def look(self, position: float, *, wait: bool = True) -> View:
+        """Move the lens and return a frame from there; without `wait`, the very next frame."""
         position = self.nearest(position)
-        view, self._unused = self._unused, None
-        if view is None or position != self.start:
-            self._requests.put(("look", position))
-            view = self._replies.get()
-            if view is None:
-                raise GeneratorExit
-        self._known[position] = view.sharpness
+        first, self._unused = self._unused, None
+        if first is not None and position == self.start:
+            return first
+        self._requests.put(("look", Request(position, wait)))
+        view = self._replies.get()
+        if view is None:
+            raise GeneratorExit
+        if view.steady:
+            self._known[position] = view.sharpness
         return view
 
     def distance(self) -> float | None:
@@ -123,8 +141,8 @@ class Probe:
         return isinstance(self._device, RangeFinder)
 
 
-def stepwise(search: Callable[[Probe], Any], probe: Probe) -> Generator[float, View, Any]:
-    """Run a search as a generator that yields each position and is sent the view from there."""
+def stepwise(search: Callable[[Probe], Any], probe: Probe) -> Generator[Request, View, Any]:
+    """Run a search as a generator that yields each request and is sent the view for it."""
 
     def work() -> None:
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from isp.control.device import Device, FocusRange
 from isp.control.focus.motor import Motor
-from isp.control.focus.probe import Probe, View, stepwise
+from isp.control.focus.probe import Probe, Request, View, stepwise
 from isp.control.focus.spectrum import responds_to_focus
 from isp.control.window import Window
 from isp.errors import SettingError
@@ -51,27 +51,31 @@ class FocusRun:
         self._began = first.frame.readout.seconds if first.frame.readout else None
         self._most_looks = 50 + 2 * len(self._probe.positions())
         self._frames = 0
+        self._steady = True
         self._seconds = 0.0
+        self._request = Request(first.position, wait=False)
         self._answer: float | None = None
         self.focused = False
         self.done = False
         self._steps = self._conduct(stepwise(search, self._probe))
 
-    def advance(self, view: View, *, steady: bool) -> None:
-        """Take the next frame, beginning with the first; `steady` if the lens stood still."""
+    def advance(self, view: View) -> None:
+        """Take the next frame, beginning with the first."""
         self._frames += 1
+        self._steady = view.steady
         readout = view.frame.readout
         self._seconds = self._frames * self._frame_seconds
         if readout and self._began is not None:
             length = view.frame.exposure.seconds if view.frame.exposure else 0.0
             self._seconds = readout.seconds - self._began + max(length, self._frame_seconds)
-        if not steady:
+        if self._request.wait and not view.steady:
             return
         if self._frames > 1:
             self._path.append((view.position, view.sharpness))
             self._spectra.append(view.spectrum)
         try:
-            self._motor.move(self._steps.send(view) if self._frames > 1 else next(self._steps))
+            self._request = self._steps.send(view) if self._frames > 1 else next(self._steps)
+            self._motor.move(self._request.position)
         except StopIteration:
             self.done = True
 
@@ -89,25 +93,25 @@ class FocusRun:
             travel=motor.travel,
             reversals=motor.reversals,
             seconds=self._seconds,
-            depth_of_focus=self._probe.depth_of_focus,
+            depth_of_focus=self._probe.depth_of_focus_at(motor.position),
             path=tuple(self._path),
         )
 
-    def _conduct(self, steps: Generator[float, View, Any]) -> Generator[float, View, None]:
+    def _conduct(self, steps: Generator[Request, View, Any]) -> Generator[Request, View, None]:
         try:
-            position = next(steps)
+            request = next(steps)
             while len(self._path) < self._most_looks:
-                position = steps.send((yield position))
+                request = steps.send((yield request))
             raise SettingError(f"the focus search did not end within {self._most_looks} frames")
         except StopIteration as stop:
             found = stop.value
         finally:
             steps.close()
-        probe = self._probe
+        probe, play = self._probe, self._limits.backlash / 2
         answer = probe.start if found is None else probe.nearest(found)
         if found is None and responds_to_focus(self._spectra):
             answer = probe.nearest(max(self._path, key=lambda point: point[1])[0])
-        here = abs(answer - self._motor.position) <= probe.step + self._limits.backlash / 2
+        here = self._steady and abs(answer - self._motor.position) <= probe.step + play
         seen = [value for place, value in self._path if abs(place - answer) < probe.step / 2]
         if self._limits.lens is None and not self._limits.backlash and seen:
             # Such a device gives the same frame again, so there is nothing to confirm.
@@ -116,7 +120,7 @@ class FocusRun:
             sharpness = seen[-1]
             self._answer = answer
         else:
-            sharpness = self._path[-1][1] if here else (yield answer).sharpness
+            sharpness = self._path[-1][1] if here else (yield Request(answer)).sharpness
         self.focused = found is not None and self._is_confirmed(sharpness)
 
     def _is_confirmed(self, sharpness: float) -> bool:

@@ -69,7 +69,11 @@ def lamp_camera(texture, mosaic):
             used, self.queue = self.queue[0], [*self.queue[1:], self.queue[-1]]
             amount = self.light * used.seconds * used.gain / used.f_number**2
             self.index += 1
-            picture = (texture[::2, ::2, None] ** 2.2 + 0.005) * self.color * amount
+            picture = (
+                (np.kron(texture[::4, ::4], np.ones((2, 2)))[..., None] ** 2.2 + 0.005)
+                * self.color
+                * amount
+            )
             return mosaic(picture, exposure=used, readout=Readout(self.index, self.index / 30, 0))
 
     return LampCamera

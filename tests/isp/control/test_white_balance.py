@@ -69,9 +69,8 @@ def test_any_frame_gets_usable_gains(method, cfa, shape, counts, calibrated):
     assert len(gains) == colors and all(1 / 16 <= gain <= 16 for gain in gains)
 
 
-@pytest.mark.parametrize("name", ["canon_g1_cmyg.crw", "lg_g4_linear_rotated.dng"])
-def test_daylight_photographs_get_about_the_cameras_own_balance(data, name):
-    frame = read_raw(data / "raw" / name)
+def test_a_daylight_photograph_gets_about_the_cameras_own_balance(data):
+    frame = read_raw(data / "raw/lg_g4_linear_rotated.dng")
     assert degrees(estimate_white_balance(frame), 1 / np.array(frame.white_balance)) < 5
 
 

@@ -7,7 +7,7 @@ from scipy import fft
 
 from isp.control.focus.probe import Probe, View
 from isp.control.focus.searches import SEARCHES
-from isp.control.focus.searches.predictive import lens_model, refine
+from isp.control.focus.searches.predictive import depth_of_focus, refine
 from isp.errors import SettingError
 
 # The centroids of a disc's two halves lie this part of its diameter apart.
@@ -19,7 +19,7 @@ def _phase_defocus(lens: Probe, view: View) -> float | None:
     """Return the dioptres by which the lens is too near, or None if the two views do not match."""
     phase = view.frame.phase
     assert phase is not None
-    pixels_per_dioptre = lens_model(lens, "phase")[1] * _BASELINE
+    pixels_per_dioptre = lens.blur_per_dioptre(view.position) * _BASELINE
     samples_per_dioptre = pixels_per_dioptre * phase.shape[2] / view.frame.shape[1]
     boxes = [window.box(phase.shape[1:], 24) for window in lens.windows]
     widest = (lens.maximum - lens.minimum) * samples_per_dioptre
@@ -50,7 +50,7 @@ def _phase_defocus(lens: Probe, view: View) -> float | None:
 @SEARCHES.register
 def phase(lens: Probe) -> float | None:
     """Move by the shift between the views through the pupil's two halves, until none is left."""
-    depth = lens_model(lens, "phase")[0]
+    depth = depth_of_focus(lens)
     view = lens.look(lens.start)
     if view.frame.phase is None:
         raise SettingError("the search 'phase' needs phase-detection pixels, and this has none")
@@ -75,7 +75,7 @@ def phase(lens: Probe) -> float | None:
 @SEARCHES.register
 def ranging(lens: Probe) -> float:
     """Trust the range finder: works in the dark and on a blank wall, but stops at a window."""
-    depth = lens_model(lens, "ranging")[0]
+    depth = depth_of_focus(lens)
     if not lens.has_range_finder:
         raise SettingError("the search 'ranging' needs a range finder, and this camera has none")
     metres = lens.distance()
@@ -88,7 +88,7 @@ def ranging(lens: Probe) -> float:
 @SEARCHES.register
 def hybrid(lens: Probe) -> float | None:
     """Jump by phase detection or the range finder, then let contrast verify and correct that."""
-    depth = lens_model(lens, "hybrid")[0]
+    depth = depth_of_focus(lens)
     views = [lens.look(lens.start)]
     defocus = None if views[0].frame.phase is None else _phase_defocus(lens, views[0])
     metres = lens.distance() if defocus is None else None

@@ -1,6 +1,6 @@
 """A contrast search that uses the lens model: predict the subject's distance, go there, verify."""
 
-from collections.abc import Sequence
+import math
 from typing import Annotated
 
 import numpy as np
@@ -10,91 +10,111 @@ from isp.control.focus.defocus import misfit
 from isp.control.focus.probe import Probe, View
 from isp.control.focus.searches import SEARCHES
 from isp.control.focus.spectrum import responds_to_focus
-from isp.errors import SettingError
 
 # All in depths of focus.
-_CLOSE_ENOUGH = 0.35
+_CLOSE_ENOUGH = 0.4
 _FLANK = 2.0
 _FIRST_STEP = 5.0
+_SCAN_SPACING = 6.0
+
 _CERTAINTY = 0.99
+_MOST_FRAMES = 20
 
 
-def lens_model(lens: Probe, search: str) -> tuple[float, float]:
-    """Return the depth of focus and the blur for each dioptre, or say that they are unknown."""
-    if lens.depth_of_focus is None or lens.blur_per_dioptre is None:
-        raise SettingError(
-            f"the search '{search}' needs a lens model, which this camera or stack lacks"
-        )
-    return lens.depth_of_focus, lens.blur_per_dioptre
+def depth_of_focus(lens: Probe) -> float:
+    """Return the depth of focus, or one motor step if that is more. It needs a lens model."""
+    lens.blur_per_dioptre(lens.start)
+    return max(lens.depth_of_focus or 0.0, lens.step)
 
 
 @SEARCHES.register
-def predictive(lens: Probe, *, frames: Annotated[int, Field(ge=3, le=50)] = 12) -> float | None:
+def predictive(
+    lens: Probe, *, frames: Annotated[int, Field(ge=3, le=50)] = _MOST_FRAMES
+) -> float | None:
     """Fit the lens's blur to the frames' spectra, go to the predicted focus, and verify it."""
     return refine(lens, [lens.look(lens.start)], frames)
 
 
-def refine(lens: Probe, views: list[View], frames: int = 12) -> float | None:
-    """Go on from these views until the lens stands where all of them place the subject."""
-    depth, blur = lens_model(lens, "predictive")
-    depth = max(depth, lens.step)
+def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float | None:
+    """Go on from these views until the lens stands where all of them place the subject.
+
+    Frames taken on the way count too, so the aim improves while the lens travels.
+    """
+    depth = depth_of_focus(lens)
     span, middle = lens.maximum - lens.minimum, (lens.minimum + lens.maximum) / 2
     if span <= 2 * depth:
         lens.verdict = True
         return middle
+    aim = views[-1].position
+    if len(views) == 1:
+        aim += math.copysign(min(max(_FIRST_STEP * depth, span / 5), span / 2), middle - aim)
+        views.append(lens.look(aim, wait=False))
+    while not responds_to_focus([view.spectrum for view in views]):
+        if abs(views[-1].position - aim) < depth or views[-1].steady:
+            unseen = _least_seen(lens, views, min(_SCAN_SPACING * depth, span / 5))
+            if unseen is None:
+                return None
+            aim = unseen
+        if len(views) >= frames:
+            return None
+        views.append(lens.look(aim, wait=False))
+    while True:
+        best, certain = _locate(lens, views, depth)
+        target = lens.nearest(best)
+        offsets = np.abs([view.position - target for view in views]) / depth
+        # The peak itself is flat. It is a frame on its slope that pins it down.
+        flanked = ((offsets > 0.8) & (offsets < 2 * _FLANK)).any()
+        out_of_reach = abs(best - target) > depth
+        decided = flanked and (certain or out_of_reach)
+        close = _CLOSE_ENOUGH + lens.step / depth / 2
+        if (decided and offsets[-1] <= close and views[-1].steady) or len(views) >= frames:
+            lens.verdict = certain and not out_of_reach
+            return views[-1].position if offsets[-1] <= close else target
+        if decided:
+            # A small correction would only set the lens ringing again.
+            aim = aim if abs(aim - target) <= close * depth / 2 else target
+        elif offsets.min() >= 0.8 and (flanked or not certain):
+            aim = target
+        else:
+            aim = _flank(lens, views, target, _FLANK * depth)
+        views.append(lens.look(aim, wait=False))
+
+
+def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
+    """Return the likeliest dioptres, and whether the subject is surely within reach of them."""
+    span = lens.maximum - lens.minimum
     # Trials beyond the ends reveal a subject that is too close to focus on.
     trials = np.arange(lens.minimum - depth, lens.maximum + span / 4, max(depth / 8, span / 1000))
-    cell = float(np.sqrt(np.prod(views[0].frame.cfa.period)))
-    if len(views) == 1:
-        stride = min(max(_FIRST_STEP * depth, span / 5), span / 2)
-        views.append(lens.look(views[0].position + np.copysign(stride, middle - views[0].position)))
-    while True:
-        places = np.array([view.position for view in views])
-        spectra = [view.spectrum for view in views]
-        if not responds_to_focus(spectra):
-            unseen = _largest_gap(lens, places, 2 * _FLANK * depth)
-            if unseen is None or len(views) >= frames:
-                return None
-            views.append(lens.look(unseen))
-            continue
-        cost = misfit(spectra, np.abs(trials[:, None] - places) * blur / cell)
-        best = float(trials[cost.argmin()])
-        # Where the model fits worse than it should, it is trusted that much less.
-        freedom = (len(views) - 1) * np.count_nonzero(spectra[0].independent >= 1)
-        belief = np.exp((cost.min() - cost) / (2 * max(cost.min() / freedom, 1.0)))
-        certain = belief[np.abs(trials - best) < 0.75 * depth].sum() > _CERTAINTY * belief.sum()
-        target = lens.nearest(best)
-        offsets = (places - target) / depth
-        flanked = ((np.abs(offsets) > 0.8) & (np.abs(offsets) < 2 * _FLANK)).any()
-        arrived = abs(offsets[-1]) <= _CLOSE_ENOUGH + lens.step / depth / 2
-        out_of_reach = abs(best - target) > depth
-        if len(views) >= frames or (arrived and flanked and (certain or out_of_reach)):
-            lens.verdict = bool(certain and not out_of_reach)
-            return float(places[-1]) if arrived else target
-        visited = np.abs(offsets).min() < 0.8
-        if (certain and flanked) or not (visited or certain):
-            views.append(lens.look(target))
-        else:
-            views.append(lens.look(_flank(lens, places, target, _FLANK * depth)))
+    cell = math.sqrt(math.prod(views[0].frame.cfa.period))
+    blurs = np.array([lens.blur_per_dioptre(view.position) / cell for view in views])
+    diameters = np.abs(trials[:, None] - [view.position for view in views]) * blurs
+    cost = misfit([view.spectrum for view in views], diameters)
+    best = float(trials[cost.argmin()])
+    # Where the model fits worse than it should, it is trusted that much less.
+    freedom = (len(views) - 1) * np.count_nonzero(views[0].spectrum.independent >= 1)
+    belief = np.exp((cost.min() - cost) / (2 * max(cost.min() / freedom, 1.0)))
+    return best, bool(
+        belief[np.abs(trials - best) < 0.75 * depth].sum() > _CERTAINTY * belief.sum()
+    )
 
 
-def _largest_gap(lens: Probe, places: np.ndarray, reach: float) -> float | None:
-    """Return the position farthest from all that were seen, unless it is within `reach` of one."""
-    margin = min(reach / 2, (lens.maximum - lens.minimum) / 8)
-    options = np.linspace(lens.minimum + margin, lens.maximum - margin, 65)
-    distances = np.abs(options[:, None] - places).min(axis=1)
-    enough = min(reach, (lens.maximum - lens.minimum) / 5)
-    return float(options[distances.argmax()]) if distances.max() > enough else None
+def _least_seen(lens: Probe, views: list[View], reach: float) -> float | None:
+    """Return the nearest position that no frame was taken within `reach` of, and a little on."""
+    options = np.linspace(lens.minimum, lens.maximum, 129)
+    distances = np.abs(options[:, None] - [view.position for view in views]).min(axis=1)
+    unseen = options[distances > reach]
+    if not unseen.size:
+        return None
+    offset = min(unseen - views[-1].position, key=abs)
+    return lens.nearest(views[-1].position + offset + math.copysign(0.9 * reach, offset))
 
 
-def _flank(lens: Probe, places: Sequence[float] | np.ndarray, peak: float, offset: float) -> float:
+def _flank(lens: Probe, views: list[View], peak: float, offset: float) -> float:
     """Pick the side of the peak that has been seen less, and else the side the lens is on."""
-    sides = [
-        side for side in (peak - offset, peak + offset) if lens.minimum <= side <= lens.maximum
-    ]
-    sides = sides or [lens.minimum, lens.maximum]
+    sides = [at for at in (peak - offset, peak + offset) if lens.minimum <= at <= lens.maximum]
 
     def seen(side: float) -> tuple[int, float]:
-        return sum(abs(place - side) < 0.6 * offset for place in places), abs(side - places[-1])
+        count = sum(abs(view.position - side) < 0.6 * offset for view in views)
+        return count, abs(side - views[-1].position)
 
-    return min(sides, key=seen)
+    return min(sides or [lens.minimum, lens.maximum], key=seen)

@@ -1,0 +1,181 @@
+"""Trials of single and continuous autofocus, and of searches on recorded stacks."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from camtwin.lab.trials.conditions import (
+    CAMERAS,
+    Draw,
+    OnFrame,
+    Record,
+    load_camera,
+    load_scene,
+    name_of,
+)
+from isp.control import (
+    MEASURES,
+    Firmware,
+    FirmwareSettings,
+    FocalStack,
+    FocusRange,
+    FocusSettings,
+    Window,
+    autofocus,
+)
+from isp.control.focus.plane import focus_plane
+from isp.errors import SettingError
+from scenes import Scene
+from sensor_sim import Camera, SimulatedCamera
+
+FOCUS_SCENES = (
+    *("astronaut", "cat", "coffee", "rocket", "brick", "grass", "gravel", "text"),
+    *("dead_leaves", "color_checker", "siemens_star", "slanted_edge", "motorcycle", "layered"),
+)
+_LONGEST_REFOCUS_FRAMES = 60
+
+
+def _set_up(
+    seed: int,
+    scene: str | Scene | None,
+    camera: str | Camera | None,
+    lux: float | None,
+    columns: int | None,
+    nearest: float = 0.9,
+) -> tuple[SimulatedCamera, FocusRange, Record]:
+    """Put a subject, and the lens, anywhere in the lens's range."""
+    draw = Draw(seed)
+    scene, camera = draw.choice(FOCUS_SCENES, scene), draw.choice(CAMERAS, camera)
+    lux, model, subject = draw.lux(lux), load_camera(camera, columns), load_scene(scene)
+    limits = SimulatedCamera(model, subject).capabilities.focus
+    if limits is None or limits.lens is None:
+        raise SettingError(f"the camera '{name_of(camera)}' has a fixed focus")
+    span = limits.maximum - limits.minimum
+    distance_m = 1 / (max(limits.minimum, 0) + span * draw.uniform(0.02, nearest))
+    start = limits.minimum + span * draw.uniform(0, 1)
+    subject = subject.updated({"lux": lux, "distance_m": distance_m})
+    conditions = {"seed": seed, "scene": name_of(scene), "camera": name_of(camera), "lux": lux}
+    conditions |= {"distance_m": distance_m, "start": start}
+    return SimulatedCamera(model, subject, seed=seed, focus=start), limits, conditions
+
+
+def focus_error(device: SimulatedCamera, depth_of_focus: float) -> float:
+    """Return the depths of focus from the glass to the median distance in the default window."""
+    truth = device.truth()
+    return float(truth.lens_position - truth.focus()) / depth_of_focus
+
+
+def focus_trial(
+    seed: int,
+    search: str = "default",
+    measure: str = "tenengrad",
+    *,
+    scene: str | Scene | None = None,
+    camera: str | Camera | None = None,
+    lux: float | None = None,
+    columns: int | None = None,
+    on_frame: OnFrame = None,
+) -> Record:
+    """Focus once, after exposure has settled.
+
+    Returns the conditions, the `FocusReport`'s fields, the signed `error` in depths of focus,
+    `success` (within one of them) and `false_claim` (said to be focused, but not within one).
+    """
+    device, _, conditions = _set_up(seed, scene, camera, lux, columns)
+    focus = FocusSettings(mode="manual", search=search, measure=measure)
+    firmware = Firmware(device, FirmwareSettings(focus=focus))
+    firmware.settle()
+    report = autofocus(device, focus)
+    assert report.depth_of_focus is not None
+    frame = device.capture()
+    if on_frame:
+        on_frame(frame)
+    error = focus_error(device, report.depth_of_focus)
+    outcome = {"true_position": device.truth().focus(), "error": error, "success": abs(error) <= 1}
+    outcome["false_claim"] = report.focused and abs(error) > 1
+    return {**conditions, "search": search, "measure": measure, **asdict(report), **outcome}
+
+
+def _continuous(device: SimulatedCamera) -> Firmware:
+    firmware = Firmware(device, FirmwareSettings(focus=FocusSettings(mode="continuous")))
+    firmware.settle()
+    return firmware
+
+
+def still_scene_trial(
+    seed: int,
+    *,
+    scene: str | Scene | None = None,
+    camera: str | Camera | None = None,
+    lux: float = 5.0,
+    frames: int = 300,
+    columns: int | None = None,
+) -> Record:
+    """Leave continuous focus before a still scene; `moves` counts frames in which the lens moved."""
+    device, _, conditions = _set_up(seed, scene, camera, lux, columns)
+    firmware = _continuous(device)
+    positions = [firmware.step()[1].lens_position for _ in range(frames + 1)]
+    return {**conditions, "frames": frames, "moves": int(np.count_nonzero(np.diff(positions)))}
+
+
+def continuous_trial(
+    seed: int,
+    *,
+    scene: str | Scene | None = None,
+    camera: str | Camera | None = None,
+    lux: float | None = None,
+    columns: int | None = None,
+) -> Record:
+    """Let a near object enter the window, and later leave it.
+
+    `enter_frames` and `leave_frames` count from the change until the firmware says "focused" with
+    the lens within one depth of focus. They are None if that takes more than 60 frames.
+    """
+    device, limits, conditions = _set_up(seed, scene, camera, lux, columns, nearest=0.25)
+    near_m = 1 / (limits.maximum * Draw(seed + 2**32).uniform(0.5, 0.9))
+    firmware, background = _continuous(device), device.scene
+    record = {**conditions, "object_m": near_m}
+    changes = {"enter": background.with_object(near_m, seed=seed % 4), "leave": background}
+    for name, changed in changes.items():
+        for _ in range(10):
+            firmware.step()
+        device.scene = changed
+        record[f"{name}_frames"] = _frames_to_focus(firmware, device)
+    return record
+
+
+def _frames_to_focus(firmware: Firmware, device: SimulatedCamera) -> int | None:
+    for count in range(1, _LONGEST_REFOCUS_FRAMES + 1):
+        status = firmware.step()[1]
+        depth = firmware.focus_report and firmware.focus_report.depth_of_focus
+        claimed = status.focus_state == "focused"
+        if claimed and depth and abs(focus_error(device, depth)) <= 1:
+            return count
+    return None
+
+
+def stack_trial(
+    folder: str,
+    search: str = "default",
+    measure: str = "tenengrad",
+    *,
+    window: tuple[float, ...] = Window(),
+) -> list[Record]:
+    """Search a recorded stack from its first, middle and last frame.
+
+    `sharpness` is the answer's Tenengrad as a share of the stack's highest; `success` is 95 %.
+    """
+    stack = FocalStack(folder)
+    # Only the window is kept, so a long stack of large frames still fits in memory.
+    planes = [focus_plane(stack.frame(i), Window(*window)) for i in range(len(stack.items))]
+    curve = np.array([MEASURES.get("tenengrad")(plane) for plane in planes])
+    settings = FocusSettings(search=search, measure=measure, windows=(Window(0, 0, 1, 1),))
+    records = []
+    for start in (0, len(planes) // 2, len(planes) - 1):
+        report = autofocus(FocalStack(planes, start), settings)
+        share = float(curve[int(report.position)] / (curve.max() or 1.0))
+        conditions = {"scene": folder, "start": start, "search": search, "measure": measure}
+        records.append(
+            {**conditions, **asdict(report), "sharpness": share, "success": share >= 0.95}
+        )
+    return records
