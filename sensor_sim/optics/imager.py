@@ -201,7 +201,7 @@ class Imager:
         return self._sharp[layer][1]
 
     def _draw(self, setup: Setup, layer: Layer, f_number: float) -> Surface:
-        """Return a layer at its best focus. A mask scales the planes, and joins them as the last."""
+        """Return a layer at its best focus. A mask scales the planes and becomes the last."""
         lens, sensor, response = self._camera.lens, self._camera.sensor, self._response
         view = setup.view(setup.oversampling)
         palette = response.electrons(layer.reflectances, setup.scene.illuminant)

@@ -161,7 +161,7 @@ class Chip:
     ) -> np.ndarray:
         camera, patterns = self._camera, area.patterns
         rate, row_scales, smear = light_on
-        counts = np.empty(area.binned_offset_e.shape, np.uint16)
+        counts: np.ndarray = np.empty(area.binned_offset_e.shape, np.uint16)
         column_levels, constants = np.ascontiguousarray(levels[1]), np.array(chain, np.float32)
         dark_seconds = seconds * camera.noise.dark_factor
 

@@ -46,12 +46,15 @@ def _log(value: Any) -> Any:
 
 
 @inline
-def _series(square: Any, odd: int) -> Any:
-    """Return the cosine of an angle from its square, or if `odd` its sine over the angle."""
-    total = _ONE
-    for order in range(10 + odd, 1, -2):
-        total = _ONE - total * (square * _F(1 / (order * (order - 1))))
-    return total
+def _sine_and_cosine(angle: Any) -> tuple[Any, Any]:
+    """Sum their series, which are exact to 4e-6 within ±π/2."""
+    a = angle * angle
+    sine = _F(1 / 120) + a * (_F(-1 / 5040) + a * _F(1 / 362880))
+    cosine = _F(-1 / 720) + a * (_F(1 / 40320) - a * _F(1 / 3628800))
+    return (
+        angle * (_ONE + a * (_F(-1 / 6) + a * sine)),
+        _ONE + a * (_F(-1 / 2) + a * (_F(1 / 24) + a * cosine)),
+    )
 
 
 @kernel(distinct=True)
@@ -62,9 +65,9 @@ def fill_normals(first_key: int, second_key: int, out: np.ndarray) -> None:
     for x in range(half):
         counter = _mix(_U(_U(x) + _U(first_key)))
         radius = np.sqrt(max(_F(-2) * _log(_uniform(_mix(_U(counter ^ _U(second_key))))), _ZERO))
-        # Half the angle lies within ±π/2, where short series are exact to 1e-6.
+        # This is half the angle, for which short series serve.
         angle = (_uniform(_mix(_U(counter + _U(second_key) + _U(0x9E3779B9)))) - _HALF) * _F(np.pi)
-        sine, cosine = angle * _series(angle * angle, 1), _series(angle * angle, 0)
+        sine, cosine = _sine_and_cosine(angle)
         cosines[x] = radius * (cosine * cosine - sine * sine)
         sines[x] = radius * (_F(2) * sine * cosine)
 
