@@ -73,7 +73,7 @@ def _step(cfa: Cfa, directed: bool) -> Step:
 @inline
 def _cells(tile: Tile) -> Cells:
     return cells_of(
-        tile, int(tile.values[_DOWN]), int(tile.values[_ACROSS]), int(tile.values[_HALO])
+        tile, int(tile.values[_DOWN]), int(tile.values[_ACROSS]), int(tile.values[_HALO]), 0
     )
 
 
@@ -84,9 +84,10 @@ def _entry(tile: Tile, cells: Cells, site: int) -> int:
 
 
 @kernel
-def _estimate(tile: Tile, cells: Cells, directions: int, images: int) -> np.ndarray:
+def _estimate(tile: Tile, cells: Cells, images: int) -> np.ndarray:
     """Return memory with the mosaic, an image for each direction and colour, and spare images."""
     colors, taps = int(tile.values[_COLORS]), tile.table.shape[2]
+    directions = (tile.table.shape[1] - _WEIGHTS - 3 * colors) // (colors - 1)
     memory = reserve(cells.image * (1 + directions * colors + images), cells.guard)
     split(cells, tile.source[0], memory[cells.guard :])
     sources = np.empty(taps, np.int64)
@@ -94,7 +95,7 @@ def _estimate(tile: Tile, cells: Cells, directions: int, images: int) -> np.ndar
     for site in range(cells.down * cells.across):
         entry = _entry(tile, cells, site)
         table, own = tile.table[entry], int(tile.values[_SITES + entry])
-        mosaic = cells.guard + site * cells.count
+        mosaic = cells.guard + site * cells.plane
         for tap in range(taps):
             sources[tap] = (
                 cells.guard + neighbor(cells, site, int(table[0, tap]), int(table[1, tap]))[1]
@@ -106,12 +107,12 @@ def _estimate(tile: Tile, cells: Cells, directions: int, images: int) -> np.ndar
             targets[output] = mosaic + cells.image * (
                 1 + (image if direction < directions else own)
             )
-        weighted_sums(memory, sources, table[_WEIGHTS:], targets, cells.count, NO_FLOOR)
+        weighted_sums(memory, sources, table[_WEIGHTS:], targets, cells.plane, NO_FLOOR)
         for direction in range(directions):
             _copy(
                 memory[mosaic:],
                 memory[mosaic + cells.image * (1 + direction * colors + own) :],
-                cells.count,
+                cells.plane,
             )
     return memory
 
@@ -125,7 +126,7 @@ def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
 @kernel
 def _kriging(tile: Tile) -> None:
     cells = _cells(tile)
-    memory = _estimate(tile, cells, np.int64(1), np.int64(0))
+    memory = _estimate(tile, cells, 0)
     for color in range(int(tile.values[_COLORS])):
         image = memory[cells.guard + cells.image * (1 + color) :]
         merge(cells, image, tile.target[color], tile.first_row, tile.end_row)
@@ -134,8 +135,8 @@ def _kriging(tile: Tile) -> None:
 @kernel
 def _directional(tile: Tile) -> None:
     cells, colors = _cells(tile), int(tile.values[_COLORS])
-    count, image, sites = cells.count, cells.image, cells.down * cells.across
-    memory = _estimate(tile, cells, np.int64(4), np.int64(colors + 3))
+    count, image, sites = cells.plane, cells.image, cells.down * cells.across
+    memory = _estimate(tile, cells, colors + 3)
     estimates = cells.guard + image
     blend = estimates + 4 * colors * image
     guide, roughness, totals = (
@@ -202,12 +203,12 @@ def _roughness(
 ) -> None:
     """Measure how much an estimate's colour, and less so its brightness, bends along its way."""
     before, after = neighbor(cells, site, -dy, -dx)[1], neighbor(cells, site, dy, dx)[1]
-    here = site * cells.count
+    here = site * cells.plane
     # With fewer than four colours, the second counts twice: that is green.
     second = estimate + cells.image
     third = estimate + 2 % colors * cells.image
     fourth = estimate + 3 * cells.image if colors == 4 else second
-    for i in range(cells.count):
+    for i in range(cells.plane):
         a, b = (
             _bend(memory, estimate + i, before, here, after),
             _bend(memory, second + i, before, here, after),
@@ -250,7 +251,7 @@ def _weigh(
         _row_of_three(cells, site, 0, roughness),
         _row_of_three(cells, site, 1, roughness),
     )
-    for i in range(cells.count):
+    for i in range(cells.plane):
         rough = (
             _sum_of_three(memory, i, above)
             + _sum_of_three(memory, i, level)
@@ -292,8 +293,8 @@ def _fit(
         _tap(cells, site, fit, 0), _tap(cells, site, fit, 1), _tap(cells, site, fit, 2),
         _tap(cells, site, fit, 3), _tap(cells, site, fit, 4), _tap(cells, site, fit, 5),
     )  # fmt: skip
-    here, pull = guide + site * cells.count, real(0.5 if follows else 0)
-    for i in range(cells.count):
+    here, pull = guide + site * cells.plane, real(0.5 if follows else 0)
+    for i in range(cells.plane):
         # Measuring from one pixel keeps the sums of squares exact enough in float32.
         base, level = memory[at(cells.guard + near[0] + i)], memory[at(here + i)]
         color = light = shared = spread = own = real(0)

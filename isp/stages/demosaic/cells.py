@@ -24,7 +24,7 @@ class Cells(NamedTuple):
     stride: int
     """The tile's rows that are sorted, and their length."""
     width: int
-    count: int
+    plane: int
     """Cells in a row, and the length of a site's plane."""
     image: int
     """The length of an image."""
@@ -33,16 +33,16 @@ class Cells(NamedTuple):
 
 
 @inline
-def cells_of(tile: Tile, down: int, across: int, halo: int) -> Cells:
-    """Lay cells over a tile, from its first column and the first row of the halo."""
-    first_row, end_row = tile.first_row - halo, tile.end_row + halo
+def cells_of(tile: Tile, down: int, across: int, halo: int, skip: int) -> Cells:
+    """Lay cells over a tile, from its first column and `skip` rows into the halo."""
+    first_row, end_row = tile.first_row - halo + skip, tile.end_row + halo
     width = -(-tile.stride // across)
-    count = -(-(end_row - first_row) // down) * width
+    plane = -(-(end_row - first_row) // down) * width
     # An odd number of blocks keeps the planes from competing for the same cache sets.
-    count = (-(-count // POSITIONS) | 1) * POSITIONS
+    plane = (-(-plane // POSITIONS) | 1) * POSITIONS
     guard = -(-(halo + 1) * (width + 1) // POSITIONS) * POSITIONS
     return Cells(
-        down, across, first_row, end_row, tile.stride, width, count, count * down * across, guard
+        down, across, first_row, end_row, tile.stride, width, plane, plane * down * across, guard
     )
 
 
@@ -61,7 +61,7 @@ def neighbor(cells: Cells, site: int, dy: int, dx: int) -> tuple[int, int]:
     """Return the site of a site's neighbour, and the offset in an image of the first cell's."""
     y, x = site // cells.across + dy, site % cells.across + dx
     other = y % cells.down * cells.across + x % cells.across
-    return other, other * cells.count + y // cells.down * cells.width + x // cells.across
+    return other, other * cells.plane + y // cells.down * cells.width + x // cells.across
 
 
 @kernel(distinct=True)

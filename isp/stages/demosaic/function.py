@@ -8,26 +8,33 @@ from isp.frame import RawFrame
 from isp.pipeline.pipeline import Pipeline
 from isp.stages.demosaic.stage import Demosaic
 
+_BRIGHTEST_HIGHLIGHT = 16
+
 
 def demosaic(
     mosaic: ArrayLike, cfa: str | Cfa = "rggb", method: str = "photo", *, linear: bool = False
 ) -> np.ndarray:
-    """Interpolate a mosaic to (rows, columns, 3) float32 RGB on the same scale.
+    """Interpolate a mosaic to (rows, columns, 3) float32 RGB on the same scale, without clipping.
 
     Parameters
     ----------
     mosaic
         (rows, columns) values, usually floats in 0..1.
     cfa
-        The pattern; see `Cfa.parse`.
+        The pattern; see `Cfa.parse`. Other colours than red, green and blue are taken to be ideal
+        filters that give equal values for white.
     method
         A name from `camtwin list demosaic`, a preset's name for its method, or `file.py:name`.
     linear
-        Set this for values in proportion to light, with white near 1: the modern methods then
-        give cleaner edges at high contrast.
+        Set this for values in proportion to light: the modern methods then work on their square
+        root, and give cleaner edges at high contrast.
     """
+    stage = Demosaic(method=method, linear=linear)
     frame = RawFrame(mosaic, cfa)
-    scale = max(float(frame.counts.max()), 1.0)
-    frame = frame.replace(white_level=scale)
-    image = Pipeline([Demosaic(method=method, linear=linear)]).process(frame, dtype="float32").image
-    return image if scale == 1 else image * np.float32(scale)
+    peak = max(float(frame.counts.max()), -float(frame.counts.min()))
+    # Methods expect white near 1. A power of two brings counts there without rounding them.
+    scale = float(2 ** np.ceil(np.log2(peak))) if peak > _BRIGHTEST_HIGHLIGHT else 1.0
+    image = Pipeline([stage]).process(frame.replace(white_level=scale), dtype="float32").image
+    if scale != 1:
+        image *= np.float32(scale)
+    return image

@@ -19,7 +19,7 @@ PRESET_METHODS = {
     "realtime": "hamilton_adams",
     "neutral": "residual",
     "photo": "residual",
-    "best": "residual",
+    "best": "learned",
 }
 # On other patterns than Bayer's, the cheap general method stands in for these.
 _CHEAP = {"nearest", "bilinear", "hamilton_adams", "kriging"}
@@ -56,6 +56,10 @@ class Demosaic(Stage):
         if cfa.is_mosaic:
             if not cfa.is_bayer:
                 method = kriging if method.__name__ in _CHEAP else directional
+                if normal_key(self.method) not in (*PRESET_METHODS, method.__name__):
+                    context.notes.append(
+                        f"{self.method} needs a Bayer pattern, so {method.__name__} demosaiced {cfa}"
+                    )
             curved = self.linear and hasattr(method, "perceptual")
             work += on_curve(method(cfa), context) if curved else method(cfa)
         if cfa.colors != "RGB":

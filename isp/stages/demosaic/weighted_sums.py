@@ -12,12 +12,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from isp.pipeline.steps import kernel
+from isp.pipeline.steps import kernel, real
 
 # Sums are made for this many outputs and this many positions at a time.
 OUTPUTS = 4
 POSITIONS = 64
-NO_FLOOR = np.float32(-3e38)
+NO_FLOOR = real(-3e38)
 
 
 @kernel
