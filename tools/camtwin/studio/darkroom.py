@@ -1,0 +1,104 @@
+"""Develops one frame again and again, keeping whatever a change of settings leaves valid."""
+
+from contextlib import suppress
+from functools import cached_property
+
+from camtwin.studio.controls import listed
+from camtwin.studio.messages import Encoded
+from camtwin.studio.reduction import reduced
+from camtwin.studio.sheet import Sheet
+from isp import Pipeline, RawFrame
+from isp.errors import CamtwinError
+from isp.pipeline import Result, Stage
+
+INPUT, OPERATIONS, PICTURE = "input", "operations", "picture"
+_THUMBNAIL_COLUMNS = 288
+_DRAFT_PIXELS = 1_500_000
+# These count in the frame's own pixels, so their thumbnails come from the finished picture.
+_GEOMETRY = ("crop", "scale")
+
+# The stages that lead to a tap, and how it is turned.
+_Recipe = tuple[tuple[Stage, ...], int]
+
+
+class Darkroom:
+    """One frame, its latest result, and the two taps last looked at."""
+
+    def __init__(self, frame: RawFrame) -> None:
+        self.frame = frame
+        self.draft_factor = round((frame.shape[0] * frame.shape[1] / _DRAFT_PIXELS) ** 0.5)
+        self._developed: tuple[Pipeline, Result, dict[str, Sheet]] | None = None
+        self._taps: dict[_Recipe, Sheet] = {}
+
+    @cached_property
+    def draft(self) -> "Darkroom":
+        """The same frame at about the size of a screen."""
+        return Darkroom(reduced(self.frame, self.draft_factor))
+
+    def has_developed(self, pipeline: Pipeline) -> bool:
+        """Tell whether `result` would return at once."""
+        return self._developed is not None and self._developed[0] is pipeline
+
+    def result(self, pipeline: Pipeline) -> Result:
+        """Return the developed frame."""
+        return self._develop(pipeline)[0]
+
+    def sides(self, pipeline: Pipeline, stage: str | None) -> dict[str, Sheet]:
+        """Return the sheets "before" and "after" a stage, or for None only the last "after"."""
+        names = [item.name for item in pipeline.stages]
+        if stage is None or stage == OPERATIONS:
+            sheets = self._develop(pipeline)[1]
+            after = {"after": sheets.get(OPERATIONS, sheets[PICTURE])}
+            return after if stage is None else {"before": sheets[PICTURE], **after}
+        count = [INPUT, *names].index(listed("stage", stage, [INPUT, *names]))
+        turn = self._orientation(pipeline)
+        recipes = {"after": (_enabled(pipeline.stages[:count]), turn)}
+        if count:
+            before = _enabled(pipeline.stages[: count - 1])
+            recipes["before"] = (before, 1 if stage == "orient" else turn)
+        self._keep_taps(pipeline, set(recipes.values()))
+        return {side: self._taps[recipe] for side, recipe in recipes.items()}
+
+    def thumbnails(self, pipeline: Pipeline) -> dict[str, Encoded]:
+        """Return a small picture of the input, of each enabled stage's output, and of the end."""
+        finished = {name: sheet.thumbnail() for name, sheet in self._develop(pipeline)[1].items()}
+        stages = _enabled(pipeline.stages)
+        pictures = {stage.name: finished[PICTURE] for stage in stages} | finished
+        small = Pipeline(stage for stage in stages if stage.name not in _GEOMETRY)
+        wanted = {INPUT, *(stage.name for stage in small.stages)} - {"orient"}
+        # A stage that cannot use so small a frame leaves the finished picture in its place.
+        with suppress(CamtwinError):
+            for tap in small.taps(self._small, only=wanted):
+                pictures[tap.name] = Sheet.of_tap(tap, self._orientation(pipeline)).thumbnail()
+        return pictures
+
+    @cached_property
+    def _small(self) -> RawFrame:
+        return reduced(self.frame, max(self.frame.shape) // _THUMBNAIL_COLUMNS)
+
+    def _develop(self, pipeline: Pipeline) -> tuple[Result, dict[str, Sheet]]:
+        if self._developed is None or not self.has_developed(pipeline):
+            result = pipeline.process(self.frame)
+            sheets = {PICTURE: Sheet.of_picture(result.image)}
+            if result.outcome is not None:
+                sheets[OPERATIONS] = Sheet.of_picture(result.outcome.picture(), result.outcome.data)
+            self._developed = pipeline, result, sheets
+        return self._developed[1:]
+
+    def _keep_taps(self, pipeline: Pipeline, recipes: set[_Recipe]) -> None:
+        self._taps = {recipe: sheet for recipe, sheet in self._taps.items() if recipe in recipes}
+        for stages, turn in recipes - self._taps.keys():
+            names = [stage.name for stage in stages]
+            tap = next(pipeline.taps(self.frame, only=names[-1:] or [INPUT]))
+            are_counts = tap.domain == "mosaic" and set(names) <= {"linearize"}
+            white = self.frame.white_level if are_counts else None
+            self._taps[stages, turn] = Sheet.of_tap(tap, turn, white)
+
+    def _orientation(self, pipeline: Pipeline) -> int:
+        """Return how the picture ends up turned. Taps are turned alike, to compare with it."""
+        turns = [dict(stage) for stage in _enabled(pipeline.stages) if stage.name == "orient"]
+        return (turns[-1]["orientation"] or self.frame.orientation) if turns else 1
+
+
+def _enabled(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    return tuple(stage for stage in stages if stage.enabled)

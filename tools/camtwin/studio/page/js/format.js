@@ -1,0 +1,46 @@
+// Numbers and names as a photographer writes them.
+
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+export const rounded = (value, digits = 3) => Number(value.toPrecision(digits));
+export const words = (name) => name.replaceAll("_", " ");
+export const size = ({ columns, rows }) => `${columns} × ${rows}`;
+export const dioptres = (value) => `${value.toFixed(2)} D`;
+export const distance = (value) => (value < 0.005 ? "∞" : `${rounded(1 / value)} m`);
+export const gains = (values) => values.map((gain) => gain.toFixed(2)).join(" ");
+
+export function shutter(seconds) {
+  return seconds < 0.3 ? `1/${rounded(1 / seconds)}` : String(rounded(seconds));
+}
+
+export function milliseconds(seconds) {
+  const value = seconds * 1000;
+  return `${value.toFixed(value < 1 ? 2 : value < 100 ? 1 : 0)} ms`;
+}
+
+export function percent(share) {
+  return share > 0 && share < 0.0005 ? "<0.1 %" : `${(100 * share).toFixed(1)} %`;
+}
+
+/** Read 0.5, 0,5 or 1/250. Anything else is NaN, and so is 1,000, which could mean either. */
+export function parseNumber(text) {
+  if (/[1-9]\d*,\d{3}(?!\d)/.test(text)) return NaN;
+  const parts = text.replace("−", "-").replace(",", ".").split("/");
+  if (parts.length > 2 || parts.some((part) => !part.trim())) return NaN;
+  return Number(parts[0]) / Number(parts[1] ?? 1);
+}
+
+/** Read "1, 2", "[1, 2]" or "[1, 2], [3, 4]". */
+export function parseList(text) {
+  try {
+    const list = JSON.parse(`[${text}]`);
+    const isWrapped = list.length === 1 && Array.isArray(list[0]);
+    return list.flat(3).every(Number.isFinite) ? (isWrapped ? list[0] : list) : null;
+  } catch {
+    return null;
+  }
+}
+
+export function pixelValue(value) {
+  if (Number.isInteger(value)) return String(value);
+  return value.toFixed(Math.abs(value) < 10 ? 3 : 1);
+}

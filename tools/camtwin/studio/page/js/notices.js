@@ -1,0 +1,37 @@
+// What the page says about itself: its activity, a wait, or a problem.
+
+import { byId, setText } from "./dom.js";
+
+const RATE_MS = 1000;
+let counted = { since: 0, frames: 0 };
+
+/** kind: "live" (call it once a frame, without text), "still", "busy" or "lost". */
+export function showActivity(kind, text = "Live") {
+  const label = byId("activity");
+  const now = performance.now();
+  if (kind === "live" && label.dataset.state === "live") {
+    counted.frames += 1;
+    if (now - counted.since < RATE_MS) return;
+    text = `Live · ${Math.round((1000 * counted.frames) / (now - counted.since))} fps`;
+  }
+  counted = { since: now, frames: 0 };
+  label.dataset.state = kind;
+  setText(label, text);
+}
+
+/** Explain a wait over the picture; null ends it. */
+export function showCurtain(title, text = "") {
+  byId("curtain").hidden = !title;
+  setText(byId("curtain-title"), title ?? "");
+  setText(byId("curtain-text"), text);
+}
+
+/** Show a problem until it is dismissed; null dismisses it. */
+export function showProblem(text) {
+  byId("problem").hidden = !text;
+  setText(byId("problem-text"), text ?? "");
+}
+
+byId("problem-close").onclick = () => showProblem(null);
+// Acting again means that the message has been seen.
+for (const event of ["input", "change"]) addEventListener(event, () => showProblem(null), true);

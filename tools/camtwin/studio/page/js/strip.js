@@ -1,0 +1,119 @@
+// The pipeline as a strip of thumbnails, and its time against the frame budget.
+
+import { byId, make, setPressed, setText } from "./dom.js";
+import { milliseconds, words } from "./format.js";
+import { change, isLive, on, presetStages, set, setStageValue, stageValues, state, views } from "./state.js";
+
+const VIDEO_SECONDS = 1 / 30;
+// Times waver from frame to frame, so a live loop shows their running mean, a few times a second.
+const SMOOTHING = 0.15;
+const TIMES_MS = 250;
+
+const strip = byId("strip");
+let cards = new Map();
+let builtFor = null;
+let times = {};
+let timed = { settings: null, at: 0 };
+
+export function startStrip() {
+  const preset = byId("preset");
+  preset.append(...Object.keys(state.catalog.presets).map((name) => make("option", {}, name)));
+  preset.onchange = () => change(({ pipeline }) => Object.assign(pipeline, { preset: preset.value, stages: {} }));
+  strip.addEventListener("wheel", (event) => (strip.scrollLeft += event.deltaY), { passive: true });
+  on("change", refresh);
+  on("answer", ({ thumbnails, timings }) => {
+    if (thumbnails) showThumbnails(thumbnails);
+    if (timings) takeTimes(timings);
+  });
+  refresh();
+}
+
+export function selectNeighbour(step) {
+  const all = views();
+  set({ stage: all.at((all.indexOf(state.stage) + step) % all.length) });
+}
+
+export function toggleStage(name = state.stage) {
+  if (name in presetStages()) setStageValue(name, "enabled", !stageValues(name).enabled);
+}
+
+function card(view) {
+  const parts = { canvas: make("canvas"), name: make("span.name"), time: make("span.time") };
+  const plus = view === "operations" && make("span.plus", { "aria-hidden": "true" }, "+");
+  const title = state.catalog.stages[view]?.summary;
+  const button = make("button.card", { title, onclick: () => set({ stage: view }) }, plus, Object.values(parts));
+  const toggle =
+    view in presetStages() &&
+    make("input", { type: "checkbox", role: "switch", tabindex: -1, "aria-label": `Run ${words(view)}`, onchange: () => toggleStage(view) });
+  const item = make("li", { "data-stage": view ?? "picture" }, button, toggle);
+  return { ...parts, plus, button, toggle, item };
+}
+
+function refresh() {
+  const { preset, stages, operations } = state.settings.pipeline;
+  byId("preset").value = preset;
+  if (builtFor !== preset) {
+    builtFor = preset;
+    cards = new Map(views().map((view) => [view, cards.get(view) ?? card(view)]));
+    strip.replaceChildren(...[...cards.values()].map(({ item }) => item));
+  }
+  for (const [view, { item, button, toggle, name, plus, canvas }] of cards) {
+    const isSelected = view === state.stage;
+    if (isSelected && button.getAttribute("aria-pressed") === "false") item.scrollIntoView({ block: "nearest", inline: "nearest" });
+    setPressed(button, isSelected);
+    const chain = operations.map((operation) => operation.name).join(" → ") || "operation";
+    setText(name, words(plus ? chain : (view ?? "picture")));
+    if (plus) [plus.hidden, canvas.hidden] = [operations.length > 0, !operations.length];
+    if (toggle) toggle.checked = stageValues(view).enabled;
+    item.classList.toggle("off", Boolean(toggle) && !toggle.checked);
+    item.classList.toggle("changed", view in stages);
+  }
+  showTimes();
+}
+
+function showThumbnails(thumbnails) {
+  for (const [view, { canvas }] of cards) {
+    const picture = thumbnails[view ?? "picture"];
+    if (!picture) continue;
+    Object.assign(canvas, { width: picture.width, height: picture.height });
+    canvas.getContext("2d").drawImage(picture, 0, 0);
+  }
+  for (const picture of Object.values(thumbnails)) picture.close();
+}
+
+function takeTimes(timings) {
+  const { pipeline, file, rig } = state.shown.settings;
+  const settings = JSON.stringify([pipeline, file, rig.camera, rig.columns]);
+  const isSame = settings === timed.settings;
+  if (isSame && !isLive()) return;
+  const mean = ([name, seconds]) => {
+    const before = isSame ? (times[name] ?? seconds) : seconds;
+    // A stall, such as the first use of a kernel, should not linger in the mean.
+    return [name, seconds < before / 4 ? seconds : before + SMOOTHING * (seconds - before)];
+  };
+  times = Object.fromEntries(Object.entries(timings).map(mean));
+  if (isSame && performance.now() - timed.at < TIMES_MS) return;
+  timed = { settings, at: performance.now() };
+  showTimes();
+}
+
+function showTimes() {
+  const total = Object.values(times).reduce((sum, seconds) => sum + seconds, 0);
+  if (!total) return;
+  const budget = (state.shown.rig && state.shown.setup.capabilities.frame_seconds) || VIDEO_SECONDS;
+  const share = (seconds) => `${(100 * seconds) / Math.max(total, budget)}%`;
+  const parts = [...cards].map(([view, { time, item }]) => {
+    const seconds = times[view ?? "output"];
+    const isOff = item.classList.contains("off");
+    setText(time, isOff ? "off" : seconds === undefined ? "" : milliseconds(seconds));
+    const part = make(view === state.stage && view ? "i.selected" : "i");
+    part.hidden = !seconds;
+    part.style.width = share(seconds ?? 0);
+    return part;
+  });
+  byId("budget-parts").replaceChildren(...parts);
+  byId("budget-line").style.left = share(budget);
+  byId("budget").classList.toggle("over", total > budget);
+  const rest = ` of the ${milliseconds(budget)} frame budget (${Math.round(1 / budget)} fps)`;
+  byId("budget-text").replaceChildren(make("b", {}, milliseconds(total)), rest);
+}
