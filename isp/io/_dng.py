@@ -29,6 +29,7 @@ class Dng:
     source: Source
     root: Directory
     raw: Directory
+    known_order: list[int] | None = None
 
     @classmethod
     def find(cls, source: Source) -> "Dng | None":
@@ -153,7 +154,7 @@ class Dng:
         """For each colour of `cfa`, its place in the file's matrices and gains."""
         colors, stated = self.cfa.colors, self._stated_planes
         planes = stated if sorted(stated) == sorted(colors) else colors
-        return [planes.index(letter) for letter in colors]
+        return self.known_order or [planes.index(letter) for letter in colors]
 
     @cached_property
     def black(self) -> np.ndarray | None:

@@ -33,13 +33,14 @@ def _checksum(value_of: Callable[[int], Value | None]) -> int:
     return zlib.crc32(b"".join(v.words.astype("<" + v.kind.dtype).tobytes() for v in values))
 
 
-def encode_private(frame: RawFrame, tags: dict[int, Any]) -> bytes:
+def encode_private(frame: RawFrame, order: list[int], tags: dict[int, Any]) -> bytes:
     """Return the record for a frame that is written with these tags."""
     record = {
         "format": FORMAT,
         "checksum": _checksum(tags.get),
         "colors": frame.cfa.colors,
         "pattern": frame.cfa.pattern,
+        "planes": order,
         "black_level": frame.black_level,
         "white_level": frame.white_level,
         "clip_level": frame.clip_level,
@@ -92,6 +93,7 @@ def _typed(record: dict[str, Any], dng: Dng) -> dict[str, Any]:
     cfa = Cfa(str(record["colors"]), tuple(tuple(map(int, row)) for row in record["pattern"]))
     margins = int(record["masked_rows"]), int(record["masked_columns"])
     is_inside = 0 <= margins[0] <= dng.active.top and 0 <= margins[1] <= dng.active.left
+    planes = list(record["planes"])[: len(cfa.colors)]
     if not is_inside or (len(cfa.colors), bool(cfa.pattern)) != (
         len(dng.order),
         bool(dng.cfa.pattern),
@@ -99,6 +101,7 @@ def _typed(record: dict[str, Any], dng: Dng) -> dict[str, Any]:
         raise ValueError
     return {
         "cfa": cfa,
+        "order": [planes.index(color) for color in range(len(cfa.colors))],
         "black_level": array(record["black_level"]),
         "white_level": positive(record["white_level"]),
         "margins": margins,

@@ -41,6 +41,7 @@ def suits_libraw(dng: Dng) -> bool:
 
 def read_own_dng(dng: Dng, record: dict[str, Any], notes: list[str]) -> RawFrame:
     """Return the frame that `write_dng` was given."""
+    dng = replace(dng, known_order=record["order"])
     stored, active = _stored_counts(dng, notes), dng.active
     metadata = read_metadata(dng, active, read_opcodes(dng, notes), notes) | record["fields"]
     rows, columns = active.slices

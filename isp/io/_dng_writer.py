@@ -56,12 +56,13 @@ def encode_dng(frame: RawFrame) -> bytes:
 
 
 def _dng_parts(frame: RawFrame) -> Parts:
-    raw = _raw_fields(frame) | _level_fields(frame) | _geometry_fields(frame)
+    order = _plane_order(frame)
+    raw = _raw_fields(frame, order) | _level_fields(frame, order) | _geometry_fields(frame, order)
     shot = frame.shot
     name = shot.model if shot.model.startswith(shot.make) else f"{shot.make} {shot.model}"
     # Floats came with DNG 1.4 and opcodes with 1.3; ours may be skipped by older readers.
     oldest_reader = 4 if frame.counts.dtype.kind == "f" else 1
-    root = exif_fields(shot, frame.exposure) | _color_fields(frame)
+    root = exif_fields(shot, frame.exposure) | _color_fields(frame, order)
     root |= image_fields(_preview(frame), PHOTOMETRIC_RGB)
     root |= {
         Tag.SUBFILE_TYPE: Value.of(Kind.LONG, 1),
@@ -73,11 +74,26 @@ def _dng_parts(frame: RawFrame) -> Parts:
     }
     if frame.baseline_stops is not None:
         root[Tag.BASELINE_EXPOSURE] = Value.of(Kind.SRATIONAL, frame.baseline_stops)
-    root[Tag.PRIVATE_DATA] = Value.of(Kind.BYTE, encode_private(frame, root | raw))
+    root[Tag.PRIVATE_DATA] = Value.of(Kind.BYTE, encode_private(frame, order, root | raw))
     return tiff_parts(root)
 
 
-def _raw_fields(frame: RawFrame) -> dict[int, Any]:
+def _plane_order(frame: RawFrame) -> list[int]:
+    """Return the frame's colour for each of the file's planes."""
+    colors = frame.cfa.colors
+    order = list(range(len(colors)))
+    if frame.cfa.is_mosaic and "R" not in colors:
+        # LibRaw throws a colour matrix away unless the first plane adds to red.
+        order.insert(0, order.pop(int(_srgb_matrix(frame)[0].argmax())))
+    return order
+
+
+def _srgb_matrix(frame: RawFrame) -> np.ndarray:
+    stated = frame.color_matrix
+    return daylight_matrix(frame.calibrations, frame.cfa.colors) if stated is None else stated
+
+
+def _raw_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
     """The counts with their margins, and their pattern."""
     cfa, (rows, columns) = frame.cfa, frame.shape
     above = 0 if frame.masked_rows is None else len(frame.masked_rows)
@@ -107,7 +123,7 @@ def _raw_fields(frame: RawFrame) -> dict[int, Any]:
         fields[Tag.CFA_PATTERN] = Value.of(Kind.BYTE, codes[np.array(cfa.pattern)])
         fields[Tag.CFA_LAYOUT] = Value.of(Kind.SHORT, 1)
     if cfa.is_mosaic or cfa.colors not in ("RGB", "W"):
-        fields[Tag.CFA_PLANE_COLOR] = Value.of(Kind.BYTE, codes)
+        fields[Tag.CFA_PLANE_COLOR] = Value.of(Kind.BYTE, codes[order])
     return fields
 
 
@@ -121,7 +137,7 @@ def _color_codes(cfa: Cfa) -> np.ndarray:
     return np.array([PLANE_COLORS.index(letter) for letter in cfa.colors.replace("E", spare)])
 
 
-def _level_fields(frame: RawFrame) -> dict[int, Any]:
+def _level_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
     black = np.moveaxis(frame.black_tile, 0, -1)
     black = black[:1, :1] if np.ndim(frame.black_level) == 0 else black
     fields: dict[int, Any] = {
@@ -136,11 +152,11 @@ def _level_fields(frame: RawFrame) -> dict[int, Any]:
         fields[Tag.LINEARIZATION] = Value.of(Kind.SHORT, table)
     if frame.noise is not None:
         pairs = np.column_stack([frame.noise.shot, frame.noise.read])
-        fields[Tag.NOISE_PROFILE] = Value.of(Kind.DOUBLE, pairs)
+        fields[Tag.NOISE_PROFILE] = Value.of(Kind.DOUBLE, pairs[order])
     return fields
 
 
-def _geometry_fields(frame: RawFrame) -> dict[int, Any]:
+def _geometry_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
     top, left, rows, columns = frame.crop or (0, 0, *frame.shape)
     aspect = frame.pixel_aspect
     fields: dict[int, Any] = {
@@ -148,24 +164,28 @@ def _geometry_fields(frame: RawFrame) -> dict[int, Any]:
         Tag.CROP_ORIGIN: Value.of(Kind.LONG, [left, top]),
         Tag.CROP_SIZE: Value.of(Kind.LONG, [columns, rows]),
     }
-    for code, data in zip((Tag.OPCODES_2, Tag.OPCODES_3), encode_opcodes(frame), strict=True):
+    for code, data in zip(
+        (Tag.OPCODES_2, Tag.OPCODES_3), encode_opcodes(frame, order), strict=True
+    ):
         if data:
             fields[code] = Value.of(Kind.UNDEFINED, data)
     return fields
 
 
-def _color_fields(frame: RawFrame) -> dict[int, Any]:
+def _color_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
     if len(frame.cfa.colors) == 1:
         return {}
     (warm_light, warm), (day_light, day) = _two_matrices(frame)
     fields: dict[int, Any] = {
         Tag.ILLUMINANT_1: Value.of(Kind.SHORT, warm_light),
-        Tag.COLOR_MATRIX_1: Value.of(Kind.SRATIONAL, warm),
+        Tag.COLOR_MATRIX_1: Value.of(Kind.SRATIONAL, warm[order]),
         Tag.ILLUMINANT_2: Value.of(Kind.SHORT, day_light),
-        Tag.COLOR_MATRIX_2: Value.of(Kind.SRATIONAL, day),
+        Tag.COLOR_MATRIX_2: Value.of(Kind.SRATIONAL, day[order]),
     }
     if frame.white_balance is not None:
-        fields[Tag.AS_SHOT_NEUTRAL] = Value.of(Kind.RATIONAL, 1 / np.array(frame.white_balance))
+        fields[Tag.AS_SHOT_NEUTRAL] = Value.of(
+            Kind.RATIONAL, 1 / np.take(frame.white_balance, order)
+        )
     return fields
 
 
@@ -214,7 +234,6 @@ def _preview(frame: RawFrame) -> np.ndarray:
     else:
         camera = cells.mean(axis=(1, 3))
     gains = np.array(frame.white_balance or 1 / np.maximum(camera.mean(axis=(0, 1)), 1e-4))
-    matrix = frame.color_matrix
-    matrix = daylight_matrix(frame.calibrations, frame.cfa.colors) if matrix is None else matrix
-    linear = (camera * gains / gains.min()).clip(0, 1) @ matrix.T * 2 ** (frame.baseline_stops or 0)
+    linear = (camera * gains / gains.min()).clip(0, 1) @ _srgb_matrix(frame).T
+    linear *= 2 ** (frame.baseline_stops or 0)
     return np.rint(255 * srgb_encode(linear.clip(0, 1))).astype(np.uint8)

@@ -84,7 +84,7 @@ def layout_of(name: str, given: DumpLayout | None) -> DumpLayout:
             found[key] = chosen[0]
     order = find(f"s?({_BAYER})(?:[0-9]+p?)?")
     if order and find("quad(?:bayer)?"):
-        upper, lower = (2 * left + 2 * right for left, right in (order[1][:2], order[1][2:]))
+        upper, lower = (2 * row[0] + 2 * row[1] for row in (order[1][:2], order[1][2:]))
         found["cfa"] = "/".join([upper, upper, lower, lower])
     elif pattern := order or find("(mono|xtrans|quad|rgbw|cmyg)[0-9]*"):
         found["cfa"] = pattern[1]

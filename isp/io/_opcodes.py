@@ -189,12 +189,16 @@ def _tone_map(code: int, body: bytes, shape: tuple[int, int]) -> ToneMap:
     return ToneMap(where, np.rint(curve * 65535).astype(np.uint16))
 
 
-def encode_opcodes(frame: RawFrame) -> tuple[bytes, bytes]:
-    """Return a frame's OpcodeList2 (before demosaicing) and 3 (after). Either may be empty."""
+def encode_opcodes(frame: RawFrame, order: list[int]) -> tuple[bytes, bytes]:
+    """Return a frame's OpcodeList2 (before demosaicing) and 3 (after). Either may be empty.
+
+    `order` gives the frame's colour for each of the file's planes.
+    """
     early: list[bytes] = []
     late: list[bytes] = []
     for gain_map in frame.gain_maps:
         gains = np.asarray(gain_map.gains, ">f4")
+        gains = gains[..., order] if gains.shape[2] == len(order) else gains
         is_late = frame.cfa.is_mosaic and gains.shape[2] > 1
         planes = 1 if frame.cfa.is_mosaic and not is_late else len(frame.cfa.colors)
         area = _Area(*gain_map.offset, *frame.shape, 0, planes, *gain_map.pitch)
@@ -202,8 +206,10 @@ def encode_opcodes(frame: RawFrame) -> tuple[bytes, bytes]:
         body = struct.pack(">8I2I4dI", *area, *grid) + gains.tobytes()
         (late if is_late else early).append(_opcode(_GAIN_MAP, body))
     if frame.warp is not None:
-        numbers = np.append(frame.warp.coefficients, frame.warp.center[::-1]).astype(">f8")
-        count = struct.pack(">I", len(frame.warp.coefficients))
+        rows = np.array(frame.warp.coefficients)
+        rows = rows[order] if len(rows) == len(order) else rows
+        numbers = np.append(rows, frame.warp.center[::-1]).astype(">f8")
+        count = struct.pack(">I", len(rows))
         late.append(_opcode(_WARP, count + numbers.tobytes()))
     return _opcode_list(early), _opcode_list(late)
 

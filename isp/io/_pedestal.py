@@ -32,11 +32,11 @@ def estimate_pedestal(counts: np.ndarray, cfa: Cfa, white: float) -> float | Non
         return None
     slope, intercept = np.polyfit(strong, weak, 1)
     misfit = np.abs(weak - (slope * strong + intercept)).max()
-    if not 0.1 < slope < 0.85 or misfit > 0.1 * np.ptp(strong):
+    if not 0.1 < slope < 0.72 or misfit > 0.1 * np.ptp(strong):
         return None
     meeting, floor = intercept / (1 - slope), shadows[0].min()
-    # Only a short reach past the darkest blocks can be trusted, and none of them lies below black.
-    is_near = 0.95 * meeting <= floor <= 1.5 * meeting
+    # The line is trusted only a short way: the colours must nearly have met in the darkest blocks.
+    is_near = 0.95 * meeting <= floor <= 1.25 * meeting and strong[0] <= 1.3 * floor
     if not (is_near and _LOWEST * white <= meeting <= _HIGHEST * white):
         return None
     # A level too high crushes and tints the shadows, so it stays under nearly every pixel.
