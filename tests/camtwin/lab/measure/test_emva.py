@@ -146,3 +146,12 @@ def test_command_prints_plots_and_checks_usage(descriptor, camtwin, tmp_path):
     assert "overwrite" in camtwin("measure", "emva", descriptor, "--plot", image).err
     assert camtwin("measure", "emva").status == 2
     assert camtwin("measure", "emva", descriptor, "--camera", "phone").status == 2
+
+
+def test_simulated_camera_is_measured_as_configured(camtwin, tmp_path):
+    options = ["--camera", "interline_ccd", "--set", "camera.noise.read_e=20", "--save", "set"]
+    found = camtwin("measure", "emva", *options, "--json").json
+    assert found["configured"]["read_noise_e"] == pytest.approx(20, rel=0.05)
+    for key in ("gain_dn_per_e", "quantum_efficiency", "dynamic_range_db", "read_noise_e", "prnu"):
+        assert found["measured"][key] == pytest.approx(found["configured"][key], rel=0.03)
+    assert len(read_descriptor(tmp_path / "set").files) > 100

@@ -1,19 +1,17 @@
 """`camtwin measure`: sharpness, colour, noise, EMVA 1288 and likeness to a reference."""
 
-import inspect
 import math
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
-from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option, Typer
 
-from camtwin.cli import dump_options
+from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
 from camtwin.cli.terminal import say_json, say_table, tell
 from isp.errors import InputError
@@ -57,24 +55,6 @@ def register(app: Typer) -> None:
     for command in (mtf, color, noise, emva, compare):
         group.command()(command)
     app.add_typer(group, name="measure")
-
-
-def reads_dumps(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command all the options for sensor dumps, and pass them to it as one `dump`."""
-    names = list(inspect.signature(dump_options.dump_layout).parameters)
-
-    @wraps(command)
-    def run(**options: Any) -> None:
-        dump = dump_options.dump_layout(**{name: options.pop(name) for name in names})
-        command(**options, dump=dump)
-
-    *parameters, dump = inspect.signature(command).parameters.values()
-    for name in names:
-        option = getattr(dump_options, name.title().replace("_", ""))
-        parameters.append(dump.replace(name=name, annotation=option))
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
 
 
 @reads_dumps
@@ -240,9 +220,11 @@ def emva(
         result = measure.emva(descriptor, cfa=cfa, color=color)
     else:
         import sensor_sim
+        from camtwin.cli.rig import build_camera, split_settings
 
         _check_plot(plot, [camera])
-        model = simulated_camera(camera, settings)
+        prefixed, bare = split_settings(settings)
+        model = build_camera(camera, [*prefixed, *(f"camera.{item}" for item in bare)])
         configured = sensor_sim.configured_emva(model)
         with tempfile.TemporaryDirectory(prefix="camtwin-") as scratch:
             written = sensor_sim.write_emva_set(model, save or scratch, seed=seed)
@@ -282,15 +264,6 @@ def compare(
         for key, value in result.items()
     ]
     _report(result, result, table, (), None, as_json)
-
-
-def simulated_camera(name: str | None, settings: list[str] | None) -> Any:
-    """Load a camera and apply `--set`, whose keys may start with `camera.`."""
-    from isp.specs import parse_settings
-    from sensor_sim import Camera
-
-    changes = parse_settings(settings or []).items()
-    return Camera.load(name).updated({key.removeprefix("camera."): item for key, item in changes})
 
 
 def numbers(text: str | None, count: int, flag: str) -> list[float] | None:
@@ -335,10 +308,10 @@ def _read(
         return frame
     from camtwin.cli.inputs import choose_pipeline
 
-    pipeline = choose_pipeline(preset or (None if config else "neutral"), config, settings)
+    pipeline = choose_pipeline(preset, config, settings, default="neutral")
     result = pipeline.process(frame, dtype="uint16")
     for note in result.notes:
-        tell(f"{path}: {note}")
+        tell(f"note: {path}: {note}")
     return result.image
 
 

@@ -178,10 +178,13 @@ def _judge(image: np.ndarray, model: np.ndarray) -> tuple[float, float]:
     grays = colors[GRAYS].mean(axis=1)
     if not spread > 1e-4 or (np.diff(grays) > 0.15 * spread).any() or grays[0] - grays[5] < spread:
         return 0.0, np.inf
-    # Any camera under any light is near a linear map of CIELAB here, whatever its gains.
-    lab = linear_to_lab(reference_colors())[:, : 3 if len(planes) >= 3 else 1]
-    design = np.column_stack([colors, np.ones(24)])
-    unexplained = (lab - design @ np.linalg.lstsq(design, lab)[0]).var(axis=0) / lab.var(axis=0)
+    # Any camera under any light is near a linear map of CIELAB here, whatever its gains. A
+    # monochrome one cannot tell the colours, but the colours tell what it sees.
+    lab = linear_to_lab(reference_colors())
+    given, wanted = (colors, lab) if np.ptp(colors, axis=1).max() > 0.05 * spread else (lab, colors)
+    design = np.column_stack([given, np.ones(24)])
+    residual = wanted - design @ np.linalg.lstsq(design, wanted)[0]
+    unexplained = residual.var(axis=0) / wanted.var(axis=0)
     unevenness = float(tones.std(axis=1).mean() / spread)
     return float(1 - unexplained.mean() - max(unevenness - 0.15, 0)), unevenness
 

@@ -63,12 +63,12 @@ def color_error(
         raise InputError("the picture is grey, so it has no colours to measure")
     reference = reference_colors(edition)
     chart = find_chart(image, encoding=encoding, corners=corners)
-    exposure = gray_level(chart.colors, reference)
+    grays, true_grays = chart.colors[MIDDLE_GRAYS], reference[MIDDLE_GRAYS]
+    exposure = max(float(np.sum(grays @ LUMA_BT709) / np.sum(true_grays @ LUMA_BT709)), 1e-9)
     lab = linear_to_lab(chart.colors / (exposure if match_exposure else 1))
     wanted = linear_to_lab(reference)
     errors = deltaE_ciede2000(wanted, lab)
 
-    grays, true_grays = chart.colors[MIDDLE_GRAYS], reference[MIDDLE_GRAYS]
     sines = np.linalg.norm(np.cross(grays, true_grays), axis=1)
     angles = np.degrees(np.arctan2(sines, np.sum(grays * true_grays, axis=1)))
     level = np.column_stack([wanted[:, 0], lab[:, 1:]])
@@ -85,9 +85,3 @@ def color_error(
         reference_lab=wanted,
         chart=chart,
     )
-
-
-def gray_level(colors: np.ndarray, reference: np.ndarray) -> float:
-    """Return the middle greys' luminance over the reference's, for (24, 3) linear sRGB."""
-    seen, wanted = (np.sum(values[MIDDLE_GRAYS] @ LUMA_BT709) for values in (colors, reference))
-    return max(float(seen / wanted), 1e-9)

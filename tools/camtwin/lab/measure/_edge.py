@@ -52,9 +52,9 @@ def trace_edge(region: Linear) -> Edge:
     sign = 1 if guide[:, -2:].sum() > guide[:, :2].sum() else -1
     course, crossed, width = _locate(sign * guide)
 
-    rows, columns = np.indices(guide.shape)
-    slopes = course.deriv()(rows[:, :1])
-    distance = sign * (columns - course(rows[:, :1])) / np.hypot(1, slopes)
+    rows, columns = np.arange(len(guide))[:, None], np.arange(guide.shape[1])
+    slopes = course.deriv()(rows)
+    distance = sign * (columns - course(rows)) / np.hypot(1, slopes)
     reach = max(_REACH_PIXELS, 8 * width)
     low = max(float(np.median(distance[crossed].min(axis=1))), -reach)
     high = min(float(np.median(distance[crossed].max(axis=1))), reach)

@@ -143,7 +143,7 @@ def _photon_transfer(brights: list[Level], darks: list[Level]) -> PhotonTransfer
         return np.array([(x.seconds, x.mean, x.temporal_variance) for x in levels]).T
 
     (seconds, mean, variance), (dark_seconds, *dark) = columns(brights), columns(darks)
-    dark_mean, dark_variance = (np.interp(seconds, dark_seconds, values) for values in dark)
+    dark_mean, dark_variance = np.array([np.interp(seconds, dark_seconds, x) for x in dark])
     # Saturation is the last peak of the variance. Looking from the bright end passes over a stray
     # point below it, and the height passes over ripples among clipped images.
     peak = int(variance.argmax())

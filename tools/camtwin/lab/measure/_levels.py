@@ -67,7 +67,7 @@ def patch_levels(picture: Linear, outlines: np.ndarray) -> list[Levels]:
 
 def _unclipped(picture: Linear, values: np.ndarray, axis: tuple | None = None) -> np.ndarray:
     clipped = (values >= 0.99 * picture.clip) | (values <= picture.floor + 1e-7)
-    return np.mean(clipped, axis=axis) <= _MOST_CLIPPED
+    return np.asarray(np.mean(clipped, axis=axis) <= _MOST_CLIPPED)
 
 
 def _tiles(plane: np.ndarray, side: int) -> np.ndarray:

@@ -26,7 +26,8 @@ def linear_counts(frame: RawFrame) -> np.ndarray:
     return table.astype(np.float32)[np.clip(frame.counts, 0, len(table) - 1).astype(np.uint16)]
 
 
-def _upright(array: np.ndarray, orientation: int) -> np.ndarray:
+def upright(array: np.ndarray, orientation: int) -> np.ndarray:
+    """Return a view of an array turned as an EXIF orientation asks."""
     turned = array.swapaxes(0, 1) if orientation > 4 else array
     down, across = (-1 if orientation in flips else 1 for flips in ((3, 4, 7, 8), (2, 3, 6, 7)))
     return turned[::down, ::across]
@@ -72,9 +73,9 @@ class Linear:
             period = np.array(frame.cfa.period)
             colors = frame.cfa.color_map(tuple(frame.shape % period + period))
             down, across = period[::-1] if frame.orientation > 4 else period
-            tile = _upright(colors, frame.orientation)[:down, :across]
+            tile = upright(colors, frame.orientation)[:down, :across]
             pattern = tuple(map(tuple, tile.tolist()))
-        values = _upright(np.atleast_3d(frame.normalized()), frame.orientation)
+        values = upright(np.atleast_3d(frame.normalized()), frame.orientation)
         return cls(values, Cfa(frame.cfa.colors, pattern), float(clip), float(floor), is_raw=True)
 
     @property
@@ -118,7 +119,7 @@ class Linear:
             return list(enumerate(np.moveaxis(self.values, 2, 0)))
         down, across = self.cfa.period
         return [
-            (color, self.values[y::down, x::across, 0])
+            (int(color), self.values[y::down, x::across, 0])
             for (y, x), color in np.ndenumerate(self.cfa.pattern)
         ]
 

@@ -1,0 +1,102 @@
+"""`camtwin calibrate`: an ISP tuning and a simulated twin from a real camera's shots."""
+
+import glob
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import BadParameter, Option, Typer
+
+from camtwin.cli.commands.measure import ChartEdition, Corners, Edition, numbers
+from camtwin.cli.dump_options import reads_dumps
+from camtwin.cli.options import AsJson, Config, Preset, Settings
+from camtwin.cli.terminal import say_json, say_table, tell
+from isp.errors import InputError
+
+
+def register(app: Typer) -> None:
+    """Add the command."""
+    app.command()(calibrate)
+
+
+def _shots(flag: str, what: str) -> Any:
+    text = f"{what}: a folder, a file, or a pattern in quotes. Repeatable."
+    return Option(flag, flag.removesuffix("s"), metavar="FOLDER|FILE", help=text)
+
+
+@reads_dumps
+def calibrate(
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where to write.")],
+    darks: Annotated[
+        list[Path] | None, _shots("--darks", "RAW shots with the lens covered")
+    ] = None,
+    flats: Annotated[list[Path] | None, _shots("--flats", "RAW pairs of an even field")] = None,
+    chart: Annotated[Path | None, Option(metavar="FILE", help="A RAW of a ColorChecker.")] = None,
+    emva: Annotated[Path | None, Option(metavar="FILE", help="An EMVA 1288 descriptor.")] = None,
+    corners: Corners = None,
+    edition: ChartEdition = Edition.classic,
+    illuminant: Annotated[
+        str | None, Option(metavar="NAME|KELVIN", help="The light on the chart; else guessed.")
+    ] = None,
+    camera: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="A camera that supplies what is not measured.")
+    ] = None,
+    preset: Preset = None,
+    config: Config = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    dump: Any = None,
+) -> None:
+    """Fit black level, defects, noise, shading and colour; write an ISP tuning and a twin."""
+    if not (darks or flats or chart or emva):
+        raise BadParameter("give at least one of --darks, --flats, --chart and --emva")
+    if chart is None and (corners or illuminant):
+        raise BadParameter("--corners and --illuminant go with --chart")
+    from camtwin.cli.inputs import choose_pipeline
+    from camtwin.lab.calibrate import calibrate as fit
+    from sensor_sim import Camera
+
+    pipeline = choose_pipeline(preset, config, settings)
+    result = fit(
+        darks=_expanded(darks),
+        flats=_expanded(flats),
+        chart=chart,
+        emva=emva,
+        corners=numbers(corners, 8, "--corners"),
+        edition=edition.value,
+        illuminant=illuminant,
+        base=None if camera is None else Camera.load(camera),
+        pipeline=pipeline,
+        dump=dump,
+        name=output.resolve().name or "twin",
+    )
+    spare = [path for path in (config, camera and Camera.source_file(camera)) if path]
+    files = result.save(output, spare=spare)
+    for note in result.notes:
+        tell(f"note: {note}")
+    tell(f"Wrote {', '.join(path.name for path in files)} to {output}")
+    if as_json:
+        values = {name: asdict(value) for name, value in result.values.items()}
+        say_json({"values": values, "files": files, "notes": result.notes})
+    else:
+        rows = [(name, x.source, _short(x.value), x.how) for name, x in result.values.items()]
+        say_table(rows, ("", "source", "value", "how"))
+
+
+def _expanded(paths: list[Path] | None) -> list[Path]:
+    """Expand patterns here, since an option takes one word and Windows expands none."""
+    files = []
+    for path in paths or []:
+        if path.exists() or not set("*?[") & set(str(path)):
+            files.append(path)
+        elif matches := sorted(glob.glob(str(path))):  # noqa: PTH207
+            files += map(Path, matches)
+        else:
+            raise InputError(f"{path}: no file matches")
+    return files
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return "in report.json" if isinstance(value[0], list) else " ".join(map(_short, value))
+    return f"{value:.{5 if value >= 1e4 else 4}g}" if isinstance(value, float) else str(value)

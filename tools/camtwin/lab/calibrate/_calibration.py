@@ -1,0 +1,186 @@
+"""From a real camera's shots to an ISP tuning and a simulated twin."""
+
+import io
+import json
+import textwrap
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from camtwin.lab import measure
+from camtwin.lab.calibrate import _color, _sensor, _twin
+from camtwin.lab.calibrate._darks import Darks, fit_darks
+from camtwin.lab.calibrate._findings import Findings, Value, rounded
+from camtwin.lab.calibrate._flats import fit_flats, joined
+from camtwin.lab.calibrate._shots import Session, Shots, listed
+from camtwin.lab.measure._descriptor import read_descriptor
+from camtwin.lab.measure._levels import patch_levels
+from camtwin.lab.measure._linear import Linear
+from camtwin.lab.measure._reference import Edition
+from isp.errors import InputError, SettingError
+from isp.files import PathLike, check_outputs, write_file
+from isp.frame import RawFrame
+from isp.io import DumpLayout
+from isp.pipeline import Pipeline
+from scenes.spectra import parse_illuminant
+from sensor_sim import Camera
+
+FORMAT = 1
+_TITLES = {"measured": "Measured", "file": "From the files", "assumed": "Assumed"}
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A camera's twin and tuning, and where each of their values came from."""
+
+    camera: Camera
+    """The twin. Its gain of 1 is the gain of the shots."""
+    values: dict[str, Value]
+    shading: np.ndarray | None
+    """(points down, points across, colours) gains from corner to corner, if flats gave them."""
+    notes: tuple[str, ...]
+    _tuning: Pipeline = field(repr=False)
+    _side_files: dict[str, str | np.ndarray] = field(repr=False)
+    _inputs: tuple[Path, ...] = field(repr=False)
+
+    def save(self, folder: PathLike, *, spare: Iterable[PathLike] = ()) -> list[Path]:
+        """Write camera.toml, tuning.toml, their side files and report.json; return the paths.
+
+        Neither a shot nor any file in `spare` is overwritten.
+        """
+        values = {name: asdict(value) for name, value in self.values.items()}
+        report = {"format": FORMAT, "values": values, "notes": self.notes}
+        contents = self._side_files | {
+            "camera.toml": self._sources() + self.camera.to_toml(),
+            "tuning.toml": self._tuning.to_toml(),
+            "report.json": json.dumps(report, indent=2, ensure_ascii=False) + "\n",
+        }
+        paths = [Path(folder, name) for name in contents]
+        check_outputs(paths, [*self._inputs, *spare])
+        for path, content in zip(paths, contents.values(), strict=True):
+            if isinstance(content, np.ndarray):
+                np.save(buffer := io.BytesIO(), content)
+            write_file(path, content if isinstance(content, str) else buffer.getvalue())
+        return paths
+
+    def _sources(self) -> str:
+        text = ""
+        for source, title in _TITLES.items():
+            names = [name for name, value in self.values.items() if value.source == source]
+            lines = textwrap.wrap(f"{title}: {', '.join(names) or 'nothing'}.", 96)
+            text += "".join(f"# {line}\n" for line in lines)
+        return text
+
+
+def calibrate(
+    *,
+    darks: Shots = (),
+    flats: Shots = (),
+    chart: PathLike | RawFrame | None = None,
+    emva: PathLike | None = None,
+    corners: ArrayLike | None = None,
+    edition: Edition = "classic",
+    illuminant: str | float | None = None,
+    base: Camera | None = None,
+    pipeline: Pipeline | None = None,
+    dump: DumpLayout | None = None,
+    name: str = "twin",
+) -> Calibration:
+    """Fit a camera to any of its dark frames, flat fields, a ColorChecker shot and an EMVA set.
+
+    Everything is fitted to the counts; a file's noise profile, gain maps and matrices are not used.
+
+    Parameters
+    ----------
+    darks, flats
+        RAW frames, files or folders, all at one gain. Flats of equal brightness form pairs.
+    chart, corners, edition
+        A RAW shot of a ColorChecker, with the options of `measure.color_error`.
+    emva
+        An EMVA 1288 descriptor. It adds quantum efficiency; darks and flats override its figures.
+    illuminant
+        The chart's light, by name or in kelvin. Without it, it is guessed from the greys.
+    base, pipeline
+        The camera that supplies what was not measured, and the pipeline to tune ("photo").
+    dump
+        The layout of headerless files.
+    """
+    shots = [listed(darks), listed(flats), listed(() if chart is None else chart)]
+    if not any(shots) and emva is None:
+        raise SettingError("nothing to calibrate from: give darks, flats, a chart or an EMVA set")
+    if len(shots[2]) > 1:
+        raise InputError(f"{chart}: give one shot of the chart, not {len(shots[2])}")
+    light = None if illuminant is None else parse_illuminant(illuminant)
+    found, session = Findings(), Session(dump)
+    figures = None if emva is None else measure.emva(emva)
+    if emva is not None and figures is not None:
+        _sensor.record_emva(found, figures)
+        session.files += read_descriptor(emva).files
+    dark = fit_darks(session.read(shots[0], "dark")) if shots[0] else None
+    session.black = dark.black if dark else None
+    flat = fit_flats(session.read(shots[1], "flat")) if shots[1] else None
+    shading = flat.shading if flat else None
+    chart_shots = list(session.read(shots[2], "chart"))
+
+    if frames := session.firsts:
+        _sensor.record_levels(found, session.first, dark, flat)
+        through_lens = frames.get("flat") or frames.get("chart") or session.first
+        camera = _twin.starting_camera(found, base, through_lens)
+    elif figures is not None:
+        camera = _twin.starting_camera(found, base, figures.shape)
+    if flat is not None and (flat.pairs or not found.is_measured("gain_dn_per_e")):
+        how = "flat pairs" if flat.pairs else "single flats"
+        _sensor.record_gain(found, flat.levels, dark, how, paired=flat.pairs > 0)
+    patches = None
+    for label, frame in chart_shots:
+        try:
+            patches = _color.record_chart(found, frame, corners, edition, shading)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+        if not found.is_measured("gain_dn_per_e") and session.has_first_gain(frame):
+            levels = joined(patch_levels(Linear.of(frame), patches.outlines))
+            _sensor.record_gain(found, levels, dark, "the chart, roughly", paired=False)
+    _twin.assume_gain(found, camera)
+    _sensor.record_electrons(found, dark, flat)
+    _sensor.record_defects(found, dark, flat)
+
+    camera = _twin.with_sensor(found, camera)
+    if patches is not None and patches.colors.shape[1] >= 3:
+        _color.record_filters(found, camera, patches, light)
+    camera = camera.updated(rounded(found.twin) | {"name": name, "summary": ""})
+    if shading is not None:
+        camera = _twin.with_shading(found, camera, shading, frames["flat"], free_view=base is None)
+        found.side_files["shading.npy"], found.tuning["shading.map"] = shading, "shading.npy"
+    _twin.record_assumptions(found, camera)
+    tuning = _tuned(found, pipeline or Pipeline.preset("photo"), dark)
+    values = dict(sorted(found.values.items(), key=lambda item: [*_TITLES].index(item[1].source)))
+    inputs = tuple(session.files)
+    return Calibration(
+        camera, values, shading, tuple(found.notes), tuning, found.side_files, inputs
+    )
+
+
+def _tuned(found: Findings, pipeline: Pipeline, darks: Darks | None) -> Pipeline:
+    """Return the pipeline with what was measured. Assumed values stay out of it."""
+    settings, span = found.tuning, found.span_dn
+    if found.is_measured("black_level_dn"):
+        settings["levels.black"] = found["black_level_dn"]
+    if found.is_measured("clip_level_dn") and found["clip_level_dn"] < found["white_level_dn"]:
+        # A little below, because noise scatters the counts of full pixels.
+        span = 0.99 * (span - found["white_level_dn"] + found["clip_level_dn"])
+        settings["levels.white"] = float(np.mean(found["black_level_dn"])) + span
+    if found.is_measured("gain_dn_per_e"):
+        settings["denoise.shot"] = min(found["gain_dn_per_e"] / span, 1.0)
+    if found.is_measured("dark_noise_dn"):
+        settings["denoise.read"] = min(found["dark_noise_dn"] / span, 1.0) ** 2
+    # Subtracting an average adds its noise, so the pattern has to be well above that.
+    if darks is not None and darks.pattern_variance > 4 * darks.variance / darks.count:
+        found.side_files["dark.npy"], settings["dark_frame.files"] = darks.average, ["dark.npy"]
+    stages = {stage.name for stage in pipeline.stages}
+    if absent := sorted({key.partition(".")[0] for key in settings} - stages):
+        found.notes.append(f"The pipeline has no {', '.join(absent)} stage to tune.")
+    present = {key: item for key, item in settings.items() if key.partition(".")[0] in stages}
+    return pipeline.updated(rounded(present))

@@ -1,0 +1,106 @@
+"""The calibration shots: read one at a time, and checked to come from one camera and gain."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from camtwin.lab.measure._linear import linear_counts
+from isp.errors import InputError
+from isp.files import PathLike, files_in
+from isp.frame import RawFrame
+from isp.io import PICTURE_SUFFIXES, RAW_SUFFIXES, DumpLayout, read_raw
+
+Shots = PathLike | RawFrame | Iterable[PathLike | RawFrame]
+_SMALLEST_REPEATS = 16
+
+
+def listed(shots: Shots) -> list[Path | RawFrame]:
+    """Return frames and files one by one, with a folder's RAW files in its place."""
+    items: list[Path | RawFrame] = []
+    for shot in [shots] if isinstance(shots, str | os.PathLike | RawFrame) else shots:
+        if isinstance(shot, RawFrame):
+            items.append(shot)
+        elif not Path(shot).is_dir():
+            items.append(Path(shot))
+        elif found := files_in(shot, RAW_SUFFIXES):
+            items += found
+        else:
+            raise InputError(f"{shot}: this folder holds no RAW files")
+    return items
+
+
+@dataclass
+class Session:
+    """Reads shots, which must all match the first."""
+
+    dump: DumpLayout | None = None
+    black: np.ndarray | None = None
+    """Once it is measured, the black level that replaces the files' own."""
+    firsts: dict[str, RawFrame] = field(default_factory=dict)
+    """The first frame of each kind."""
+    files: list[Path] = field(default_factory=list)
+    _first_name: str = ""
+
+    @property
+    def first(self) -> RawFrame:
+        """The first frame of all."""
+        return next(iter(self.firsts.values()))
+
+    def has_first_gain(self, frame: RawFrame) -> bool:
+        """Whether a frame has the first one's gain, as far as the files say."""
+        ours, theirs = _sensitivity(self.first), _sensitivity(frame)
+        return not (ours and theirs) or abs(ours / theirs - 1) < 0.02
+
+    def read(self, shots: list[Path | RawFrame], kind: str) -> Iterator[tuple[str, RawFrame]]:
+        """Yield (name, frame) with linear counts. Only a "chart" may have another gain."""
+        for number, shot in enumerate(shots, 1):
+            name = f"{kind} {number}" if isinstance(shot, RawFrame) else str(shot)
+            frame = shot if isinstance(shot, RawFrame) else self._open(shot)
+            if frame.linearization is not None:
+                frame = frame.replace(counts=linear_counts(frame), linearization=None)
+            self.firsts.setdefault(kind, frame)
+            self._first_name = self._first_name or name
+            self._check(frame, name, any_gain=kind == "chart")
+            if self.black is not None and self.has_first_gain(frame):
+                frame = frame.replace(black_level=self.black)
+            yield name, frame
+
+    def _open(self, path: Path) -> RawFrame:
+        if path.suffix.lower() in PICTURE_SUFFIXES - {".tif", ".tiff", ".npy", ".pgm"}:
+            raise InputError(f"{path}: calibration needs RAW files, not developed pictures")
+        self.files.append(path)
+        return read_raw(path, dump=self.dump)
+
+    def _check(self, frame: RawFrame, name: str, *, any_gain: bool) -> None:
+        wanted, found = (f"{x.shape[1]}x{x.shape[0]} {x.cfa}" for x in (self.first, frame))
+        if found != wanted:
+            raise InputError(f"{name} is {found}, but {self._first_name} is {wanted}")
+        if min(np.floor_divide(frame.shape, frame.cfa.period)) < _SMALLEST_REPEATS:
+            raise InputError(f"{name}: {found} is too small to calibrate from")
+        if not 63 <= frame.white_level <= 65535:
+            raise InputError(
+                f"{name}: calibration needs counts of 6 to 16 bits, "
+                f"but white is {frame.white_level:g}"
+            )
+        if not any_gain and not self.has_first_gain(frame):
+            raise InputError(
+                f"{name} has ISO {_sensitivity(frame):g}, but {self._first_name} has "
+                f"{_sensitivity(self.first):g}; take all darks and flats at one gain"
+            )
+
+
+def _sensitivity(frame: RawFrame) -> float:
+    """Return a frame's ISO, with base gain as 100 if it states only that, or 0 if unknown."""
+    return frame.shot.iso or (100 * frame.exposure.gain if frame.exposure else 0.0)
+
+
+def sites(frame: RawFrame) -> list[tuple[int, tuple]]:
+    """Return each place in the pattern as (colour, index into the counts)."""
+    if not frame.cfa.pattern:
+        return [(color, np.s_[:, :, color]) for color in range(len(frame.cfa.colors))]
+    down, across = frame.cfa.period
+    pattern = np.ndenumerate(frame.cfa.pattern)
+    return [(int(color), np.s_[y::down, x::across]) for (y, x), color in pattern]
