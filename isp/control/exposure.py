@@ -100,11 +100,16 @@ class AutoExposure:
         if self._reference is None:
             return metered * 2 ** (2 * clipped**2)
         # The tones that are not clipped tell how much the light has grown since the last good
-        # frame. The bound keeps a new scene with other tones from being taken for the old one.
+        # frame. If they grew unevenly the scene has changed too, and the estimate is kept modest.
         before, metered_before = self._reference
-        fraction = 0.6 * (1 - clipped)
-        growth = statistics.quantile(fraction) / max(before.quantile(fraction), 1e-6)
-        return min(max(metered_before * growth, metered), metered * 2 ** (0.5 + 4 * clipped))
+        darker, lighter = (
+            statistics.quantile(fraction) / max(before.quantile(fraction), 1e-6)
+            for fraction in (0.4 * (1 - clipped), 0.8 * (1 - clipped))
+        )
+        estimate = max(metered_before * lighter, metered)
+        if 0.9 * darker < lighter < 1.1 * darker and clipped < 0.8:
+            return estimate
+        return min(estimate, metered * 2 ** (0.5 + 4 * clipped))
 
 
 def _is_near(actual: Exposure, planned: Exposure) -> bool:

@@ -84,7 +84,7 @@ def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str) ->
 
 
 def _typical_lights() -> Lights:
-    """Span the whites of RGB sensors. They differ most in how far green leads: at -2 it does not."""
+    """Span the whites of RGB sensors, which differ most in green's lead: at -2 there is none."""
     warmth = (_MIREDS[:, None] - 180) / 170
     line = log_chroma(np.array([0.55, 1.0, 0.68]) * np.exp(warmth * [0.45, 0.0, -0.5]))
     return _grid(line, log_chroma(np.array([[1.0, 1.27, 1.0]])), np.linspace(-4.5, 2, 14), 2.0)

@@ -12,7 +12,8 @@ from isp.control.statistics import Statistics
 from isp.control.window import CheckedWindow, Window
 from isp.registry import Registry
 
-MIDDLE_GRAY = 0.18
+# Where an 18 % grey lands in RAW: three stops under saturation, as ISO 12232's speed puts it.
+MIDDLE_GRAY = 0.125
 METERING: Registry[Callable[..., float]] = Registry(
     "metering mode", package=__name__, group="camtwin.metering"
 )

@@ -44,7 +44,7 @@ def estimate_white_balance(frame: RawFrame, method: str | Callable[..., Any] = "
 
 
 def _with_real_saturation(frame: RawFrame) -> Statistics:
-    """Allow for a sensor that clips below its stated white, where highlights would pass for grey."""
+    """Allow for a sensor that clips below its stated white: highlights would pass for grey."""
     statistics = gather_statistics(frame)
     top = statistics.quantile(0.9995)
     piled_up = statistics.quantile(0.997) > 0.99 * top and statistics.quantile(0.3) < 0.9 * top

@@ -67,8 +67,9 @@ class Autofocus:
         self._motor = Motor(device, self._limits)
         self._run: FocusRun | None = None
         self._report: FocusReport | None = None
-        self._watch = SceneWatch()
-        self._waited = self._moving_frames = 0
+        self._watch: SceneWatch | None = None
+        self._waited = self._moving_frames = self._unsettled_frames = 0
+        self._may_retry = True
         self.state: FocusState = "idle"
         self.sharpness = 0.0
         self.steady = True
@@ -111,6 +112,7 @@ class Autofocus:
         """Start a new search, unless the focus is fixed."""
         if self._device.capabilities.focus is not None:
             self._stop("waiting")
+            self._watch, self._may_retry = None, True
 
     def update(self, frame: RawFrame, *, exposure_settled: bool = True) -> None:
         """Take the next frame."""
@@ -126,13 +128,21 @@ class Autofocus:
         if self.state == "scanning":
             self._scan(view)
         elif self.state in ("focused", "failed") and self.settings.mode == "continuous":
-            comparable = self.steady and exposure_settled
-            if comparable and self._watch.has_changed(view):
-                self._stop("waiting")
+            self._keep_watch(view, exposure_settled)
+
+    def _keep_watch(self, view: View, exposure_settled: bool) -> None:
+        # Clipping, or a moment's darkness, is no reason to move the lens.
+        self._unsettled_frames = 0 if exposure_settled else self._unsettled_frames + 1
+        if not self.steady or 0 < self._unsettled_frames <= _LONGEST_WAIT_FRAMES:
+            return
+        self._watch = self._watch or SceneWatch(view)
+        if self._watch.has_changed(view):
+            self._stop("waiting")
+            self._may_retry = True
 
     def _wait(self, view: View, exposure_settled: bool) -> None:
         self._waited += 1
-        ready = exposure_settled and self._watch.is_at_rest(view)
+        ready = exposure_settled and (self._watch is None or self._watch.is_at_rest(view))
         if self.steady and (ready or self._waited > _LONGEST_WAIT_FRAMES):
             self._run = FocusRun(
                 self._device, self._limits, self._motor, self._search, view, self.settings.windows
@@ -147,9 +157,16 @@ class Autofocus:
         except BaseException:
             self._stop("failed")
             raise
-        if run.done:
+        if not run.done:
+            return
+        continuous = self.settings.mode == "continuous"
+        # Detail without a verified peak means that the scene changed under the search.
+        if continuous and self._may_retry and not run.focused and run.saw_detail():
+            self._stop("waiting")
+            self._may_retry = False
+        else:
             self._stop("focused" if run.focused else "failed")
-            self._watch = SceneWatch()
+        self._watch = SceneWatch(view) if continuous and run.ended_here else None
 
     def _stop(self, state: FocusState) -> None:
         if self._run:

@@ -12,10 +12,8 @@ from functools import cache
 import numpy as np
 from scipy.special import j1
 
-from isp.control.focus.spectrum import BAND_EDGES, Spectrum
+from isp.control.focus.spectrum import FREQUENCIES, Spectrum, noise_floor
 
-_FREQUENCIES = np.sqrt(BAND_EDGES[1:] * BAND_EDGES[:-1])
-_NOISE_BANDS = 2
 # A real blur is no perfect disc and a subject is not flat. The model is good to a few per cent
 # while the disc passes most of a ring's power, and only roughly right beyond its first zero.
 _ERROR_NEAR, _ERROR_FAR = 0.04, 0.6
@@ -34,10 +32,9 @@ def misfit(spectra: Sequence[Spectrum], diameters: np.ndarray) -> np.ndarray:
     usable = spectra[0].independent >= 1
     power = np.array([spectrum.power[usable] for spectrum in spectra])
     count = spectra[0].independent[usable]
-    finest = slice(-_NOISE_BANDS, None)
-    noise = np.average(power[:, finest], axis=1, weights=count[finest]).min()
+    noise = noise_floor(spectra)
     signal = power - noise
-    transfer = np.interp(np.pi * diameters[..., None] * _FREQUENCIES[usable], *_disc_power())
+    transfer = np.interp(np.pi * diameters[..., None] * FREQUENCIES[usable], *_disc_power())
     error = _ERROR_NEAR + _ERROR_FAR * (1 - np.sqrt(transfer)) ** 2
     level = np.maximum(signal, 0)
     for _ in range(2):

@@ -57,6 +57,8 @@ class FocusRun:
         self._answer: float | None = None
         self.focused = False
         self.done = False
+        self.ended_here = True
+        """Whether the last frame was taken at the answer."""
         self._steps = self._conduct(stepwise(search, self._probe))
 
     def advance(self, view: View) -> None:
@@ -78,6 +80,10 @@ class FocusRun:
             self._motor.move(self._request.position)
         except StopIteration:
             self.done = True
+
+    def saw_detail(self) -> bool:
+        """Tell whether the picture has responded to the lens."""
+        return responds_to_focus(self._spectra)
 
     def cancel(self) -> None:
         """Abandon the search."""
@@ -109,7 +115,7 @@ class FocusRun:
             steps.close()
         probe, play = self._probe, self._limits.backlash / 2
         answer = probe.start if found is None else probe.nearest(found)
-        if found is None and responds_to_focus(self._spectra):
+        if found is None and self.saw_detail():
             answer = probe.nearest(max(self._path, key=lambda point: point[1])[0])
         here = self._steady and abs(answer - self._motor.position) <= probe.step + play
         seen = [value for place, value in self._path if abs(place - answer) < probe.step / 2]
@@ -118,7 +124,7 @@ class FocusRun:
             self._motor.move(answer)
             self._motor.travel += abs(answer - self._motor.position)
             sharpness = seen[-1]
-            self._answer = answer
+            self._answer, self.ended_here = answer, here
         else:
             sharpness = self._path[-1][1] if here else (yield Request(answer)).sharpness
         self.focused = found is not None and self._is_confirmed(sharpness)
@@ -129,4 +135,4 @@ class FocusRun:
             return bool(self._probe.verdict)
         values = [value for _, value in self._path]
         near_best = sharpness >= min(values) + 0.7 * (max(values) - min(values))
-        return near_best and responds_to_focus(self._spectra)
+        return near_best and self.saw_detail()

@@ -9,6 +9,7 @@ from scipy import fft
 
 # In cycles for each sample of the plane. The last ring holds the corners, which are mostly noise.
 BAND_EDGES = np.append(0.5 * 2.0 ** (-np.arange(18, -1, -1) / 3), 0.71)
+FREQUENCIES = np.sqrt(BAND_EDGES[1:] * BAND_EDGES[:-1])
 _BANDS = BAND_EDGES.size - 1
 # Slower waves than this many to a window are light that blur carries in from outside it.
 _LEAST_CYCLES = 2.0
@@ -22,6 +23,11 @@ class Spectrum:
     power: np.ndarray
     independent: np.ndarray
     """About how many independent values the mean is of; 0 for a ring that the windows lack."""
+
+    @property
+    def detail(self) -> float:
+        """The gradient energy of the middle rings, which noise and aliasing hardly reach."""
+        return float((self.power * self.independent * FREQUENCIES**2)[FREQUENCIES < 0.2].sum())
 
 
 @lru_cache(maxsize=8)
@@ -53,9 +59,18 @@ def measure_spectrum(planes: Sequence[np.ndarray]) -> Spectrum:
     return Spectrum(totals / np.maximum(counts, 1) + 1e-14, independent)
 
 
+def noise_floor(spectra: Sequence[Spectrum]) -> float:
+    """Return the power of white noise: what the finest rings hold in the most blurred frame."""
+    weights = spectra[0].independent[-2:] + 1e-9
+    return min(float(spectrum.power[-2:] @ weights / weights.sum()) for spectrum in spectra)
+
+
 def responds_to_focus(spectra: Sequence[Spectrum]) -> bool:
     """Tell whether moving the lens changed the picture by more than noise can: a wall does not."""
     usable = spectra[0].independent >= 3
-    logs = np.log([spectrum.power[usable] for spectrum in spectra])
-    chance = 7 / np.sqrt(spectra[0].independent[usable]) + 0.1
-    return bool((np.ptp(logs, axis=0) > chance).any())
+    power = np.array([spectrum.power[usable] for spectrum in spectra])
+    # A ring that the subject fills varies less by chance. Row noise also fills the slow rings, so
+    # several times the floor still counts as noise.
+    noise = np.minimum(4 * noise_floor(spectra) / power.max(axis=0), 1)
+    chance = 7 * np.sqrt(noise * (2 - noise) / spectra[0].independent[usable]) + 0.1
+    return bool((np.ptp(np.log(power), axis=0) > chance).any())

@@ -1,64 +1,79 @@
-"""Noticing that the scene in the focus windows has changed, and that it has come to rest."""
+"""Noticing that the scene in the focus windows has changed, and that it has come to rest.
 
-from functools import lru_cache
+Two things are watched: the layout of light and dark, which changes when something enters or leaves,
+and the amount of detail, which changes when the subject comes nearer. Each threshold rises with the
+noise, so that dim light does not make the lens hunt.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from isp.control.focus.probe import View
+from isp.control.focus.tiles import tile_means
 
-_TILES = 6
-_LEARNING_FRAMES = 3
-_PATIENCE_FRAMES = 2
-_LAYOUT_CHANGE = 0.08
-_DETAIL_CHANGE = 0.15
-
-
-@lru_cache(maxsize=16)
-def _averaging(length: int) -> np.ndarray:
-    """Return the (tiles, length) matrix that averages even runs of samples."""
-    members = np.arange(length) * min(_TILES, length) // length
-    matrix = (members == np.arange(members[-1] + 1)[:, None]).astype(np.float32)
-    return matrix / matrix.sum(axis=1, keepdims=True)
+_PATIENCE_FRAMES = 3
+_LAYOUT_CHANGE = 0.1
+_DETAIL_CHANGE = 0.22
+_DETAIL_SAMPLES = 20_000
 
 
-def _signature(view: View) -> tuple[np.ndarray, float]:
-    """Return the tiles' brightness and the amount of detail, both free of the exposure."""
-    tiles, details = [], []
-    for plane in view.planes:
-        tiles.append((_averaging(len(plane)) @ plane @ _averaging(plane.shape[1]).T).ravel())
-        # The product of neighbouring differences shares no pixel, so noise averages out of it.
-        rows = plane[:: 1 + plane.size // 20_000]
-        steps = rows[:, 2:] - rows[:, :-2]
-        details.append(np.einsum("ij,ij->", steps[:, 1:], steps[:, :-1]) / max(steps.size, 1))
-    layout = np.concatenate(tiles)
-    level = max(float(layout.mean()), 1e-4)
-    return layout / level, float(np.mean(details)) / level**2
+class _Signature(NamedTuple):
+    """All relative to the mean level, and so free of the exposure."""
+
+    layout: np.ndarray
+    layout_noise: float
+    detail: float
+    detail_noise: float
+
+    @classmethod
+    def of(cls, view: View) -> "_Signature":
+        layout = np.concatenate([tile_means(plane) for plane in view.planes])
+        level = max(float(layout.mean()), 1e-4)
+        detail = energy = 0.0
+        count = 1
+        for plane in view.planes:
+            rows = plane[:: 1 + plane.size // _DETAIL_SAMPLES]
+            steps = rows[:, 2:] - rows[:, :-2]
+            # Neighbouring steps share no pixel, so noise averages out of their product.
+            detail += float(np.einsum("ij,ij->", steps[:, 1:], steps[:, :-1]))
+            energy += float(np.einsum("ij,ij->", steps, steps))
+            count += steps.size
+        scale = count * level**2
+        per_tile = sum(plane.size for plane in view.planes) / layout.size
+        return cls(
+            layout / level,
+            math.sqrt(energy / scale / per_tile),
+            detail / scale,
+            energy / scale * math.sqrt(3 / count),
+        )
+
+    def has_moved_from(self, other: "_Signature", threshold: float) -> bool:
+        if self.layout.shape != other.layout.shape:
+            return True
+        noise = max(self.layout_noise, other.layout_noise)
+        return float(np.abs(self.layout - other.layout).mean()) > threshold + 1.5 * noise
 
 
 class SceneWatch:
-    """Compares each frame with those just after the lens came to rest."""
+    """Compares each frame with the one on which a search ended."""
 
-    def __init__(self) -> None:
-        self._learned: list[tuple[np.ndarray, float]] = []
-        self._previous: np.ndarray | None = None
+    def __init__(self, view: View) -> None:
+        self._reference = self._previous = _Signature.of(view)
         self._strikes = 0
 
     def has_changed(self, view: View) -> bool:
-        """Tell whether the last few frames all differ from the learned ones."""
-        layout, detail = _signature(view)
-        self._previous = layout
-        if len(self._learned) < _LEARNING_FRAMES:
-            self._learned.append((layout, detail))
-            return False
-        moved = np.abs(layout - self._learned[0][0]).mean() > _LAYOUT_CHANGE
-        blurred = abs(detail - self._learned[0][1]) > _DETAIL_CHANGE * abs(self._learned[0][1])
-        self._strikes = self._strikes + 1 if moved or blurred else 0
+        """Tell whether the last few frames all differ from that one."""
+        before, now = self._reference, _Signature.of(view)
+        margin = _DETAIL_CHANGE * abs(before.detail) + 3 * (before.detail_noise + now.detail_noise)
+        differs = abs(now.detail - before.detail) > margin
+        differs = differs or now.has_moved_from(before, _LAYOUT_CHANGE)
+        self._strikes = self._strikes + 1 if differs else 0
+        self._previous = now
         return self._strikes >= _PATIENCE_FRAMES
 
     def is_at_rest(self, view: View) -> bool:
-        """Tell whether a scene that was seen to change is as it was a frame ago."""
-        if self._strikes < _PATIENCE_FRAMES or self._previous is None:
-            return True
-        before, self._previous = self._previous, _signature(view)[0]
-        same = before.shape == self._previous.shape
-        return not same or np.abs(self._previous - before).mean() < _LAYOUT_CHANGE / 2
+        """Tell whether the scene is as it was a frame ago."""
+        before, self._previous = self._previous, _Signature.of(view)
+        return not self._previous.has_moved_from(before, _LAYOUT_CHANGE / 2)

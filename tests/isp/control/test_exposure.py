@@ -60,14 +60,14 @@ def test_matrix_discounts_a_lamp_and_default_protects_highlights(meter):
     picture[10:40, 10:50] = 0.9
     assert meter("matrix", picture) < 0.5 * meter("average", picture)
     assert meter("default", picture) == pytest.approx(2**1.5 * meter("matrix", picture))
-    picture[10:40, 10:50] = 0.15
-    assert 0.15 * 0.18 / meter("default", picture) == pytest.approx(0.8, abs=0.03)
+    picture[10:40, 10:50] = 0.25
+    assert 0.25 * 0.125 / meter("default", picture) == pytest.approx(0.8, abs=0.03)
 
 
 @pytest.mark.parametrize("target", [2.5, 3.0])
 def test_mean_sample_value_reaches_its_target(meter, texture, target):
     picture = 0.3 * np.kron(texture[::3, ::3], np.ones((2, 2))) ** 2
-    exposed = picture * 0.18 / meter("mean_sample_value", picture, target=target)
+    exposed = picture * 0.125 / meter("mean_sample_value", picture, target=target)
     bins = np.minimum(srgb_encode(exposed.clip(0, 1)) * 5 // 1, 4) + 1
     assert bins.mean() == pytest.approx(target, abs=0.1)
 
@@ -150,7 +150,7 @@ def test_a_users_meter_runs_and_a_bad_answer_is_named(lamp_camera, tmp_path):
     file.write_text("def peak(s):\n    return s.luminance.max()\ndef bad(s):\n    return None\n")
     settings = FirmwareSettings(exposure={"metering": f"{file}:peak"})
     frame = Firmware(lamp_camera(), settings).photograph().frame
-    assert gather_statistics(frame).luminance.max() == pytest.approx(0.18, rel=0.1)
+    assert gather_statistics(frame).luminance.max() == pytest.approx(0.125, rel=0.1)
     with pytest.raises(SettingError, match=r"mine\.py:bad.*finite number"):
         Firmware(lamp_camera(), settings.updated({"exposure.metering": f"{file}:bad"})).step()
 

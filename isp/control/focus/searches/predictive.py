@@ -68,7 +68,9 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2
         if (decided and offsets[-1] <= close and views[-1].steady) or len(views) >= frames:
-            lens.verdict = certain and not out_of_reach
+            # The frame at the answer must bear the model out, by being about the sharpest of all.
+            details = [view.spectrum.detail for view in views]
+            lens.verdict = certain and not out_of_reach and details[-1] >= 0.7 * max(details)
             return views[-1].position if offsets[-1] <= close else target
         if decided:
             # A small correction would only set the lens ringing again.

@@ -25,12 +25,17 @@ from isp.control import (
 )
 from isp.control.focus.plane import focus_plane
 from isp.errors import SettingError
+from isp.specs import parse_spec
 from scenes import Scene
 from sensor_sim import Camera, SimulatedCamera
 
 FOCUS_SCENES = (
     *("astronaut", "cat", "coffee", "rocket", "brick", "grass", "gravel", "text"),
     *("dead_leaves", "color_checker", "siemens_star", "slanted_edge", "motorcycle", "layered"),
+)
+_CONTRAST_SEARCHES = (
+    *("default", "predictive", "bayesian", "global", "binary", "fibonacci"),
+    *("hill_climbing", "rule_based", "function_fitting", "libcamera"),
 )
 _LONGEST_REFOCUS_FRAMES = 60
 
@@ -42,11 +47,15 @@ def _set_up(
     lux: float | None,
     columns: int | None,
     nearest: float = 0.9,
+    phase: bool = False,
 ) -> tuple[SimulatedCamera, FocusRange, Record]:
     """Put a subject, and the lens, anywhere in the lens's range."""
     draw = Draw(seed)
     scene, camera = draw.choice(FOCUS_SCENES, scene), draw.choice(CAMERAS, camera)
     lux, model, subject = draw.lux(lux), load_camera(camera, columns), load_scene(scene)
+    if not phase:
+        # Phase pixels take twice as long to simulate as the picture does.
+        model = model.updated({"sensor.dual_pixel": False})
     limits = SimulatedCamera(model, subject).capabilities.focus
     if limits is None or limits.lens is None:
         raise SettingError(f"the camera '{name_of(camera)}' has a fixed focus")
@@ -81,7 +90,8 @@ def focus_trial(
     Returns the conditions, the `FocusReport`'s fields, the signed `error` in depths of focus,
     `success` (within one of them) and `false_claim` (said to be focused, but not within one).
     """
-    device, _, conditions = _set_up(seed, scene, camera, lux, columns)
+    phase = parse_spec(search)[0].lower() not in _CONTRAST_SEARCHES
+    device, _, conditions = _set_up(seed, scene, camera, lux, columns, phase=phase)
     focus = FocusSettings(mode="manual", search=search, measure=measure)
     firmware = Firmware(device, FirmwareSettings(focus=focus))
     firmware.settle()
@@ -111,7 +121,7 @@ def still_scene_trial(
     frames: int = 300,
     columns: int | None = None,
 ) -> Record:
-    """Leave continuous focus before a still scene; `moves` counts frames in which the lens moved."""
+    """Leave continuous focus before a still scene; `moves` counts frames with lens travel."""
     device, _, conditions = _set_up(seed, scene, camera, lux, columns)
     firmware = _continuous(device)
     positions = [firmware.step()[1].lens_position for _ in range(frames + 1)]
