@@ -44,8 +44,11 @@ def first_directory(source: Source) -> Directory | None:
     return None
 
 
-def declared_length(source: Source) -> int:
-    """Return how long a camera file says that it is, or 0 if it does not say."""
+def declared_length(source: Source, *, without: Directory | None = None) -> int:
+    """Return how long a camera file says that it is, or 0 if it does not say.
+
+    The pixels of the image `without` are left out of account.
+    """
     container = container_of(source)
     if container == "CR3":
         return max(_box_ends(source))
@@ -57,7 +60,9 @@ def declared_length(source: Source) -> int:
         header = source.peek(0, 8).ljust(8, b"\0")
         layout = {b"II*\0": "<4xI", b"MM\0*": ">4xI"}.get(header[:4])
         return struct.unpack(layout, header)[0] + _SHORTEST_DIRECTORY if layout else 0
-    ends = [max(_pixel_end(item), *item.integers(Tag.SUB_IFDS), 0) for item in root.walk()]
+    images = root.walk()
+    ends = [0, *(offset for item in images for offset in item.integers(Tag.SUB_IFDS))]
+    ends += [_pixel_end(item) for item in images if not without or item.offset != without.offset]
     if container == "RW2" and root.integer(_PANASONIC_FORMAT) < 8:
         # Older files give no true length, but their tightest packing is 14 pixels in 16 bytes.
         pixels = root.integer(_PANASONIC_WIDTH) * root.integer(_PANASONIC_HEIGHT)
@@ -70,7 +75,7 @@ def segments(directory: Directory) -> list[tuple[int, int]]:
     is_tiled = Tag.TILE_OFFSETS in directory
     offsets = directory.integers(Tag.TILE_OFFSETS if is_tiled else Tag.STRIP_OFFSETS)
     lengths = directory.integers(Tag.TILE_BYTES if is_tiled else Tag.STRIP_BYTES)
-    return list(zip(offsets, lengths, strict=False))
+    return list(zip(offsets, lengths or [0] * len(offsets), strict=False))
 
 
 def _pixel_end(directory: Directory) -> int:

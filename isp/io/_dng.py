@@ -50,7 +50,9 @@ class Dng:
         source.check_size(*self.shape)
         for code in _ESSENTIAL_TAGS:
             source.require(sum(self.raw.span(code)) if code in self.raw else 0)
-        source.require(declared_length(source))
+        # Some writers overstate a plain strip, whose true length follows from its size.
+        is_one_strip = self.compression == UNCOMPRESSED and len(segments(self.raw)) == 1
+        source.require(declared_length(source, without=self.raw if is_one_strip else None))
         if self.compression == _VC5:
             raise source.error(
                 "its pixels have GoPro's VC-5 compression, which neither LibRaw nor tifffile "
@@ -122,7 +124,8 @@ class Dng:
     @cached_property
     def pattern(self) -> np.ndarray | None:
         """The CFAPattern as a 2-D array of letters, or None if every pixel has every colour."""
-        if self.raw.integer(Tag.PHOTOMETRIC) != PHOTOMETRIC_CFA or self.samples > 2:
+        is_mosaic = self.raw.integer(Tag.PHOTOMETRIC) == PHOTOMETRIC_CFA and self.samples <= 2
+        if not is_mosaic or Tag.CFA_PATTERN not in self.holder(Tag.CFA_PATTERN):
             return None
         period = self.holder(Tag.CFA_PERIOD).integers(Tag.CFA_PERIOD) or [2, 2]
         codes = self.holder(Tag.CFA_PATTERN).integers(Tag.CFA_PATTERN)

@@ -1,5 +1,6 @@
-"""Reading a DNG by ourselves: those that we wrote, and those that LibRaw refuses or misreads."""
+"""Reading a DNG by ourselves: ours, plain ones, and those that LibRaw refuses or misreads."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,10 @@ from isp.io._samples import page_samples, tiff_page
 from isp.io._tags import Tag
 
 _LIBRAW_SMALLEST_SIDE = 22
+# LibRaw corrects the sizes or levels of some of these makers' DNGs.
+_CORRECTED_MAKES = re.compile(
+    "canon|fuji|hasselblad|kodak|leica|nikon|olympus|om digital|panasonic|pentax|ricoh|samsung|sony"
+)
 
 
 def suits_libraw(dng: Dng) -> bool:
@@ -36,6 +41,24 @@ def suits_libraw(dng: Dng) -> bool:
         and dng.bits <= 16
         and not dng.is_float
         and min(dng.active[2:]) >= _LIBRAW_SMALLEST_SIDE
+    )
+
+
+def is_plain(dng: Dng) -> bool:
+    """Whether LibRaw would add nothing to a DNG's tags, and only copy its counts twice more."""
+    odd_tags = (Tag.LINEARIZATION, Tag.MASKED_AREAS, Tag.BLACK_DELTA_H, Tag.BLACK_DELTA_V)
+    scale, black = dng.numbers(Tag.DEFAULT_SCALE), dng.black
+    return (
+        (dng.compression, dng.bits, dng.cfa.is_bayer) == (UNCOMPRESSED, 16, True)
+        and not any(code in dng.holder(code) for code in odd_tags)
+        and dng.active.top % 2 == dng.active.left % 2 == 0
+        and black is not None
+        and not (black % 1).any()
+        and len(set(scale.tolist())) <= 1
+        and dng.raw.integer(Tag.CFA_LAYOUT, 1) == 1
+        and dng.numbers(Tag.AS_SHOT_NEUTRAL).size == 3
+        and daylight_calibration(dng) is not None
+        and not _CORRECTED_MAKES.search(dng.root.text(Tag.MAKE).lower())
     )
 
 

@@ -101,22 +101,20 @@ def _raw_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
     # Readers disagree on where the pattern starts, unless the margins are whole periods.
     period = np.lcm(frame.black_tile.shape[1:], 2).tolist()
     top, left = above + -above % period[0], beside + -beside % period[1]
-    stored, masked = frame.counts, []
+    stored = frame.counts
     if top or left:
         shape = (top + rows, left + columns, *stored.shape[2:])
         stored = np.full(shape, _as_counts(np.mean(frame.black_level), stored.dtype))
         stored[top:, left:] = frame.counts
         if frame.masked_rows is not None:
             stored[top - above : top, left:] = _as_counts(frame.masked_rows, stored.dtype)
-            masked += [top - above, left, top, left + columns]
         if frame.masked_columns is not None:
             stored[top:, left - beside : left] = _as_counts(frame.masked_columns, stored.dtype)
-            masked += [top, left - beside, top + rows, left]
     fields = image_fields(stored, PHOTOMETRIC_CFA if cfa.is_mosaic else PHOTOMETRIC_LINEAR_RAW)
     fields[Tag.SUBFILE_TYPE] = Value.of(Kind.LONG, 0)
-    if masked:
+    if top or left:
+        # No MaskedAreas: LibRaw would put their mean, smear and all, in place of the black level.
         fields[Tag.ACTIVE_AREA] = Value.of(Kind.LONG, [top, left, top + rows, left + columns])
-        fields[Tag.MASKED_AREAS] = Value.of(Kind.LONG, masked)
     codes = _color_codes(cfa)
     if cfa.is_mosaic:
         fields[Tag.CFA_PERIOD] = Value.of(Kind.SHORT, cfa.period)

@@ -16,6 +16,14 @@ from isp.io._samples import npy_samples, page_samples, png_samples, pnm_samples,
 from isp.io._source import Source
 
 
+def is_filled_by(source: Source, layout: DumpLayout) -> bool:
+    """Whether a file is exactly as long as a dump of this size, at any depth and packing."""
+    if layout.rows is None or layout.columns is None:
+        return False
+    forms = (row_bytes(layout.columns, bits, is_packed=True) for bits in (8, *MIPI_GROUPS, 16))
+    return source.size / layout.rows in (layout.stride, *forms)
+
+
 def read_dump(source: Source, layout: DumpLayout) -> RawFrame:
     """Return the frame of a file that holds nothing but samples."""
     rows, columns = layout.rows, layout.columns

@@ -6,8 +6,8 @@ from isp.frame import RawFrame
 from isp.io._containers import container_of, first_directory
 from isp.io._dng import Dng
 from isp.io._dng_private import read_private
-from isp.io._dng_reader import read_dng, read_own_dng, suits_libraw
-from isp.io._dump import read_dump, read_mosaic
+from isp.io._dng_reader import is_plain, read_dng, read_own_dng, suits_libraw
+from isp.io._dump import is_filled_by, read_dump, read_mosaic
 from isp.io._dump_advice import common_sizes, no_size_error
 from isp.io._dump_layout import DumpLayout, layout_of
 from isp.io._formats import CAMERA_SUFFIXES, DUMP_SUFFIXES, PICTURE_SUFFIXES
@@ -42,13 +42,16 @@ def read_raw(
     The frame. Its `notes` say what was missing or damaged, and what was assumed instead.
     """
     with open_source(source, name, max_pixels) as file:
-        container = container_of(file)
+        container, layout = container_of(file), layout_of(file.name, dump)
+        # A dump's first pixels may happen to spell a signature.
+        if is_filled_by(file, layout) and not _is_named_otherwise(file):
+            return read_dump(file, layout)
         if dng := Dng.find(file):
             frame = _read_any_dng(dng)
         elif container in ("NPY", "PNM", "PNG") or (container == "TIFF" and _is_plain_tiff(file)):
-            return read_mosaic(file, layout_of(file.name, dump))
+            return read_mosaic(file, layout)
         elif container is None:
-            return _read_unmarked(file, dump)
+            return _read_unmarked(file, dump, layout)
         else:
             frame = _read_camera_file(file)
     if dump is not None and dump.model_dump(exclude_none=True):
@@ -62,7 +65,7 @@ def _read_any_dng(dng: Dng) -> RawFrame:
     notes: list[str] = []
     if record := read_private(dng, notes):
         return read_own_dng(dng, record, notes)
-    if suits_libraw(dng):
+    if suits_libraw(dng) and not is_plain(dng):
         from isp.io._libraw import UnknownToLibRawError, read_with_libraw
 
         try:
@@ -93,12 +96,15 @@ def _is_plain_tiff(file: Source) -> bool:
     return len(images) == 1 and is_whole_picture and not is_marked_raw
 
 
-def _read_unmarked(file: Source, dump: DumpLayout | None) -> RawFrame:
+def _is_named_otherwise(file: Source) -> bool:
+    return PurePath(file.name).suffix.lower() in CAMERA_SUFFIXES | PICTURE_SUFFIXES
+
+
+def _read_unmarked(file: Source, dump: DumpLayout | None, layout: DumpLayout) -> RawFrame:
     """Read a file without a signature: a dump, or one of a few old cameras' files."""
-    from_name, suffix = layout_of(file.name, dump), PurePath(file.name).suffix.lower()
-    is_named_otherwise = suffix in CAMERA_SUFFIXES | PICTURE_SUFFIXES
-    if (dump and dump.columns) or (from_name.columns and not is_named_otherwise):
-        return read_dump(file, from_name)
+    suffix = PurePath(file.name).suffix.lower()
+    if (dump and dump.columns) or (layout.columns and not _is_named_otherwise(file)):
+        return read_dump(file, layout)
     from isp.io._libraw import UnknownToLibRawError, is_known_by_content
 
     if suffix in CAMERA_SUFFIXES or is_known_by_content(file):

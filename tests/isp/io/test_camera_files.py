@@ -123,6 +123,14 @@ def test_truncated_files_are_refused_quietly(data, capfd, name, share):
     assert capfd.readouterr().err == ""
 
 
+def test_a_stated_clip_point_is_kept_apart_from_the_white_level(data, distance_to_libraw):
+    # Filled up with zeros, the truncated file is a whole one whose lower part is flat.
+    content = (data / "raw_edge/panasonic_lx3_truncated.rw2").read_bytes().ljust(11_000_000, b"\0")
+    frame = read(content, name="a.rw2")
+    assert (frame.white_level, frame.clip_level, frame.shot.model) == (4095, 4079, "DMC-LX3")
+    assert distance_to_libraw(frame, content) < 0.5
+
+
 def test_what_others_write_to_standard_error_survives(capfd):
     with quiet_decoders():
         os.write(2, b"unknown file: Unexpected end of file\nprogress 3/4\n")
@@ -154,14 +162,15 @@ def test_a_camera_file_opens_under_any_name(files, name):
     assert "dump options are ignored" in frame.notes[0]
 
 
-def test_an_overstated_length_is_no_truncation(files):
+@pytest.mark.parametrize("kind", ["nef", "dng"])
+def test_an_overstated_length_is_no_truncation(files, kind):
     counts = files.counts()
-    content = files.nef(counts)
+    content = getattr(files, kind)(counts)
     stated = struct.pack("<HHII", 279, 4, 1, counts.nbytes)
     assert stated in content
     frame = read(content.replace(stated, stated[:8] + struct.pack("<I", counts.nbytes + 4000)))
     assert np.array_equal(frame.counts, read(content).counts)
-    assert "all of its RAW data is there" in frame.notes[0]
+    assert kind == "dng" or "all of its RAW data is there" in frame.notes[0]
 
 
 def test_xtrans_in_a_raf_of_any_size(files, distance_to_libraw):

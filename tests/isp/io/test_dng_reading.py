@@ -2,9 +2,12 @@
 
 import io
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+import rawpy
 import tifffile
 
 from isp import InputError
@@ -132,6 +135,22 @@ def test_our_reader_matches_libraw_on_real_files(data, name):
         assert ours.color_matrix == pytest.approx(theirs.color_matrix, abs=1e-3)
 
 
+@pytest.mark.parametrize("lights", [(17, 21), (21, 17), (20, 17), (17, 23), (2, 17), (0, 0)])
+def test_a_plain_file_gets_the_matrix_that_libraw_picks(files, lights):
+    content = files.dng(
+        files.counts(), tags={50778: ("H", 1, lights[0]), 50779: ("H", 1, lights[1])}
+    )
+    with rawpy.imread(io.BytesIO(content)) as raw:
+        assert read(content).color_matrix == pytest.approx(raw.color_matrix[:, :3], abs=1e-3)
+
+
+def test_a_plain_file_needs_no_other_library(files, tmp_path):
+    (tmp_path / "a.dng").write_bytes(files.dng(files.counts()))
+    script = "import isp, sys; isp.read_raw(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.dng"], text=True)
+    assert not {"rawpy", "tifffile", "imagecodecs", "PIL", "scipy", "numba"} & set(loaded.split())
+
+
 def test_calibrations_include_the_unit_and_the_analog_balance(files):
     unit, balance = np.diag([1.05, 1, 0.95]), [1.25, 1, 1.5]
     tags = {50724: files.fractions(unit), 50727: files.fractions(balance, "2I")}
@@ -216,7 +235,7 @@ def test_jpeg_xl_with_interleaved_fields(files):
     assert np.array_equal(read(content).counts, counts)
 
 
-@pytest.mark.parametrize("pattern", ["rg/gb", "rrgg/rrgg/ggbb/ggbb"])
+@pytest.mark.parametrize("pattern", ["rg/gb", XTRANS])
 @pytest.mark.parametrize(
     ("tags", "word"),
     [

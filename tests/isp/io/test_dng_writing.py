@@ -80,7 +80,7 @@ def full_frame(files, name, margins=(5, 3)):
         orientation=6,
         crop=Box(2, 4, 80, 120),
         clip_level=4000.0,
-        masked_rows=np.full((margins[0], 144, *planes), 64) if margins[0] else None,
+        masked_rows=np.full((margins[0], 144, *planes), 70) if margins[0] else None,
         masked_columns=rng.integers(62, 68, (96, margins[1], *planes)) if margins[1] else None,
         gain_maps=(shading(1, (1, 0), (2, 2)), shading(colors)),
         warp=Warp(
@@ -125,6 +125,7 @@ def test_a_linearization_is_kept_and_applied_once(files, distance_to_libraw):
 def test_libraw_sees_the_same_picture(files, distance_to_libraw, name, margins):
     frame = full_frame(files, name, margins)
     with rawpy.imread(io.BytesIO(encode_dng(frame))) as raw:
+        assert raw.black_level_per_channel[:3] == [64] * 3
         theirs = raw.raw_image_visible
         assert np.array_equal(theirs[..., :3] if name == "rgb" else theirs, frame.counts)
     assert distance_to_libraw(frame, encode_dng(frame)) < 0.7

@@ -108,6 +108,12 @@ def test_whatever_is_assumed_is_said(files):
     assert "--byte-order big" in read(swapped, "x_144x96_16bit_rggb.raw").notes[0]
 
 
+@pytest.mark.parametrize("start", [b"\xff\xd8\xff\xe0", b"II*\0", b"IIRO", b"P5 1 "])
+def test_pixels_that_spell_a_signature_are_still_pixels(start):
+    content = start.ljust(32, b"\x80")
+    assert read(content, "x_8x4_8bit_rggb.raw").counts.ravel().tolist() == list(content)
+
+
 def test_raw10_in_a_name_may_be_packed_or_not():
     for content in (bytes(20), bytes(32)):
         assert read(content, "x_8x2_rggb.raw10").white_level == 1023

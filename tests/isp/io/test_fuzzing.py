@@ -49,7 +49,7 @@ def rich_frame(files, cfa):
         masked_rows=np.full((2, 28), 61) if cfa != "rgb" else None,
         gain_maps=tuple(GainMap(np.ones((2, 2, n)), (0, 0), (1, 1)) for n in (1, 3)),
         warp=Warp(((1, 0.01, 0, 0, 0, 0),)),
-        shot=Shot("Make", "Model", "Lens", 100, 50),
+        shot=Shot("Canon", "Model", "Lens", 100, 50),
     )
 
 
