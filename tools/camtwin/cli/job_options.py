@@ -21,21 +21,42 @@ Scheduler = Annotated[
     str | None,
     Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, as tcp://HOST:8786."),
 ]
+Cameras = Annotated[
+    list[str] | None,
+    Option("--camera", metavar="NAME|FILE", help="A simulated camera. Repeatable."),
+]
+LuxLevels = Annotated[
+    list[float] | None,
+    Option("--lux", help="The light on the scene: 5 is dusk, 500 an office. Repeatable."),
+]
+Illuminants = Annotated[
+    list[str] | None,
+    Option("--illuminant", metavar="NAME|KELVIN", help="Such as D65, A or 3200. Repeatable."),
+]
+Seeds = Annotated[
+    int | None, Option("--seeds", min=1, help="Repeat each combination with this many seeds.")
+]
+Width = Annotated[int | None, Option("--width", metavar="PIXELS", help="The width of each frame.")]
 
 
 @contextmanager
-def job_progress(label: str, total: int) -> Iterator[Callable[["Outcome"], None]]:
+def job_progress(
+    label: str, total: int, *, repeats: bool = True
+) -> Iterator[Callable[["Outcome"], None]]:
     """Yield an `on_outcome` for `run_jobs` that moves a bar and reports each failure at once.
 
-    Inside the block, whatever a plug-in prints goes to standard error.
+    Inside the block, whatever a plug-in prints goes to standard error. Without `repeats`, an
+    error that has been shown is not shown again for another job.
     """
     finished = resumed = 0
+    shown: set[str] = set()
 
     def show(outcome: "Outcome") -> None:
         nonlocal finished, resumed
         finished += outcome.error is None
         resumed += outcome.resumed
-        if outcome.error is not None:
+        if outcome.error is not None and (repeats or outcome.error not in shown):
+            shown.add(outcome.error)
             place = "" if outcome.key in outcome.error else f"{outcome.key}: "
             tell(f"error: {place}{outcome.error}")
         advance()

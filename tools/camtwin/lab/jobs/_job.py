@@ -3,6 +3,7 @@
 import json
 import traceback
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -40,6 +41,13 @@ class Outcome:
 
 
 Report = Callable[[Outcome], None]
+# Given a label and a number of jobs, opens a display and yields its `on_outcome`.
+Progress = Callable[[str, int], AbstractContextManager[Report | None]]
+
+
+def no_progress(label: str, total: int) -> AbstractContextManager[None]:
+    """Show nothing."""
+    return nullcontext()
 
 
 def check_job_count(count: int, what: str = "jobs", *, limit: int = MAX_JOBS) -> None:

@@ -1,0 +1,150 @@
+"""`camtwin eval`: rank algorithms, and write a report."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from camtwin.cli.job_options import (
+    Cameras,
+    Illuminants,
+    LuxLevels,
+    Scheduler,
+    Seeds,
+    Width,
+    Workers,
+    job_progress,
+)
+from camtwin.cli.options import AsJson, Config, Preset, Seed
+from camtwin.cli.terminal import say, say_json, say_table, tell
+from isp.specs import parse_settings
+
+# Each kind's help, and the options that it does not take.
+_DEVELOPING = ("preset", "config", "vary")
+_KINDS = {
+    "focus": ("Rank focus searches and measures. Plug-in: search(lens) -> position.", _DEVELOPING),
+    "demosaic": (
+        "Rank demosaicers. Plug-in: function(mosaic, cfa) -> RGB.",
+        (*_DEVELOPING, "measures"),
+    ),
+    "denoise": (
+        "Rank denoisers. Plug-in: function(image) -> image, or function(mosaic) -> mosaic.",
+        (*_DEVELOPING, "measures"),
+    ),
+    "white-balance": (
+        "Rank white-balance estimators. Plug-in: function(statistics) -> the light's colour.",
+        (*_DEVELOPING, "measures"),
+    ),
+    "exposure": (
+        "Rank metering modes. Plug-in: function(statistics) -> brightness.",
+        (*_DEVELOPING, "measures", "lux"),
+    ),
+    "edges": (
+        "Rank edge detectors against known boundaries. Plug-in: function(image) -> strength.",
+        ("measures", "width"),
+    ),
+}
+
+
+def _names(flag: str, metavar: str, words: str) -> Any:
+    return Option(flag, metavar=metavar, help=f"{words} Repeatable.")
+
+
+def _evaluate(
+    kind: str,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="For the report, CSV and JSON.")
+    ],
+    scenes: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[SCENE|PICTURE|FOLDER]...",
+            help="What to score on.",
+            show_default="built-in scenes",
+        ),
+    ] = None,
+    plugins: Annotated[
+        list[str] | None, _names("--plugin", "FILE.py:NAME", "Add your own function.")
+    ] = None,
+    algorithms: Annotated[
+        list[str] | None,
+        _names("--algorithm", "NAME[:KEY=VALUE,...]", "Rank these in place of the usual ones."),
+    ] = None,
+    measures: Annotated[
+        list[str] | None, _names("--measure", "NAME", "Pair every search with this focus measure.")
+    ] = None,
+    cameras: Cameras = None,
+    lux: LuxLevels = None,
+    illuminants: Illuminants = None,
+    seeds: Seeds = None,
+    seed: Seed = 0,
+    width: Width = None,
+    preset: Preset = None,
+    config: Config = None,
+    settings: Annotated[
+        list[str] | None,
+        _names("--set", "KEY=VALUE", "Change camera.KEY or scene.KEY; for edges also STAGE.KEY."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        _names("--vary", "STAGE.KEY=A,B,...", "Rank these values of a pipeline's setting."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    from camtwin.lab.captures import parse_values
+    from camtwin.lab.evaluate import Sweep, evaluate
+
+    varied = {key: parse_values(values) for key, values in parse_settings(vary or ()).items()}
+    lists = {"scenes": scenes, "plugins": plugins, "algorithms": algorithms, "cameras": cameras}
+    lists |= {"illuminants": illuminants}
+    sweep = Sweep(
+        kind=kind,  # type: ignore[arg-type]
+        **{key: tuple(values or ()) for key, values in lists.items()},  # type: ignore[arg-type]
+        lux=tuple(lux or ()),
+        seeds=seeds,
+        seed=seed,
+        width=width,
+        preset=preset,
+        config=config,
+        settings=parse_settings(settings or ()),
+        vary=varied | ({"measure": tuple(measures)} if measures else {}),
+    )
+    progress = partial(job_progress, repeats=False)
+    results = evaluate(sweep, output, workers=workers, scheduler=scheduler, progress=progress)
+    report = output / "report.html"
+    if as_json:
+        say_json(results.summary() | {"report": report})
+    else:
+        say_table(*results.table())
+        say(f"\nReport: {report}")
+    if results.failures:
+        tell(
+            f"error: {len(results.failures)} of {len(results.trials)} trials failed; see the report"
+        )
+        raise typer.Exit(1)
+
+
+def _command(kind: str, without: tuple[str, ...]) -> Callable[..., None]:
+    """Return `_evaluate` for one kind, showing Typer only the options that apply to it."""
+
+    def command(**options: Any) -> None:
+        _evaluate(kind, **options)
+
+    parameters = inspect.signature(_evaluate).parameters
+    kept = [one for name, one in parameters.items() if name not in ("kind", *without)]
+    vars(command)["__signature__"] = inspect.Signature(kept)
+    command.__annotations__ = {one.name: one.annotation for one in kept}
+    return command
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(no_args_is_help=True)
+    for kind, (summary, without) in _KINDS.items():
+        group.command(kind, help=summary)(_command(kind, without))
+    app.add_typer(group, name="eval", help="Rank algorithms, yours too, and write a report.")

@@ -1,0 +1,152 @@
+"""Photographs into a data set of simulated RAW frames, each with its ground truth."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, shoot
+from camtwin.lab.jobs import (
+    Job,
+    Progress,
+    check_job_count,
+    distinct_stems,
+    forget_progress,
+    no_progress,
+    run_jobs,
+)
+from camtwin.lab.tables import to_csv
+from isp import io
+from isp.color import srgb_encode
+from isp.files import PathLike, check_outputs, write_file
+from isp.parameters import Parameters
+from isp.specs import parse_spec
+from sensor_sim import DEFAULT_CAMERA
+
+__all__ = ["DataSet", "write_dataset"]
+
+FORMAT = 1
+# Each item's files, by their folder.
+_SUFFIXES = {"raw": ".dng", "clean": ".dng", "truth": ".png"}
+_FULL_SCALE = 65535
+
+
+class DataSet(Parameters):
+    """Scenes × cameras × light × seeds."""
+
+    scenes: tuple[str | Path, ...] = Field(min_length=1)
+    """Pictures, folders of pictures, and scene names."""
+    cameras: tuple[str | Path, ...] = Field(default=(DEFAULT_CAMERA,), min_length=1)
+    lux: tuple[Lux, ...] = ()
+    illuminants: tuple[str, ...] = ()
+    seeds: int = Field(default=1, ge=1)
+    seed: int = Field(default=0, ge=0)
+    width: int | None = Field(default=None, ge=16, le=16384)
+    """The columns of a frame. Without it, a picture keeps its own size."""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """`camera.*` and `scene.*`."""
+
+
+def write_dataset(
+    dataset: DataSet,
+    folder: PathLike,
+    *,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> list[dict[str, Any]]:
+    """Write raw/, clean/ and truth/, and list the items in dataset.json and dataset.csv.
+
+    Returns one record for each item, whose `error` is None unless it failed. The other arguments
+    are those of `camtwin.lab.evaluate.evaluate`.
+    """
+    rig, names = Rig.make(dataset.settings, dataset.width), list_scenes(dataset.scenes)
+    cameras = [str(camera) for camera in dataset.cameras]
+    lights = (len(dataset.lux) or 1) * (len(dataset.illuminants) or 1)
+    check_job_count(len(names) * len(cameras) * lights * dataset.seeds, "frames")
+    light = (dataset.lux, dataset.illuminants)
+    cases = list_cases(rig, names, cameras, *light, dataset.seeds, dataset.seed)
+    sources = {name: rig.scene_files(name) for name in names}
+    base = Path(folder).absolute()
+    jobs, records = [], []
+    for case, stem in zip(cases, _stems(rig, cases), strict=True):
+        files = {part: f"{part}/{stem}{suffix}" for part, suffix in _SUFFIXES.items()}
+        outputs = tuple(base / file for file in files.values())
+        inputs = (*sources[case.scene], *rig.camera_files(case.camera))
+        jobs.append(Job(stem, (rig, case, *outputs), inputs, outputs))
+        records.append({"name": stem, **files, **asdict(case)})
+    lists = (base / "dataset.json", base / "dataset.csv")
+    everything = [*lists, *(file for job in jobs for file in job.outputs)]
+    check_outputs(everything, {file for job in jobs for file in job.inputs})
+
+    where = {"folder": folder, "workers": workers, "scheduler": scheduler}
+    with progress("Shooting", len(jobs)) as show:
+        outcomes = run_jobs(_write_item, jobs, **where, keep_progress=True, on_outcome=show)  # type: ignore[arg-type]
+    for record, outcome in zip(records, outcomes, strict=True):
+        record.update(outcome.value or dict.fromkeys(_SUFFIXES), error=outcome.error)
+    description = {
+        "format": FORMAT,
+        "camtwin": version("camtwin"),
+        "dataset": dataset.model_dump(mode="json"),
+        "cameras": {name: replace(rig, width=None).camera(name).to_toml() for name in cameras},
+        "items": records,
+    }
+    write_file(lists[0], json.dumps(description, indent=2) + "\n")
+    write_file(lists[1], to_csv(records))
+    if not any(outcome.error for outcome in outcomes):
+        forget_progress(folder)
+    return records
+
+
+def _stems(rig: Rig, cases: Sequence[Case]) -> list[str]:
+    """Name each case after its scene, with a number if a scene is shot more than once."""
+    groups = [(scene, len(list(own))) for scene, own in groupby(cases, lambda case: case.scene)]
+    files = [
+        rig.picture_file(scene) or Path(parse_spec(scene)[0].rpartition(":")[2] + ".scene")
+        for scene, _ in groups
+    ]
+    return [
+        f"{stem}_{number:0{len(str(count))}}" if count > 1 else stem
+        for stem, (_, count) in zip(distinct_stems(files), groups, strict=True)
+        for number in range(1, count + 1)
+    ]
+
+
+def _write_item(rig: Rig, case: Case, raw: Path, clean: Path, truth: Path) -> dict[str, Any]:
+    scene, shape = rig.scene(case), None
+    if file := rig.picture_file(case.scene):
+        rows, columns = _picture_shape(file)
+        width = rig.width or columns
+        shape = (max(round(rows * width / columns), 2), width)
+    # Without breathing, the truth is the photograph pixel for pixel.
+    capture = shoot(rig.camera(case.camera, shape).switched("breathing", False), scene, case.seed)
+    frame, ideal = capture.frame, capture.without_noise()
+    counts = np.rint(ideal.counts * _FULL_SCALE).astype(np.uint16)
+    io.write_dng(raw, frame)
+    io.write_dng(clean, ideal.replace(counts=counts, white_level=_FULL_SCALE, noise=None))
+    picture = srgb_encode(np.clip(capture.truth.image, 0, 1))
+    io.write_picture(truth, np.rint(picture * _FULL_SCALE).astype(np.uint16))
+    exposure = frame.exposure
+    assert exposure is not None
+    return {
+        "lux": scene.lux,
+        "illuminant": scene.illuminant,
+        "rows": frame.shape[0],
+        "columns": frame.shape[1],
+        "cfa": frame.cfa.name,
+        "exposure_seconds": exposure.seconds,
+        "gain": exposure.gain,
+        "f_number": exposure.f_number,
+        "white_balance": frame.white_balance,
+    }
+
+
+def _picture_shape(file: Path) -> tuple[int, ...]:
+    is_array = file.suffix.lower() == ".npy"
+    return (np.load(file, mmap_mode="r") if is_array else io.read_picture(file)).shape[:2]

@@ -1,0 +1,153 @@
+"""What to evaluate, and its expansion into entrants and cases."""
+
+import json
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, plugin_files
+from camtwin.lab.evaluate._task import Entrant, Task, load_task
+from camtwin.lab.jobs import check_job_count
+from isp.errors import SettingError
+from isp.parameters import Parameters
+
+MAX_TRIALS = 1_000_000
+# Each is a row of the report, with its pictures.
+_MAX_ENTRANTS = 500
+
+Kind = Literal["focus", "demosaic", "denoise", "white-balance", "exposure", "edges"]
+
+
+class Sweep(Parameters):
+    """Algorithms × scenes × cameras × light × seeds. What is left out takes the kind's default."""
+
+    kind: Kind
+    algorithms: tuple[str, ...] = ()
+    """Names with options, as `canny:sigma=2`, in place of the default ones."""
+    plugins: tuple[str, ...] = ()
+    """Further algorithms, as `file.py:name`."""
+    scenes: tuple[str | Path, ...] = ()
+    """Scene names, pictures, and folders of pictures."""
+    cameras: tuple[str | Path, ...] = ()
+    lux: tuple[Lux, ...] = ()
+    illuminants: tuple[str, ...] = ()
+    seeds: int | None = Field(default=None, ge=1)
+    """How often each combination is repeated with other noise and drawn conditions."""
+    seed: int = Field(default=0, ge=0)
+    width: int | None = Field(default=None, ge=64, le=16384)
+    """The columns of a simulated frame."""
+    preset: str | None = None
+    config: Path | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """`camera.*`, `scene.*`, and where the kind develops its frames, `stage.key`."""
+    vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Settings whose values are ranked against each other, each with every algorithm."""
+
+    def command(self) -> str:
+        """Return the command line that runs this sweep, less its output folder."""
+        varied = {key: values for key, values in self.vary.items() if key != "measure"}
+        options: list[tuple[str, Any]] = [
+            *(("algorithm", name) for name in self.algorithms),
+            *(("plugin", name) for name in self.plugins),
+            *(("camera", name) for name in self.cameras),
+            *(("lux", lux) for lux in self.lux),
+            *(("illuminant", name) for name in self.illuminants),
+            *((key, getattr(self, key)) for key in ("seeds", "seed", "width", "preset", "config")),
+            *(("set", f"{key}={json.dumps(value)}") for key, value in self.settings.items()),
+            *(("vary", f"{key}={json.dumps(of)}") for key, of in varied.items()),
+            *(("measure", name) for name in self.vary.get("measure", ())),
+        ]
+        words = ["camtwin", "eval", self.kind]
+        words += [f"./{name}" if str(name)[0] == "-" else str(name) for name in self.scenes]
+        for key, value in options:
+            words += [] if value is None else [f"--{key}", str(value)]
+        return shlex.join(words)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked sweep with its defaults filled in."""
+
+    sweep: Sweep
+    task: Task
+    rig: Rig
+    entrants: list[Entrant]
+    cases: list[Case]
+    scene_files: dict[str, list[Path]]
+    entrant_files: dict[str, list[Path]]
+
+    def files(self, case: Case, entrant: Entrant) -> tuple[Path, ...]:
+        """List what one trial reads."""
+        own = (*self.scene_files[case.scene], *self.entrant_files[entrant.label])
+        return (*own, *self.rig.camera_files(case.camera), *self.rig.pipeline_files)
+
+    def trials(self) -> Iterator[tuple[int, Case, Entrant]]:
+        """Go case by case, so that a worker can use one capture for several entrants."""
+        for number, case in enumerate(self.cases):
+            for entrant in self.entrants:
+                yield number, case, entrant
+
+
+def plan_sweep(given: Sweep) -> Plan:
+    """Fill in the defaults, and refuse whatever is wrong or too large before any trial runs."""
+    task = load_task(given.kind)
+    sweep = _with_defaults(given, task)
+    names = list(dict.fromkeys([*sweep.algorithms, *sweep.plugins]))
+    entrant_count = len(names) * math.prod(map(len, sweep.vary.values()))
+    check_job_count(entrant_count, "algorithms and variations", limit=_MAX_ENTRANTS)
+    scenes = list_scenes(sweep.scenes)
+    axes = (scenes, sweep.cameras, sweep.lux, sweep.illuminants)
+    count = entrant_count * (sweep.seeds or 1) * math.prod(len(axis) or 1 for axis in axes)
+    check_job_count(
+        count, "trials (algorithms × scenes × cameras × light × seeds)", limit=MAX_TRIALS
+    )
+
+    rig = Rig.make(sweep.settings, sweep.width, sweep.preset, sweep.config, develops=task.develops)
+    for key in sweep.vary:
+        if key not in task.varies and not (task.develops and "." in key):
+            raise SettingError(f"{sweep.kind} cannot vary '{key}'")
+    entrants = list(_entrants(rig, names, sweep.vary))
+    for entrant in entrants:
+        task.check(rig, entrant)
+    cameras = [str(camera) for camera in sweep.cameras]
+    cases = list_cases(rig, scenes, cameras, sweep.lux, sweep.illuminants, sweep.seeds, sweep.seed)
+    find_files = task.scene_files or Rig.scene_files
+    return Plan(
+        sweep,
+        task,
+        rig,
+        entrants,
+        cases,
+        {scene: find_files(rig, scene) for scene in scenes},
+        {one.label: plugin_files([one.algorithm, *one.variation.values()]) for one in entrants},
+    )
+
+
+def _with_defaults(sweep: Sweep, task: Task) -> Sweep:
+    conditions = (sweep.cameras, sweep.lux, sweep.illuminants, sweep.settings, sweep.vary)
+    repeats = (sweep.seeds or 1) > 1
+    captures = not task.camera_is_optional or any(
+        (*conditions, sweep.preset, sweep.config, repeats)
+    )
+    defaults: dict[str, Any] = {"algorithms": task.algorithms(), "scenes": task.scenes}
+    if captures:
+        defaults |= {"cameras": task.cameras, "seeds": task.seeds, "width": task.width}
+        defaults |= {"lux": task.lux, "illuminants": task.illuminants}
+    return sweep.updated({key: value for key, value in defaults.items() if not getattr(sweep, key)})
+
+
+def _entrants(rig: Rig, names: Sequence[str], vary: dict[str, Sequence[Any]]) -> Iterator[Entrant]:
+    labels = set()
+    for name, *values in product(names, *vary.values()):
+        chosen = dict(zip(vary, values, strict=True))
+        label = " · ".join([name, *(f"{key}={value}" for key, value in chosen.items())])
+        if label not in labels:
+            labels.add(label)
+            located = {key: rig.located(value) for key, value in chosen.items()}
+            yield Entrant(label, rig.located(name), located)

@@ -1,0 +1,95 @@
+"""Focus searches and measures, driving the simulated motor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from camtwin.lab.captures import Case, Rig, shoot
+from camtwin.lab.evaluate._pictures import plainly_developed
+from camtwin.lab.evaluate._task import Curves, Entrant, Metric, Record, Task, Trial
+from camtwin.lab.trials import focus_trial
+from isp import RawFrame
+from isp.control import MEASURES, SEARCHES, FocusSettings
+from isp.specs import parse_spec
+
+_KEPT = ("distance_m", "start", "position", "true_position", "focused", "success", "false_claim")
+_COSTS = ("frames", "travel", "reversals")
+
+
+def _measure(entrant: Entrant) -> str:
+    return str(entrant.variation.get("measure", FocusSettings().measure))
+
+
+def _check(rig: Rig, entrant: Entrant) -> None:
+    SEARCHES.create(*parse_spec(entrant.algorithm))
+    MEASURES.create(*parse_spec(_measure(entrant)))
+
+
+def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
+    frames: list[RawFrame] = []
+    scene, camera = rig.scene(case), rig.camera(case.camera)
+    record = focus_trial(
+        case.seed,
+        entrant.algorithm,
+        _measure(entrant),
+        scene=scene,
+        camera=camera,
+        lux=case.lux,
+        columns=None,
+        on_frame=frames.append,
+    )
+    scores = {key: record[key] for key in ("lux", *_KEPT, *_COSTS)}
+    scores |= {"defocus": abs(record["error"]), "camera_seconds": record["seconds"]}
+
+    def pictures() -> tuple[np.ndarray, np.ndarray]:
+        subject = scene.updated({"lux": record["lux"], "distance_m": record["distance_m"]})
+        sharp = shoot(camera, subject, case.seed, exposure=frames[0].exposure).frame
+        return plainly_developed(frames[0].replace(white_balance=sharp.white_balance)), (
+            plainly_developed(sharp)
+        )
+
+    return Trial(
+        scores | {"path": record["path"]}, pictures, (camera.shape[0] // 2, camera.shape[1] // 2)
+    )
+
+
+def _in_focus_by_frames(records: Sequence[Record]) -> tuple[np.ndarray, np.ndarray]:
+    frames = np.sort([record["frames"] for record in records if record["success"]])
+    limits = np.geomspace(1, 1.2 * max(record["frames"] for record in records), 120)
+    return limits, 100 * np.searchsorted(frames, limits, side="right") / len(records)
+
+
+TASK = Task(
+    title="Autofocus",
+    method=(
+        "The seed puts the subject and the lens anywhere in the lens's range. Once exposure has "
+        "settled, the search drives the simulated motor, with its lag and backlash. A trial is in "
+        "focus if the lens ends within one depth of focus of the median distance in the middle "
+        "third of the frame. Frames and time count everything, also waiting for the motor. A false "
+        "claim is a miss that was reported as focused. Defocus is in depths of focus, and travel "
+        "in dioptres."
+    ),
+    metrics=(
+        Metric("success", "In focus", "%", True, digits=0, scale=100, is_success_rate=True),
+        Metric("frames", "Frames", digits=1),
+        Metric("defocus", "Defocus"),
+        Metric("false_claim", "False claims", "%", digits=0, scale=100, is_success_rate=True),
+        Metric("travel", "Travel", digits=1),
+    ),
+    case_metric=2,
+    time=Metric("camera_seconds", "Time to focus", "ms", digits=0, scale=1000),
+    check=_check,
+    trial=_trial,
+    algorithms=SEARCHES.names,
+    scenes=(
+        *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
+        *("brick", "text", "color_checker"),
+    ),
+    cameras=("full_frame", "phone"),
+    lux=(10.0, 1000.0),
+    width=288,
+    varies=("measure",),
+    curves=Curves(
+        "In focus within so many frames", "Frames", "Trials (%)", _in_focus_by_frames, log_x=True
+    ),
+)
