@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isp.cfa import Cfa
+from isp.errors import InputError
 from isp.frame import RawFrame
 from isp.pipeline.pipeline import Pipeline
 from isp.stages.demosaic.stage import Demosaic
@@ -30,7 +31,11 @@ def demosaic(
         root, and give cleaner edges at high contrast.
     """
     stage = Demosaic(method=method, linear=linear)
-    frame = RawFrame(mosaic, cfa)
+    pattern = Cfa.parse(cfa)
+    try:
+        frame = RawFrame(mosaic, pattern)
+    except ValueError as error:
+        raise InputError(f"cannot use the mosaic: {error}") from error
     peak = max(float(frame.counts.max()), -float(frame.counts.min()))
     # Methods expect white near 1. A power of two brings counts there without rounding them.
     scale = float(2 ** np.ceil(np.log2(peak))) if peak > _BRIGHTEST_HIGHLIGHT else 1.0

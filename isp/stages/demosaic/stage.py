@@ -6,10 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import field_validator
 
+from isp.errors import SettingError, unknown_name
 from isp.parameters import normal_key
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain, whole_frame
 from isp.pipeline.steps import Work
+from isp.plugins import is_plugin
 from isp.stages.color_matrix import frame_matrix, matrix_step
 from isp.stages.demosaic.any_pattern import directional, kriging
 from isp.stages.demosaic.curve import on_curve
@@ -58,7 +60,7 @@ class Demosaic(Stage):
                 method = kriging if method.__name__ in _CHEAP else directional
                 if normal_key(self.method) not in (*PRESET_METHODS, method.__name__):
                     context.notes.append(
-                        f"{self.method} needs a Bayer pattern, so {method.__name__} demosaiced {cfa}"
+                        f"{self.method} needs a Bayer pattern, so {method.__name__} was used"
                     )
             curved = self.linear and hasattr(method, "perceptual")
             work += on_curve(method(cfa), context) if curved else method(cfa)
@@ -68,7 +70,14 @@ class Demosaic(Stage):
 
 
 def _find(name: str) -> Callable[..., Any]:
-    return DEMOSAICERS.get(PRESET_METHODS.get(normal_key(name), name))
+    try:
+        return DEMOSAICERS.get(PRESET_METHODS.get(normal_key(name), name))
+    except SettingError:
+        if is_plugin(name):
+            raise
+        raise unknown_name(
+            DEMOSAICERS.kind, name, [*DEMOSAICERS.names(), *PRESET_METHODS]
+        ) from None
 
 
 @kernel(distinct=True)
