@@ -124,9 +124,9 @@ def test_truncated_files_are_refused_quietly(data, capfd, name, share):
 
 
 def test_a_stated_clip_point_is_kept_apart_from_the_white_level(data, distance_to_libraw):
-    # The truncated file becomes a whole one if its intact blocks are repeated.
+    # The truncated file becomes a whole one if its first 512 rows are repeated.
     content, start = (data / "raw_edge/panasonic_lx3_truncated.rw2").read_bytes(), 455168
-    content = content[:start] + content[start : start + 128 * 2**14] * 5
+    content = content[:start] + content[start : start + 145 * 2**14] * 5
     frame = read(content, name="a.rw2")
     assert (frame.white_level, frame.clip_level, frame.shot.model) == (4095, 4079, "DMC-LX3")
     assert distance_to_libraw(frame, content) < 0.5
