@@ -117,35 +117,32 @@ def _decode(path: Path) -> np.ndarray:
 
 
 def fill_holes(depth_m: np.ndarray, name: str = "depth") -> np.ndarray:
-    """Fill zero, negative, infinite and NaN values from the farther side of each hole.
-
-    Stereo and structured light miss what a nearer object shadows, so a hole is mostly background.
-    """
+    """Give zero, negative, infinite and NaN values the nearest measured distance."""
     holes = ~(np.isfinite(depth_m) & (depth_m > 0))
     if holes.all():
         raise InputError(f"{name}: the depth map holds no distance above 0")
     if not holes.any():
         return np.array(depth_m, np.float32)
     nearest = ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)
-    filled = depth_m[tuple(nearest)].astype(np.float32)
-    return np.where(holes, ndimage.maximum_filter(filled, 3), filled)
+    return depth_m[tuple(nearest)].astype(np.float32)
 
 
-def fit_dioptres(depth_m: np.ndarray, view: View) -> np.ndarray:
-    """Resample 1 / depth to a view. A cell on an edge takes one side's depth, never a mixture.
+def fit_dioptres(depth_m: np.ndarray, view: View, *, grown: bool = False) -> np.ndarray:
+    """Resample 1 / depth to a view. A cell on an outline takes one side's depth, never a mixture.
 
-    The nearer side wins a mixed pixel, or its colour would bleed into a blurred background.
+    `grown` gives the pixels on an outline, whose colours are mixed, to the nearer surface.
     """
     dioptres = (1 / depth_m).astype(np.float32)
     scale = view.magnification(dioptres.shape)
-    if scale == 1:
+    if grown:
+        dioptres = ndimage.maximum_filter(dioptres, 1 + 2 * max(1, round(1 / scale)))
+    if scale <= 1:
         return view.fit(dioptres, "nearest")
-    if scale < 1:
-        return view.fit(ndimage.maximum_filter(dioptres, round(1 / scale) | 1), "nearest")
-    smooth = view.fit(dioptres, "bilinear")
     near = view.fit(ndimage.maximum_filter(dioptres, 3), "nearest")
     far = view.fit(ndimage.minimum_filter(dioptres, 3), "nearest")
     edge = near - far > EDGE_RATIO * near
     near, far = near[edge], far[edge]
-    smooth[edge] = np.where(smooth[edge] > far + 0.15 * (near - far), near, far)
+    # Smoothing first turns the map's staircase outlines into curves.
+    smooth = view.fit(ndimage.gaussian_filter(dioptres, 0.7), "bilinear")
+    smooth[edge] = np.where(smooth[edge] > far + (0.35 if grown else 0.5) * (near - far), near, far)
     return smooth

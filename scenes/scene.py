@@ -63,10 +63,10 @@ class Layer:
         """The (spectra, wavelengths) that `paint` mixes."""
         return table("srgb_basis") if self.spectra is None else self.spectra
 
-    def dioptres(self, view: View) -> np.ndarray:
+    def dioptres(self, view: View, *, grown: bool = False) -> np.ndarray:
         """Return 1 / depth for each cell, or as a (1, 1) array for a flat layer."""
         if isinstance(self.depth_m, np.ndarray):
-            return fit_dioptres(self.depth_m, view)
+            return fit_dioptres(self.depth_m, view, grown=grown)
         return np.full((1, 1), 1 / self.depth_m, np.float32)
 
     def travel(self, seconds: np.ndarray) -> np.ndarray:

@@ -112,6 +112,9 @@ class Body:
         planes = np.empty((len(self.chips), *camera.sensor.shape), np.float32)
         for chip, color, place in self._places():
             planes[chip][place] = self.shading(f_number, color, place)
+            if self.response.cfa.is_mosaic and self.response.cfa.colors[color] == "G":
+                rows = np.arange(camera.sensor.rows)[place[0], None]
+                planes[chip][place] *= 1 + camera.sensor.green_imbalance * (0.5 - rows % 2)
         for plane in planes:
             cast_dust(plane, camera.sensor, camera.defects, f_number)
         return planes
@@ -125,6 +128,7 @@ class Body:
             planes = np.empty_like(shading)
             for chip, color, place in self._places():
                 planes[chip][place] = image[color][place]
+            del image
             planes *= shading
             share = self.camera.sensor.crosstalk
             mixed = (share_with_neighbors(plane, share) if share else plane for plane in planes)

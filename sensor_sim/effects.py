@@ -42,6 +42,7 @@ EFFECTS = {
     "backlash": _one("The motor loses steps on reversing", "motor.backlash_steps", 0, 8),
     "fill_factor": _one("Part of each pixel is blind", "sensor.fill_factor", 1, 0.4),
     "crosstalk": _one("Charge strays to neighbours", "sensor.crosstalk", 0, 0.06),
+    "green_imbalance": _one("The two greens differ", "sensor.green_imbalance", 0, 0.05),
     "shot_noise": _one("Photons arrive at random", "noise.shot", False, True),
     "read_noise": Effect(
         "Amplifier and converter noise",

@@ -82,7 +82,7 @@ class Truth:
         """(rows, columns, colours) through the lens, before noise and mosaic; 1 is full scale."""
         body, camera = self._body, self._camera
         moments = body.moments(self._moment)
-        image = body.imager.render(self._setup, moments[0]).copy()
+        image = body.imager.render(self._setup, moments[0])
         for color, plane in enumerate(image):
             moment = moments[color % len(moments)]
             if moment != moments[0]:

@@ -57,7 +57,7 @@ def siemens_star(
 
 
 @SCENES.register
-def zone_plate(*, cycles: Annotated[float, Field(gt=0, le=10_000)] = 600.0) -> Scene:
+def zone_plate(*, cycles: Annotated[float, Field(gt=0, le=10_000)] = 480.0) -> Scene:
     """Rings whose frequency grows to `cycles` a picture height at the top edge, for aliasing."""
 
     def shade(view: View) -> np.ndarray:

@@ -27,6 +27,7 @@ def gather(
     dioptres: np.ndarray,
     hidden_colors: np.ndarray,
     hidden_dioptres: np.ndarray,
+    outline: np.ndarray,
     ramps: np.ndarray,
     top: int,
     left: int,
@@ -36,8 +37,9 @@ def gather(
 ) -> tuple[int, int]:
     """Fill `sums` with a slice's running sums down each column, reduced by `scale`.
 
-    `ramps` holds the edge and slope of the weight up to this slice, and up to the one behind it.
-    Return the first and the end row that the slice has any weight in.
+    `ramps` holds the edge and slope of the weight up to this slice, and up to the one behind it,
+    then the focus and the blur's reach for each dioptre. Return the first and the end row that
+    the slice has any weight in.
     """
     count, rows, columns = colors.shape
     planes, height, width = sums.shape
@@ -45,6 +47,7 @@ def gather(
     length = max(min(left + width * scale, columns) - start, 1)
     before = max(start - left, 0)
     edge, slope, behind_edge, behind_slope = ramps[0], ramps[1], ramps[2], ramps[3]
+    focus, reach = ramps[4], ramps[5]
     norm = _ONE / np.float32(scale * scale)
     first, end = height, 0
     for plane in range(planes):
@@ -61,24 +64,24 @@ def gather(
                 weighted = 1
                 for plane in range(count):
                     for x in range(length):
-                        line[plane, np.uint64(before + x)] += colors[
-                            plane, row, np.uint64(start + x)
-                        ]
+                        source, at = np.uint64(start + x), np.uint64(before + x)
+                        line[plane, at] += colors[plane, row, source]
                 continue
             for x in range(length):
                 source, at = np.uint64(start + x), np.uint64(before + x)
-                seen = _ramp(dioptres[row, source], edge, slope)
-                own = seen - _ramp(dioptres[row, source], behind_edge, behind_slope)
-                # What a surface hides counts only in the slices that lie wholly behind it.
-                exposed = _ZERO if seen > _ZERO else _ONE
-                hidden = exposed * _ramp(hidden_dioptres[row, source], edge, slope)
-                share = hidden - exposed * _ramp(
-                    hidden_dioptres[row, source], behind_edge, behind_slope
-                )
-                line[planes, x] = own
-                line[planes + 1, x] = share
+                depth, deeper = dioptres[row, source], hidden_dioptres[row, source]
+                seen, through = _ramp(depth, edge, slope), max(outline[row, source], _ZERO)
+                own = (seen - _ramp(depth, behind_edge, behind_slope)) * (_ONE - through)
+                # What a surface hides counts only as far as the lens sees around the outline, and
+                # only in slices wholly behind the surface. Elsewhere it would shine through.
+                visible = (seen == _ZERO) & (abs(depth - focus) * reach >= -outline[row, source])
+                hidden = _ramp(deeper, edge, slope)
+                share = hidden - _ramp(deeper, behind_edge, behind_slope)
+                share = share if visible else _ZERO
+                seen += (_ONE - seen) * through if seen > _ZERO else _ZERO
+                line[planes, x], line[planes + 1, x] = own, share
                 line[count, at] += own + share
-                line[count + 1, at] += seen + hidden
+                line[count + 1, at] += hidden if share > _ZERO else seen
                 weighted |= int(own + share > _ZERO)
             for plane in range(count if weighted else 0):
                 for x in range(length):

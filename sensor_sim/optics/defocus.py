@@ -16,7 +16,7 @@ import numpy as np
 from isp.metadata import Box
 from isp.threads import for_strips
 from sensor_sim.optics import blur_kernels
-from sensor_sim.optics.occlusion import hidden_surface
+from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil, defocus_psf
 
 _TILE = 128
@@ -25,6 +25,8 @@ _SIGNED_RADII = np.concatenate([_RADII[:0:-1], -_RADII])
 # The radius in cells from which the grid is halved. One slice can afford a finer grid than many.
 _WIDEST_SLICE, _WIDEST_FLAT = 12, 24
 _SHARP_RADIUS = 0.02
+# An iris's corners, and the wider of two slices, reach beyond the nominal radius.
+_CORNER_REACH = 1.5
 _EVERYTHING, _NOTHING = (1e30, 1.0), (-1e30, 1.0)
 
 
@@ -36,6 +38,8 @@ class Surface:
     dioptres: np.ndarray
     box: Box | None = None
     """Outside this the planes are zero."""
+    feather: int = 0
+    """The cells over which an outline fades into what lies behind it."""
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -43,11 +47,9 @@ class Surface:
         return float(self.dioptres.min()), float(self.dioptres.max())
 
     @cached_property
-    def hidden(self) -> tuple[np.ndarray, np.ndarray]:
-        """The planes and dioptres of what is likely to lie behind each cell."""
-        if self.span[0] == self.span[1]:
-            return self.planes, self.dioptres
-        return hidden_surface(self.planes, self.dioptres)
+    def hidden(self) -> Hidden:
+        """What is likely to lie behind each cell."""
+        return hidden_surface(self.planes, self.dioptres, self.feather)
 
 
 class _Stencil(NamedTuple):
@@ -90,11 +92,12 @@ def defocus(
     radii = _SIGNED_RADII[first : np.searchsorted(-_SIGNED_RADII, -max(near, -widest)) + 1]
     knots = focus_dioptres - radii / radius_per_dioptre
     ramps = [_NOTHING, *zip(knots[1:], 1 / np.diff(knots), strict=True), _EVERYTHING]
+    lens = (focus_dioptres, _CORNER_REACH * radius_per_dioptre)
     bounds = [-math.inf, *knots, math.inf]
     slices = [
         _Slice(
             _pupil_stencil(float(radius), pupil, _WIDEST_SLICE),
-            np.array(ramps[index + 1] + ramps[index], np.float32),
+            np.array(ramps[index + 1] + ramps[index] + lens, np.float32),
             (bounds[index], bounds[index + 2]),
         )
         for index, radius in enumerate(radii)
@@ -109,7 +112,7 @@ def convolve(planes: np.ndarray, psf: np.ndarray, box: Box | None = None) -> np.
 
 
 def _whole(stencil: _Stencil) -> _Slice:
-    return _Slice(stencil, np.zeros(4, np.float32), (-math.inf, math.inf))
+    return _Slice(stencil, np.zeros(6, np.float32), (-math.inf, math.inf))
 
 
 @lru_cache(maxsize=512)
@@ -133,8 +136,11 @@ def _blur(surface: Surface, slices: list[_Slice], colors: slice) -> np.ndarray:
     planes = surface.planes[colors]
     count, rows, columns = planes.shape
     is_flat = len(slices) == 1
-    hidden, hidden_dioptres = (surface.planes, surface.dioptres) if is_flat else surface.hidden
-    sources = (planes, surface.dioptres, hidden[colors], hidden_dioptres)
+    # A flat surface never reads these.
+    hidden = (
+        Hidden(surface.planes, surface.dioptres, surface.dioptres) if is_flat else surface.hidden
+    )
+    sources = (planes, surface.dioptres, hidden.planes[colors], hidden.dioptres, hidden.outline)
     margin = max(item.stencil.margin for item in slices)
     unit = max(_TILE, *(item.stencil.scale for item in slices))
     size = unit * max(2 if is_flat else 1, round(3 * margin / unit))
@@ -157,7 +163,7 @@ def _blur(surface: Surface, slices: list[_Slice], colors: slice) -> np.ndarray:
                 reach = -(-item.stencil.margin // 16) * 16
                 if reach not in spans:
                     around = _grown(place, reach)
-                    spans[reach] = hidden_dioptres[around].min(), surface.dioptres[around].max()
+                    spans[reach] = hidden.dioptres[around].min(), surface.dioptres[around].max()
                 if spans[reach][1] <= item.span[0] or spans[reach][0] >= item.span[1]:
                     continue
             _add_slice(sources, item, count if is_flat else count + 2, place, tile)
@@ -174,7 +180,7 @@ def _grown(box: Box, margin: int) -> tuple[slice, slice]:
 
 
 def _add_slice(
-    sources: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    sources: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     item: _Slice,
     planes: int,
     place: Box,

@@ -116,7 +116,7 @@ class Imager:
         return layers, self._sharp_key(setup, moment), moment.dioptres, when
 
     def render(self, setup: Setup, moment: Moment, side: int = 0) -> np.ndarray:
-        """Return (colours, rows, columns). Do not change it.
+        """Return (colours, rows, columns).
 
         With a `side`, return what that half of the pupil gives in green, at half the size.
         """
@@ -135,8 +135,13 @@ class Imager:
                 image = image * np.maximum(1 - planes[-1], 0)
                 image += planes[:-1]
         image = np.zeros(shape, np.float32) if image is None else np.ascontiguousarray(image)
-        flare = self._camera.lens.flare
-        return add_flare(image, flare) if flare and not side else image
+        kept = [surface.planes for _, surface in (*self._sharp.values(), *self._halved.values())]
+        kept += [planes for _, planes in self._blurred.values()]
+        if any(np.may_share_memory(image, planes) for planes in kept):
+            image = image.copy()
+        if self._camera.lens.flare and not side:
+            add_flare(image, self._camera.lens.flare)
+        return image
 
     def _forget_all_but(self, layers: tuple[Layer, ...]) -> None:
         for gone in self._sharp.keys() - set(layers):
@@ -185,7 +190,9 @@ class Imager:
                 planes[one] = defocus(surface, focuses[index], radius, pupil, one)
         else:
             planes = defocus(surface, moment.dioptres, radius, pupil)
-        self._blurred[layer, side] = key, planes
+        # In a still scene the finished image is kept, and this would only take memory.
+        if any(map(setup.moves, setup.scene.layers)):
+            self._blurred[layer, side] = key, planes
         return planes
 
     @staticmethod
@@ -205,7 +212,8 @@ class Imager:
         lens, sensor, response = self._camera.lens, self._camera.sensor, self._response
         view = setup.view(setup.oversampling)
         palette = response.electrons(layer.reflectances, setup.scene.illuminant)
-        planes, dioptres = np.maximum(layer.paint(view, palette), 0), layer.dioptres(view)
+        planes = np.maximum(layer.paint(view, palette), 0)
+        dioptres = layer.dioptres(view, grown=True)
         if layer.mask is not None:
             mask = np.broadcast_to(layer.mask(view), planes.shape[1:])
             planes = np.concatenate([planes * mask, mask[None]])
@@ -223,7 +231,9 @@ class Imager:
                 soften_corners(plane, lens.corner_blur_um * 1e-6 * lens.opening(f_number) / cell_m)
         if lens.distortion and dioptres.size > 1:
             dioptres = distort(dioptres, lens.distortion, 1.0, nearest=True)
-        return Surface(planes, dioptres, None if layer.mask is None else _bounds(planes[-1]))
+        box = None if layer.mask is None else _bounds(planes[-1])
+        feather = max(1, round(view.magnification(np.shape(layer.depth_m) or planes.shape[1:])))
+        return Surface(planes, dioptres, box, feather)
 
     def _halve(self, layer: Layer, surface: Surface, factor: int) -> Surface:
         if self._halved.get(layer, (None,))[0] is not surface:

@@ -29,6 +29,27 @@ def _inside(index: int, count: int, mirror: bool) -> int:
     return min(folded, 2 * count - 1 - folded)
 
 
+def add_enlarged(planes: np.ndarray, coarse: np.ndarray, factor: int) -> None:
+    """Add to planes, in place, coarser ones that are enlarged by linear interpolation."""
+
+    def neighbors(axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        last = coarse.shape[axis] - 1
+        places = np.clip((np.arange(planes.shape[axis]) + 0.5) / factor - 0.5, 0, last)
+        before = places.astype(int)
+        return before, np.minimum(before + 1, last), (places - before).astype(np.float32)
+
+    left, right, across = neighbors(2)
+    wide = coarse.take(left, 2) * (1 - across) + coarse.take(right, 2) * across
+    above, _, down = neighbors(1)
+    slopes = np.diff(wide, axis=1, append=wide[:, -1:])
+
+    def add_strip(first: int, end: int) -> None:
+        rows = slice(first, end)
+        planes[:, rows] += wide[:, above[rows]] + slopes[:, above[rows]] * down[rows, None]
+
+    for_strips(add_strip, planes.shape[1])
+
+
 def move(planes: np.ndarray, shifts: np.ndarray, scale: float, *, mirror: bool) -> np.ndarray:
     """Enlarge planes about their centre, then shift each row by its own (down, right) cells.
 

@@ -1,15 +1,14 @@
 """What darkens and veils the image: vignetting, colour shading and flare."""
 
 import numpy as np
-from PIL import Image
 from scipy import fft
 
 from sensor_sim.optics.lens import Lens
+from sensor_sim.optics.resample import add_enlarged
 
 # The glow's parts: (standard deviation over the frame's width, share).
 _GLOW = ((0.015, 0.4), (0.05, 0.3), (0.15, 0.2), (2.0, 0.1))
 _GLOW_COLUMNS = 128
-_SMOOTH = Image.Resampling.BILINEAR
 
 
 def relative_illumination(
@@ -28,17 +27,16 @@ def relative_illumination(
     return light * (1 - tint * squared_radius)
 
 
-def add_flare(planes: np.ndarray, share: float) -> np.ndarray:
-    """Return planes in which a share of each point's light has spread into a wide glow."""
+def add_flare(planes: np.ndarray, share: float) -> None:
+    """Spread a share of each point's light into a wide glow, in place."""
     _, rows, columns = planes.shape
     factor = max(1, max(rows, columns) // _GLOW_COLUMNS)
-    coarse = np.array([Image.fromarray(plane).reduce(factor) for plane in planes])
+    tops, lefts = np.arange(0, rows, factor), np.arange(0, columns, factor)
+    bands = np.stack([planes[:, top : top + factor].mean(axis=1) for top in tops], axis=1)
+    coarse = np.add.reduceat(bands, lefts, axis=2) / np.diff(lefts, append=columns)
     down, across = (np.arange(count) / (2 * count * factor) * columns for count in coarse.shape[1:])
     squared = -2 * np.pi**2 * (down[:, None] ** 2 + across**2)
     transfer = sum(part * np.exp(squared * width**2) for width, part in _GLOW)
     glow = fft.idctn(fft.dctn(coarse, axes=(1, 2)) * share * transfer, axes=(1, 2))
-    veiled = planes * np.float32(1 - share)
-    box = (0, 0, columns / factor, rows / factor)
-    for plane, result in zip(np.maximum(glow, 0).astype(np.float32), veiled, strict=True):
-        result += np.asarray(Image.fromarray(plane).resize((columns, rows), _SMOOTH, box))
-    return veiled
+    planes *= np.float32(1 - share)
+    add_enlarged(planes, np.maximum(glow, 0).astype(np.float32), factor)

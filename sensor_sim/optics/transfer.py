@@ -70,7 +70,7 @@ def apply_transfer(
     radii = np.linspace(0, highest, _TABLE_LENGTH)
     otf = lens_otf(lens, f_number, wavelength_m, radii, dioptres)
     down, across = (_frequencies(count) / sampling.cell for count in plane.shape)
-    vertical, horizontal = (_sensor_otf(cycles, sampling) for cycles in (down, across))
+    vertical, horizontal = (_sensor_otf(count, sampling) for count in plane.shape)
     if otf.min() > 0.9999 and np.allclose(horizontal, 1):
         return
     spectrum = fft.dctn(plane, workers=thread_count())
@@ -89,7 +89,12 @@ def _frequencies(count: int) -> np.ndarray:
     return cycles - np.maximum(cycles - 0.4, 0) ** 2 / 0.2
 
 
-def _sensor_otf(cycles_per_m: np.ndarray, sampling: Sampling) -> np.ndarray:
+def _sensor_otf(count: int, sampling: Sampling) -> np.ndarray:
+    # A pixel of a whole number of cells has no kink to begin with.
+    cells = sampling.pixel_aperture / sampling.cell
+    is_smooth = np.isclose(cells, round(cells)) and not sampling.beam_split
+    cycles = np.arange(count) / (2 * count) if is_smooth else _frequencies(count)
+    cycles_per_m = cycles / sampling.cell
     # A scene gives each cell's mean, which is already a blur of one cell's width.
     aperture = np.sinc(cycles_per_m * sampling.pixel_aperture) / np.sinc(
         cycles_per_m * sampling.cell

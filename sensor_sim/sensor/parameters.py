@@ -41,6 +41,8 @@ class Sensor(Parameters):
     """Electrons for each photon, at the peak of the most sensitive colour."""
     crosstalk: float = Field(default=0.0, ge=0, le=0.2)
     """The share of a pixel's charge that each of its four neighbours collects."""
+    green_imbalance: float = Field(default=0.0, ge=-0.5, le=0.5)
+    """How much more sensitive a mosaic's greens are in even rows than in odd ones."""
     full_well_e: float = Field(default=30_000.0, ge=10, le=1e7)
     """The charge that a pixel holds."""
     nonlinearity: float = Field(default=0.0, ge=0, le=0.3)
