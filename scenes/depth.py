@@ -141,8 +141,8 @@ def fit_dioptres(depth_m: np.ndarray, view: View, *, grown: bool = False) -> np.
     near = view.fit(ndimage.maximum_filter(dioptres, 3), "nearest")
     far = view.fit(ndimage.minimum_filter(dioptres, 3), "nearest")
     edge = near - far > EDGE_RATIO * near
-    near, far = near[edge], far[edge]
     # Smoothing first turns the map's staircase outlines into curves.
-    smooth = view.fit(ndimage.gaussian_filter(dioptres, 0.7), "bilinear")
+    smooth = view.fit(ndimage.gaussian_filter(dioptres, 0.7), "bilinear").clip(far, near)
+    near, far = near[edge], far[edge]
     smooth[edge] = np.where(smooth[edge] > far + (0.35 if grown else 0.5) * (near - far), near, far)
     return smooth

@@ -26,7 +26,7 @@ def defocus_psf(radius: float, pupil: Pupil) -> np.ndarray:
         angle = math.pi / pupil.blades
         apothem = size * math.sqrt(angle / math.tan(angle))
         corner = apothem / math.cos(angle)
-    reach = math.ceil(corner + 0.5)
+    reach = math.ceil(corner + 0.5) + abs(pupil.side)
     y, x = np.ogrid[-reach : reach + 1, -reach : reach + 1]
     if pupil.blades:
         normals = math.radians(pupil.degrees) + 2 * angle * np.arange(pupil.blades)[:, None, None]

@@ -72,7 +72,8 @@ def _quantum_efficiency(sensor: Sensor, color: Color) -> np.ndarray:
         return np.array([np.interp(WAVELENGTHS_NM, nm, values, 0, 0) for nm, values in points])
     if color.method == "stacked":
         curves = np.array([_absorbed(*_JUNCTIONS_UM[letter]) for letter in letters])
-        curves *= _rise(405, 8)
+        # Without a filter against violet, the top layer would see far more of it than the eye.
+        curves *= _rise(435, 8)
     elif color.filters == "dyes":
         dyes = _prism() if color.method == "three_chip" else _dyes()
         silicon = _bell(560, 210) * _rise(395, 12)
