@@ -237,8 +237,8 @@ def list_cases(
 ) -> list[Case]:
     """Check the conditions, and combine them.
 
-    A case's seed follows from its scene's name, not its place in the list, so adding a picture to a
-    folder changes nothing for the others. Cameras and lights share seeds, which pairs them.
+    A case's seed follows from its conditions' names, not its place in the list, so adding a picture
+    to a folder changes nothing for the others.
     """
     for camera in cameras:
         rig.camera(camera)
@@ -249,13 +249,20 @@ def list_cases(
             raise SettingError(str(error)) from None
     axes: list[Any] = [dict.fromkeys(axis) or [None] for axis in (cameras, lux, illuminants)]
     return [
-        Case(scene, camera, level, illuminant, _case_seed(seed, scene, repeat))
+        Case(
+            scene,
+            camera,
+            level,
+            illuminant,
+            _case_seed((seed, scene, camera, level, illuminant), repeat),
+        )
         for scene, camera, level, illuminant, repeat in product(
             scene_names, *axes, range(seeds or 1)
         )
     ]
 
 
-def _case_seed(seed: int, scene: str, repeat: int) -> int:
-    digest = hashlib.sha256(ascii((seed, Path(scene).name)).encode()).digest()
+def _case_seed(conditions: tuple[object, ...], repeat: int) -> int:
+    names = [Path(str(condition)).name for condition in conditions]
+    digest = hashlib.sha256(ascii(names).encode()).digest()
     return (int.from_bytes(digest[:4], "big") + repeat) % 2**32

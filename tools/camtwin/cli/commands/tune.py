@@ -67,7 +67,7 @@ def tune(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Tune a pipeline for a camera and a light (default: phone, 20 lux), and test it."""
+    """Tune a pipeline for a camera and a light (default: phone, 5 lux), and test it."""
     from camtwin.lab import tune as library
 
     given: dict[str, Any] = {

@@ -60,9 +60,8 @@ def verdict(task: Task, results: Results) -> str:
         return "No algorithm completed the sweep."
     leader = ranked[0]
     score = _with_unit(metric, leader.scores[metric.key].value)
-    sentences = [
-        f"{leader.algorithm} {'leads' if ranked[1:] else 'scores'}: {metric.label} {score}."
-    ]
+    label = metric.label if metric.label.isupper() else metric.label.lower()
+    sentences = [f"{leader.algorithm} {'leads' if ranked[1:] else 'scores'} ({label}: {score})."]
     level = [one.algorithm for one in ranked if one.is_level_with_leader]
     if level:
         rivals = " or ".join(level) if len(level) < 3 else f"{len(level)} others"
@@ -129,7 +128,7 @@ def _findings(
         "Side by side",
         tag(
             "p.note",
-            f"The cases on which the algorithms differ most, with their {metric.title}.{enlarged}",
+            f"The cases on which the algorithms differ most, with their score: {metric.title}.{enlarged}",
         ),
         *(_comparison(metric, row, pictures) for row in rows if row),
     )

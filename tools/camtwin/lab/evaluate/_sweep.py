@@ -109,6 +109,8 @@ def plan_sweep(given: Sweep) -> Plan:
     )
 
     rig = Rig.make(sweep.settings, sweep.width, sweep.preset, sweep.config, develops=task.develops)
+    if sweep.lux and not task.takes_lux:
+        raise SettingError(f"{sweep.kind} trials draw their own light from the seed; give no lux")
     for key in sweep.vary:
         if key not in task.varies and not (task.develops and "." in key):
             raise SettingError(f"{sweep.kind} cannot vary '{key}'")

@@ -115,6 +115,7 @@ class Task:
     scenes: Sequence[str]
     cameras: Sequence[str]
     lux: Sequence[float] = ()
+    takes_lux: bool = True
     illuminants: Sequence[str] = ()
     seeds: int = 1
     width: int | None = 480

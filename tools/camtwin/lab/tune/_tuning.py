@@ -29,7 +29,7 @@ class Tuning(Parameters):
     """Names, pictures and folders. Without `test_scenes`, every third is held out."""
     test_scenes: tuple[str | Path, ...] = ()
     cameras: tuple[str | Path, ...] = Field(default=("phone",), min_length=1)
-    lux: tuple[Lux, ...] = Field(default=(20.0,), min_length=1)
+    lux: tuple[Lux, ...] = Field(default=(5.0,), min_length=1)
     illuminants: tuple[str, ...] = ()
     seeds: int = Field(default=1, ge=1)
     seed: int = Field(default=0, ge=0)

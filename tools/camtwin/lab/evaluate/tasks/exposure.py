@@ -12,13 +12,10 @@ from camtwin.lab.trials.exposure import EXPOSURE_SCENES
 from isp import RawFrame
 from isp.color import srgb_encode
 from isp.control import METERING
-from isp.errors import SettingError
 from isp.specs import parse_spec
 
 
 def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
-    if case.lux is not None:
-        raise SettingError("exposure trials draw their own light from the seed; leave out --lux")
     frames: list[RawFrame] = []
     scene, camera = rig.scene(case), rig.camera(case.camera)
     record = exposure_trial(
@@ -77,6 +74,7 @@ TASK = Task(
     scenes=EXPOSURE_SCENES,
     cameras=("full_frame",),
     seeds=2,
+    takes_lux=False,
     width=192,
     curves=Curves("After a step of six stops", "Frame", "Mean error (stops)", _step_response),
 )

@@ -55,7 +55,7 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
 
 def _in_focus_by_frames(records: Sequence[Record]) -> tuple[np.ndarray, np.ndarray]:
     frames = np.sort([record["frames"] for record in records if record["success"]])
-    limits = np.geomspace(1, 1.2 * max(record["frames"] for record in records), 120)
+    limits = np.geomspace(1, max(60, *(record["frames"] for record in records)), 200)
     return limits, 100 * np.searchsorted(frames, limits, side="right") / len(records)
 
 
@@ -83,11 +83,11 @@ TASK = Task(
     algorithms=SEARCHES.names,
     scenes=(
         *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
-        *("brick", "text", "color_checker"),
+        *("brick", "color_checker"),
     ),
     cameras=("full_frame", "phone"),
-    lux=(10.0, 1000.0),
-    width=288,
+    lux=(3.0, 1000.0),
+    width=384,
     varies=("measure",),
     curves=Curves(
         "In focus within so many frames", "Frames", "Trials (%)", _in_focus_by_frames, log_x=True
