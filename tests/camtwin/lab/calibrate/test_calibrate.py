@@ -144,6 +144,9 @@ def test_simulated_camera_from_its_dngs_alone(camtwin, tmp_path):
     twin = sensor_sim.Camera.load(tmp_path / "twin/camera.toml")
     errors = lab.recovery_errors(camera, twin, np.load(tmp_path / "twin/shading.npy"))
     assert max(errors.values()) < 0.05, errors
+    gray = scenes.load("flat")
+    times = [sensor_sim.SimulatedCamera(x, gray).ideal_exposure().seconds for x in (camera, twin)]
+    assert times[1] == pytest.approx(times[0], rel=0.2)
 
     # Under a light that the fit never saw, the twin still sees the colours as the camera does.
     scene = scenes.load("color_checker", illuminant=4000)

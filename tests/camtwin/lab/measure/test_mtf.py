@@ -54,6 +54,12 @@ def test_pixel_aperture_gives_a_sinc():
     assert result.at_nyquist == pytest.approx(2 / np.pi, abs=0.01)
 
 
+def test_an_aliased_edge_still_has_an_mtf50():
+    result = measure.mtf(edge(sigma=0.16))
+    assert result.mtf50 == pytest.approx(true_mtf50(0.16), rel=0.03)
+    assert "above Nyquist" in result.notes[0]
+
+
 def test_distortion_and_noise_do_not_bias_it():
     noise = np.random.default_rng(0).normal(0, 0.02, (6, 160, 96))
     found = [measure.mtf(edge(shape=(160, 96), bend=2) + sample).mtf50 for sample in noise]
@@ -69,6 +75,13 @@ def test_raw_is_measured_without_demosaicing(cfa, orientation):
     result = measure.mtf(isp.RawFrame(counts, cfa, 64, 1023, orientation=orientation))
     assert result.mtf50 == pytest.approx(true_mtf50(0.6), rel=0.01)
     assert result.direction == ("horizontal" if orientation > 4 else "vertical")
+
+
+def test_edge_under_strong_vignetting():
+    y, x = np.indices((360, 480)) - np.array([180, 240])[:, None, None]
+    light = 1 / (1 + 0.7 * (x**2 + y**2) / 300**2) ** 2
+    result = measure.mtf(edge(shape=(360, 480)) * light)
+    assert result.mtf50 == pytest.approx(true_mtf50(1), rel=0.02)
 
 
 def test_edge_is_found_among_other_things():

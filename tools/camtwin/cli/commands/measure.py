@@ -305,6 +305,8 @@ def _read(
         return read_picture(path)
     frame = read_raw(path, dump=dump)
     if not (develop or preset or config or settings):
+        for note in frame.notes:
+            tell(f"note: {path}: {note}")
         return frame
     from camtwin.cli.inputs import choose_pipeline
 

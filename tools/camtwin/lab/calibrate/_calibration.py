@@ -125,6 +125,7 @@ def calibrate(
     shading = flat.shading if flat else None
     chart_shots = list(session.read(shots[2], "chart"))
 
+    found.notes += [f"{shot}: {note}" for note, shot in session.notes.items()]
     if frames := session.firsts:
         _sensor.record_levels(found, session.first, dark, flat)
         through_lens = frames.get("flat") or frames.get("chart") or session.first
@@ -154,6 +155,8 @@ def calibrate(
     if shading is not None:
         camera = _twin.with_shading(found, camera, shading, frames["flat"], free_view=base is None)
         found.side_files["shading.npy"], found.tuning["shading.map"] = shading, "shading.npy"
+    if base is None and frames:
+        camera = _twin.with_speed(found, camera, session.first.shot.iso)
     _twin.record_assumptions(found, camera)
     tuning = _tuned(found, pipeline or Pipeline.preset("photo"), dark)
     values = dict(sorted(found.values.items(), key=lambda item: [*_TITLES].index(item[1].source)))

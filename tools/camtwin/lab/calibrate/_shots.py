@@ -42,6 +42,8 @@ class Session:
     firsts: dict[str, RawFrame] = field(default_factory=dict)
     """The first frame of each kind."""
     files: list[Path] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
+    """Each warning from reading, and the first shot that had it."""
     _first_name: str = ""
 
     @property
@@ -66,6 +68,9 @@ class Session:
             self._check(frame, name, any_gain=kind == "chart")
             if self.black is not None and self.has_first_gain(frame):
                 frame = frame.replace(black_level=self.black)
+            for note in frame.notes:
+                if "black level" not in note or (kind != "dark" and self.black is None):
+                    self.notes.setdefault(note, name)
             yield name, frame
 
     def _open(self, path: Path) -> RawFrame:

@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from camtwin.lab.calibrate._findings import Findings, rounded
 from isp.cfa import Cfa
 from isp.frame import RawFrame
+from isp.metadata import Exposure
 from sensor_sim import Camera, factory
 from sensor_sim.sensor.response import Response
 
@@ -150,6 +151,18 @@ def with_shading(
             "was the light even? The ISP's map follows them."
         )
     return twin
+
+
+def with_speed(found: Findings, camera: Camera, iso: float | None) -> Camera:
+    """Size the light-gathering area so that the twin has the files' ISO speed."""
+    if not iso or not 1 <= iso <= 1e7:
+        return camera
+    pitch = camera.sensor.pixel_pitch_um
+    whole = camera.updated({"sensor.photosite_um": None})
+    fields = factory.frame_fields(whole, Response(whole.sensor, whole.color), Exposure(seconds=1))
+    side = min(max(pitch * math.sqrt(iso / fields["shot"].iso), 0.1), pitch)
+    found.record("photosite_um", side, "assumed", f"to match the files' ISO {iso:g}")
+    return camera.updated({"sensor.photosite_um": found["photosite_um"]})
 
 
 def record_assumptions(found: Findings, camera: Camera) -> None:

@@ -19,6 +19,7 @@ _KNOT_PIXELS = 0.25
 _REACH_PIXELS = 64
 # Holds the spline where an angle such as 1:2 leaves knots without samples; too weak to blur.
 _STIFFNESS = 1e-4
+_SHADING_WEIGHT = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +191,10 @@ def _clutter(guide: np.ndarray, distance: np.ndarray, used: np.ndarray) -> float
     profile = np.bincount(bins, guide[used]) / np.maximum(np.bincount(bins), 1)
     residual = np.zeros(guide.shape)
     residual[used] = guide[used] - profile[bins]
+    # Vignetting and uneven light along the edge scale the profile but hardly change its shape.
+    for side in (used & (distance > 0), used & (distance <= 0)):
+        rows = np.nonzero(side)[0]
+        residual[side] -= (1 - _SHADING_WEIGHT) * Polynomial.fit(rows, residual[side], 2)(rows)
     height = np.median(guide[used & (distance > 0)]) - np.median(guide[used & (distance < 0)])
     noise = np.diff(residual, axis=0)[used[1:]].var() / 2
     structure = ndimage.uniform_filter(residual, 5)[used].var() - noise / 25

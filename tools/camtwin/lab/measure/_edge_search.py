@@ -30,7 +30,7 @@ def edge_regions(picture: Linear) -> Iterator[Box]:
         slope = abs(along[1 - major] / along[major])
         extent = 0.8 * length * factor * abs(along[major])
         for reach in (max(_REACHES_PIXELS[0], 4 * width * factor), *_REACHES_PIXELS[1:]):
-            long = min(extent, _LONGEST_PIXELS, 2 * reach / max(slope, 1e-3))
+            long = min(extent, _LONGEST_PIXELS, 2 * reach / max(slope, 0.4))
             sides = long / 2, reach + long * slope / 4
             down, across = sides if major == 0 else sides[::-1]
             top, left = max(0, round(y - down)), max(0, round(x - across))

@@ -12,7 +12,9 @@ from camtwin.lab.measure._linear import Encoding, Linear, Source
 from isp.errors import InputError
 from isp.metadata import Box
 
-_FREQUENCIES = np.linspace(0, 1, 501)
+# A sharpened, aliased edge may stay above one half until past the end of the usual curve.
+_FREQUENCIES = np.linspace(0, 2, 1001)
+_SHOWN = _FREQUENCIES <= 1
 # A picture up to this side may be a crop that was made to be measured whole.
 _LARGEST_CROP = 640
 # A region that the user chose may be less clean than one that we pick.
@@ -25,7 +27,7 @@ class Mtf:
     """A slanted edge's response. Frequencies are in cycles/pixel, across the edge."""
 
     mtf50: float
-    """Where the response first falls to 0.5. NaN if that is beyond 1 cycle/pixel."""
+    """Where the response first falls to 0.5. NaN if that is beyond 2 cycles/pixel."""
     mtf10: float
     at_nyquist: float
     peak: float
@@ -69,6 +71,7 @@ def mtf(source: Source, *, encoding: Encoding = "linear", roi: Box | None = None
         except InputError as error:
             raise InputError(f"no slanted edge in the region: {error}") from None
     response = _response(edge, edge.weights @ edge.spread)
+    is_picked = roi is None and box[2:] != picture.shape
     return Mtf(
         mtf50=_crossing(response, 0.5),
         mtf10=_crossing(response, 0.1),
@@ -78,13 +81,13 @@ def mtf(source: Source, *, encoding: Encoding = "linear", roi: Box | None = None
         degrees=edge.degrees,
         direction=edge.direction,
         roi=box,
-        frequencies=_FREQUENCIES.copy(),
-        response=response,
+        frequencies=_FREQUENCIES[_SHOWN],
+        response=response[_SHOWN],
         channels={
-            letter: _response(edge, spread)
+            letter: _response(edge, spread)[_SHOWN]
             for letter, spread in zip(picture.cfa.colors, edge.spread, strict=True)
         },
-        notes=_notes(edge, picture.clip, is_picked=roi is None and box[2:] != picture.shape),
+        notes=_notes(edge, response, picture.clip, is_picked=is_picked),
     )
 
 
@@ -135,12 +138,14 @@ def _crossing(response: np.ndarray, level: float) -> float:
     return float(np.interp(level, response[pair], _FREQUENCIES[pair]))
 
 
-def _notes(edge: Edge, clip: float, *, is_picked: bool) -> tuple[str, ...]:
+def _notes(edge: Edge, response: np.ndarray, clip: float, *, is_picked: bool) -> tuple[str, ...]:
     notes = []
     if is_picked:
         notes.append("The edge was picked from a larger picture; check that it is a chart's.")
     if np.median(edge.spread[:, edge.distances > 0], axis=1).max() >= 0.995 * clip:
         notes.append("The bright side is clipped, which makes the edge seem sharper.")
+    if response[_FREQUENCIES <= 0.5].min() >= 0.5:
+        notes.append("MTF50 lies above Nyquist, where detail aliases; compare at Nyquist instead.")
     if edge.gap_pixels > 0.4:
         notes.append(
             f"At {edge.degrees:.1f}° pixels sample the edge coarsely, so high frequencies are "
