@@ -1,5 +1,6 @@
 from . import control as control
 from . import io as io
+from . import video as video
 from . import vision as vision
 from .cfa import Cfa as Cfa
 from .errors import CamtwinError as CamtwinError
@@ -27,5 +28,6 @@ __all__ = [
     "demosaic",
     "io",
     "read_raw",
+    "video",
     "vision",
 ]
