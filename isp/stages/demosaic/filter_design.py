@@ -12,7 +12,9 @@ from isp.cfa import Cfa
 from isp.color import IDEAL_FILTERS
 
 _BRIGHTNESS_POWER, _BRIGHTNESS_STRETCH = 1.5, 4.5
-_COLOR_POWER, _COLOR_STRETCH, _COLOR_SHARE = 1.3, 3.0, 0.09
+_COLOR_POWER, _COLOR_STRETCH = 1.3, 3.0
+# A filter that knows no direction must expect more colour, or coloured edges become zippers.
+_COLOR_SHARE, _UNDIRECTED_COLOR_SHARE = 0.1, 0.2
 
 
 def surroundings(cfa: Cfa, row: int, column: int) -> tuple[np.ndarray, np.ndarray]:
@@ -50,11 +52,12 @@ def interpolators(
     passes /= passes.sum(axis=1, keepdims=True)
     # Green is closest to brightness, and every filter sees a little that no other does.
     kinship = passes @ np.diag([1, 0.4, 1]) @ passes.T + 0.02 * np.eye(len(letters))
+    share = _COLOR_SHARE if along else _UNDIRECTED_COLOR_SHARE
 
     def spread(steps: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         brightness = _distance(steps, along, _BRIGHTNESS_STRETCH) ** _BRIGHTNESS_POWER
         color = _distance(steps, along, _COLOR_STRETCH) ** _COLOR_POWER
-        return brightness + _COLOR_SHARE * kinship[first[:, None], second] * color
+        return brightness + share * kinship[first[:, None], second] * color
 
     identity = np.eye(len(letters))
     among = spread(offsets[:, None] - offsets, colors, colors)

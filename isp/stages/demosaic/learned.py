@@ -18,7 +18,7 @@ from isp.stages.demosaic.method import DEMOSAICERS, Steps, perceptual, red_site
 from isp.stages.demosaic.residual import residual
 from isp.stages.demosaic.weighted_sums import NO_FLOOR, POSITIONS, weighted_sums
 
-LAYERS, WIDTH = 5, 20
+LAYERS, WIDTH = 7, 20
 # Channel 4 × colour + site of an RGGB cell holds a colour at a site. These were not measured.
 CHANNELS, MISSING = 12, (1, 2, 3, 4, 7, 8, 9, 10)
 WEIGHTS_FILE = "learned.npy"
@@ -28,7 +28,7 @@ _HALO = 2 * LAYERS + 1
 @DEMOSAICERS.register
 @perceptual
 def learned(cfa: Cfa) -> Steps:
-    """The residual method, corrected by a five-layer convolutional network of 14,400 weights."""
+    """The residual method, corrected by a seven-layer convolutional network of 21,600 weights."""
     return [*residual(cfa), Step(_correct, red_site(cfa), _weights(), _HALO, in_place=True)]
 
 

@@ -49,7 +49,11 @@ def mean_cpsnr(
 
 def libraw(mosaic: np.ndarray, cfa: str) -> np.ndarray:
     """Demosaic by LibRaw alone: AHD for Bayer, and Markesteijn's three passes for X-Trans."""
-    frame = isp.RawFrame(np.rint(mosaic * 65535).astype(np.uint16), cfa)
+    # LibRaw refuses X-Trans frames smaller than its tiles, so the last six lines are repeated.
+    rows, columns = (
+        np.r_[:size, size - 6 + np.arange(max(516 - size, 0)) % 6] for size in mosaic.shape
+    )
+    frame = isp.RawFrame(np.rint(mosaic[rows][:, columns] * 65535).astype(np.uint16), cfa)
     with rawpy.imread(io.BytesIO(isp.io.encode_dng(frame))) as raw:
         picture = raw.postprocess(
             demosaic_algorithm=rawpy.DemosaicAlgorithm.AHD,
@@ -60,7 +64,7 @@ def libraw(mosaic: np.ndarray, cfa: str) -> np.ndarray:
             adjust_maximum_thr=0,
             output_bps=16,
         )
-    return picture / 65535
+    return picture[: mosaic.shape[0], : mosaic.shape[1]] / 65535
 
 
 def milliseconds(cfa: str, method: str) -> float:
