@@ -66,7 +66,7 @@ def night(
     brightness: Annotated[float, Field(gt=0, le=1e6)] = 300.0,
     seed: Seed = 0,
 ) -> Scene:
-    """Point lights far behind a dim print at 1.2 m, for bokeh, flare, blooming and smear."""
+    """Point lights far behind a print at 1.2 m, for bokeh, flare, blooming and smear."""
     random = np.random.default_rng(seed)
     places = random.uniform((-0.45, -0.8), (0.3, 0.8), (lights, 2))
     colors = random.choice(_LAMP_COLORS, lights) * brightness * random.uniform(0.2, 1, (lights, 1))
