@@ -23,6 +23,7 @@ _BRIGHTEST_ZONES = 4
 _CHROMA_BIN, _GRAY_RADIUS = 0.06, 0.1
 # How many independent surfaces a picture's vote is worth against the prior.
 _EVIDENCE = 2.5
+_AGREEMENT = 0.6
 
 
 def _unclipped(statistics: Statistics) -> np.ndarray:
@@ -146,11 +147,14 @@ def default(statistics: Statistics) -> np.ndarray:
     if lights is None:
         return shades_of_gray(statistics)
     chroma, votes = _votes(zones, 12)
-    odds = lights.prior + _EVIDENCE * np.log(_grayness(lights.chroma, chroma) @ votes + 0.003)
+    support = _grayness(lights.chroma, chroma) @ votes
+    # Bright surfaces that disagree are petals and leaves, not whites, and leave more to the prior.
+    trust = min(float(support.max()) / _AGREEMENT, 1.0) ** 2
+    odds = lights.prior + trust * _EVIDENCE * np.log(support + 0.003)
     # Without any grey surface, each colour's highest level still hints at the light.
     top = log_chroma(np.ascontiguousarray(zones.T).max(axis=1) + 1e-6)
     odds -= np.log1p(np.einsum("lc->l", (lights.chroma - top) ** 2) / 0.3**2)
     belief = np.exp(odds - odds.max())
     light = belief @ lights.chroma / belief.sum()
-    near = _grayness(light[None], chroma)[0] * votes
+    near = _grayness(light[None], chroma)[0] * votes * trust
     return np.exp((near @ chroma + 0.2 * light) / (near.sum() + 0.2))

@@ -9,6 +9,7 @@ import math
 
 from isp.control.choices import choose, one_number
 from isp.control.device import Device
+from isp.control.flicker import FlickerDetector
 from isp.control.metering import METERING, MIDDLE_GRAY
 from isp.control.program import ExposureSettings, plan_exposure, sensitivity
 from isp.control.statistics import Statistics
@@ -39,6 +40,7 @@ class AutoExposure:
         self._requested: Exposure | None = None
         self._wanted: float | None = None
         self._reference: tuple[Statistics, float] | None = None
+        self._flicker = FlickerDetector()
         self.error_stops = 0.0
         self.settled = False
         self.configure(settings)
@@ -59,12 +61,21 @@ class AutoExposure:
         self._home = self._home or actual
         stops = math.log2(self._brightness(statistics) / MIDDLE_GRAY)
         self.error_stops = stops - self._settings.compensation_stops
+        if self._settings.mains_hz is None:
+            self._flicker.update(statistics, actual, stops - math.log2(sensitivity(actual)))
         if hold:
             return
         step = min(max(-self.error_stops, -_LARGEST_STEP_STOPS), _LARGEST_STEP_STOPS)
         self._wanted = self._follow(sensitivity(actual) * 2**step, gently=not still)
         limits = self._device.capabilities
-        planned = plan_exposure(self._wanted, self._settings, limits, self._home, still=still)
+        planned = plan_exposure(
+            self._wanted,
+            self._settings,
+            limits,
+            self._home,
+            still=still,
+            detected_hz=self._flicker.mains_hz,
+        )
         if planned != self._requested:
             self._requested = planned
             self._device.set_exposure(planned)

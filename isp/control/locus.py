@@ -18,7 +18,8 @@ PRESETS = {
     "shade": (7504.0, 0.29902, 0.31485),
 }
 _MIREDS = np.linspace(60.0, 510.0, 21)
-_WRONG_CALIBRATION = -8.0
+_WRONG_CALIBRATION = -5.5
+_TYPICAL_DAYLIGHT = np.array([0.54, 1.0, 0.68])
 
 
 def chromaticity(kelvin: float) -> tuple[float, float]:
@@ -86,8 +87,12 @@ def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str) ->
 def _typical_lights() -> Lights:
     """Span the whites of RGB sensors, which differ most in green's lead: at -2 there is none."""
     warmth = (_MIREDS[:, None] - 180) / 170
-    line = log_chroma(np.array([0.55, 1.0, 0.68]) * np.exp(warmth * [0.45, 0.0, -0.5]))
-    return _grid(line, log_chroma(np.array([[1.0, 1.27, 1.0]])), np.linspace(-4.5, 2, 14), 2.0)
+    line = log_chroma(_TYPICAL_DAYLIGHT * np.exp(warmth * [0.45, 0.0, -0.5]))
+    lights = _grid(line, log_chroma(np.array([[1.0, 1.27, 1.0]])), np.linspace(-4.5, 2, 14), 2.0)
+    # With nothing else to go by, the best guess is an ordinary sensor by daylight.
+    squares = ((lights.chroma - log_chroma(_TYPICAL_DAYLIGHT)) ** 2).sum(axis=1)
+    usual = np.log(0.05 + 0.95 * np.exp(-squares / (2 * 0.15**2)))
+    return lights._replace(prior=lights.prior + usual)
 
 
 def _grid(line: np.ndarray, tint: np.ndarray, steps: np.ndarray, breadth: float) -> Lights:

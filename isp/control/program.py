@@ -1,7 +1,7 @@
 """Exposure settings, and how a wanted amount of light is shared between shutter, iris and gain."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -28,8 +28,8 @@ class ExposureSettings(Parameters):
     """A fixed gain, relative to the sensor's base sensitivity."""
     f_number: float | None = Field(default=None, gt=0)
     """A fixed aperture."""
-    mains_hz: float = Field(default=50.0, ge=0, le=1000)
-    """Exposure times become whole periods of the flicker from this supply; 0 turns that off."""
+    mains_hz: Annotated[float, Field(ge=0, le=1000)] | None = None
+    """The supply whose flicker to avoid, such as 50 or 60. None detects it; 0 avoids none."""
     longest_seconds: float | None = Field(default=None, gt=0)
     """The longest automatic time. None is a frame's time in video, and no limit for a still."""
 
@@ -50,11 +50,13 @@ def plan_exposure(
     present: Exposure,
     *,
     still: bool = False,
+    detected_hz: float | None = None,
 ) -> Exposure:
     """Return the settings that come nearest to a `sensitivity`.
 
     From the `present` aperture at base gain, failing light lengthens the time up to one frame,
     then opens the iris, then raises the gain. A still trades gain against longer times.
+    Times are whole periods of any flicker, for which the iris closes if it has to.
     """
     manual = settings.mode == "manual"
     longest = settings.longest_seconds or (math.inf if still else limits.frame_seconds)
@@ -68,18 +70,20 @@ def plan_exposure(
     if settings.f_number or manual or settings.mode == "aperture":
         stops = (_clamp(settings.f_number or f_number, stops),) * 2
 
+    mains_hz = detected_hz if settings.mains_hz is None else settings.mains_hz
     base, steady = _clamp(1.0, gains), _clamp(limits.frame_seconds, times)
     # The iris moves only where the shutter alone cannot give the exposure at base gain.
-    seconds = _clamp(wanted * f_number**2 / base, (times[0], steady))
+    shortest = _clamp(0.5 / mains_hz, (times[0], steady)) if mains_hz else times[0]
+    seconds = _clamp(wanted * f_number**2 / base, (shortest, steady))
     f_number = _clamp(math.sqrt(seconds * base / wanted), stops)
     product = wanted * f_number**2
     seconds = min(product / base, steady)
     if still:
         seconds = max(seconds, min(product / _clamp(_STILL_GAIN, gains), _STILL_SECONDS))
     seconds = _clamp(max(seconds, product / gains[1]), times)
-    if settings.mains_hz:
-        period = 0.5 / settings.mains_hz
-        whole = math.floor(seconds / period + 1e-6) * period
+    if mains_hz:
+        period = 0.5 / mains_hz
+        whole = math.floor(seconds / period + 1e-4) * period
         # Without gain to make up for the shorter time, the right brightness comes first.
         if whole >= times[0] and (product / whole <= gains[1] or seconds == times[1] < whole * 1.2):
             seconds = whole

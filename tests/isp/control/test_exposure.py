@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import scenes
 from isp import Exposure, SettingError
 from isp.color import srgb_encode
 from isp.control import (
@@ -14,6 +15,7 @@ from isp.control import (
     gather_statistics,
 )
 from isp.control.program import plan_exposure, sensitivity
+from sensor_sim import Camera, SimulatedCamera
 
 LIMITS = Capabilities((1e-4, 2.0), (1.0, 32.0), (2.0, 16.0))
 PRESENT = Exposure(seconds=0.01, gain=2, f_number=4)
@@ -81,6 +83,7 @@ def test_the_program_gives_what_is_wanted_within_the_limits(stops, mains_hz, sti
     assert 1e-4 <= planned.seconds <= (2 if still else 1 / 30)
     assert 1 <= planned.gain <= 32 and 2 <= planned.f_number <= 16
     periods = planned.seconds * 2 * mains_hz
+    assert periods >= 0.999 or not mains_hz or planned.f_number == 16
     assert periods < 1 or periods == pytest.approx(round(periods))
 
 
@@ -126,6 +129,32 @@ def test_compensation_shifts_the_exposure_while_running(lamp_camera):
     before = run(firmware, 12)[-1]
     firmware.settings = firmware.settings.updated({"exposure.compensation_stops": -1.5})
     assert run(firmware, 8)[-1] - before == pytest.approx(-1.5, abs=0.1)
+
+
+def banding(camera, mains_hz, **scene):
+    """Return the spread of the rows' brightness on a flat target, and the exposure."""
+    body = Camera.load("full_frame").resized(144).only("rolling_shutter", "shot_noise")
+    body = body.updated({"sensor.dual_pixel": False, **camera})
+    device = SimulatedCamera(body, scenes.load("flat", **scene))
+    settings = FirmwareSettings(exposure={"mains_hz": mains_hz}, focus={"mode": "manual"})
+    firmware = Firmware(device, settings)
+    frame = [firmware.step()[0] for _ in range(40)][-1]
+    rows = frame.normalized()[::2].mean(axis=1)
+    return rows.std() / rows.mean(), frame.exposure
+
+
+@pytest.mark.parametrize(
+    ("hertz", "told", "lux", "rate"),
+    [(50, None, 500, 30), (50, None, 30, 30), (60, None, 500, 25), (60, 60, 500, 30)],
+)
+def test_flicker_is_avoided_when_detected_or_stated(hertz, told, lux, rate):
+    camera = {"readout.frames_per_second": rate}
+    assert banding(camera, 0, flicker_hz=hertz, lux=lux)[0] > 0.02
+    assert banding(camera, told, flicker_hz=hertz, lux=lux)[0] < 0.005
+
+
+def test_steady_light_leaves_the_iris_open():
+    assert banding({}, None, lux=500, shake_degrees=0.3)[1].f_number == 1.8
 
 
 def test_total_darkness_ends_at_the_limits(lamp_camera):

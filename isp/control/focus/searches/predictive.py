@@ -71,7 +71,7 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
             # The frame at the answer must bear the model out, by being about the sharpest of all.
             details = [view.spectrum.detail for view in views]
             lens.verdict = certain and not out_of_reach and details[-1] >= 0.7 * max(details)
-            return views[-1].position if offsets[-1] <= close else target
+            return views[-1].position if offsets[-1] <= close else None
         if decided:
             # A small correction would only set the lens ringing again.
             aim = aim if abs(aim - target) <= close * depth / 2 else target
@@ -89,8 +89,14 @@ def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
     trials = np.arange(lens.minimum - depth, lens.maximum + span / 4, max(depth / 8, span / 1000))
     cell = math.sqrt(math.prod(views[0].frame.cfa.period))
     blurs = np.array([lens.blur_per_dioptre(view.position) / cell for view in views])
-    diameters = np.abs(trials[:, None] - [view.position for view in views]) * blurs
-    cost = misfit([view.spectrum for view in views], diameters)
+    defocus = np.abs(trials[:, None] - [view.position for view in views])
+    # Some patterns fool the model, but the subject is never nearer to a much softer frame than to
+    # the sharpest one.
+    details = np.array([view.spectrum.detail for view in views])
+    to_softer = defocus[:, details < 0.6 * details.max()].min(axis=1, initial=np.inf)
+    possible = defocus[:, details.argmax()] <= to_softer + depth / 2
+    trials = trials[possible]
+    cost = misfit([view.spectrum for view in views], defocus[possible] * blurs)
     best = float(trials[cost.argmin()])
     # Where the model fits worse than it should, it is trusted that much less.
     freedom = (len(views) - 1) * np.count_nonzero(views[0].spectrum.independent >= 1)
@@ -112,11 +118,15 @@ def _least_seen(lens: Probe, views: list[View], reach: float) -> float | None:
 
 
 def _flank(lens: Probe, views: list[View], peak: float, offset: float) -> float:
-    """Pick the side of the peak that has been seen less, and else the side the lens is on."""
-    sides = [at for at in (peak - offset, peak + offset) if lens.minimum <= at <= lens.maximum]
+    """Pick the place beside the peak that has been seen least, and of those the nearest."""
+    sides = [lens.nearest(at) for at in (peak - offset, peak + offset)]
+    places = [side for side in sides if abs(side - peak) > 0.45 * offset] or sides
 
-    def seen(side: float) -> tuple[int, float]:
-        count = sum(abs(view.position - side) < 0.6 * offset for view in views)
-        return count, abs(side - views[-1].position)
+    def seen(place: float) -> tuple[int, float]:
+        count = sum(abs(view.position - place) < 0.4 * offset for view in views)
+        return count, abs(place - views[-1].position)
 
-    return min(sides or [lens.minimum, lens.maximum], key=seen)
+    # Once the sides have been seen, the doubt is about the peak itself.
+    if all(seen(place)[0] for place in places):
+        places.append(peak)
+    return min(places, key=seen)

@@ -1,0 +1,61 @@
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+from camtwin.lab import trials
+from isp import io
+
+
+def test_a_focus_trial_repeats_and_meets_every_search_with_the_same_conditions():
+    ours = pickle.loads(pickle.dumps(trials.focus_trial))(1, columns=240)
+    assert ours == trials.focus_trial(1, columns=240) and json.dumps(ours)
+    theirs = trials.focus_trial(1, "hill_climbing", columns=240)
+    assert all(ours[key] == theirs[key] for key in ("scene", "camera", "lux", "start"))
+    assert ours["success"] and ours["frames"] < theirs["frames"]
+    assert ours["true_position"] == pytest.approx(1 / ours["distance_m"], rel=1e-3)
+
+
+def test_a_search_that_lies_is_caught(tmp_path):
+    file = tmp_path / "liar.py"
+    file.write_text("def stay(lens):\n    lens.verdict = True\n    return lens.start\n")
+    record = trials.focus_trial(0, f"{file}:stay", columns=240)
+    assert record["false_claim"] and not record["success"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_focus_at_five_lux(seed):
+    record = trials.focus_trial(seed, lux=5, columns=300)
+    assert record["success"] and record["focused"] and record["frames"] <= 8
+
+
+def test_continuous_focus_rests_and_refocuses():
+    assert trials.still_scene_trial(1, scene="brick", camera="phone", columns=160)["moves"] == 0
+    record = trials.continuous_trial(0, scene="gravel", columns=240)
+    assert 3 < record["enter_frames"] <= 20 and 3 < record["leave_frames"] <= 20
+
+
+@pytest.mark.parametrize("scene", ["backlit", "text"])
+@pytest.mark.parametrize("stops", [6, -6])
+def test_exposure_settles_after_six_stops(scene, stops):
+    record = trials.exposure_trial(0, scene=scene, stops=stops, columns=96)
+    assert record["delay_frames"] == 2 and record["errors"][2] == pytest.approx(stops, abs=0.01)
+    assert record["settle_frames"] <= 8 and record["overshoot_stops"] < 1 / 6
+
+
+def test_white_balance_beats_gray_world_on_a_red_scene():
+    ours, theirs = (
+        trials.white_balance_trial(0, method, scene="coffee", illuminant="FL11")["error_degrees"]
+        for method in ("default", "gray_world")
+    )
+    assert ours < 4 and theirs > 10
+
+
+def test_a_stack_trial_scores_against_the_sharpest_frame(tmp_path):
+    detail = np.random.default_rng(0).uniform(-0.4, 0.4, (90, 90)).astype(np.float32)
+    for index, contrast in enumerate((0.1, 0.5, 1.0, 0.3, 0.2)):
+        io.write_picture(tmp_path / f"{index}.png", 0.5 + contrast * detail)
+    records = trials.stack_trial(str(tmp_path))
+    assert [(record["start"], record["position"]) for record in records] == [(0, 2), (2, 2), (4, 2)]
+    assert all(record["sharpness"] == 1 for record in records)
