@@ -10,14 +10,18 @@ from .errors import SettingError as SettingError
 from .frame import RawFrame as RawFrame
 from .io import read_raw as read_raw
 from .metadata import Exposure as Exposure
+from .pipeline import Budget as Budget
+from .pipeline import Governor as Governor
 from .pipeline import Pipeline as Pipeline
 from .pipeline import Result as Result
 from .stages.demosaic.function import demosaic as demosaic
 
 __all__ = [
+    "Budget",
     "CamtwinError",
     "Cfa",
     "Exposure",
+    "Governor",
     "InputError",
     "OutputError",
     "Pipeline",

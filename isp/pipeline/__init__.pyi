@@ -1,4 +1,10 @@
+from .budget import Budget as Budget
+from .budget import Latency as Latency
+from .budget import Timekeeper as Timekeeper
 from .context import Context as Context
+from .governor import BudgetReport as BudgetReport
+from .governor import Decision as Decision
+from .governor import Governor as Governor
 from .pipeline import Pipeline as Pipeline
 from .pipeline import Result as Result
 from .stage import STAGES as STAGES
@@ -13,13 +19,19 @@ from .taps import Tap as Tap
 
 __all__ = [
     "STAGES",
+    "Budget",
+    "BudgetReport",
     "Context",
+    "Decision",
+    "Governor",
+    "Latency",
     "Pipeline",
     "Result",
     "Stage",
     "Step",
     "Tap",
     "Tile",
+    "Timekeeper",
     "at",
     "inline",
     "kernel",

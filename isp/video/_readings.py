@@ -31,7 +31,7 @@ class Reading:
     """Of each colour's counts since the last frame; None at a cut."""
     green: int
     metered: float
-    """The frame's overall brightness."""
+    """The frame's median brightness, which clipped highlights leave alone."""
     sensitivity: float | None
     balance: np.ndarray
     stops: float
@@ -73,12 +73,13 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
             change = level_change(last[0] - (guess or 0), picture, floor, (last[1], ceiling))
         last = picture + (guess or 0), ceiling, layout
         guessed_white = any(note.startswith(_GUESSED_WHITE) for note in frame.notes)
+        green = max(frame.cfa.colors.find("G"), 0)
         gain = (frame.exposure and frame.exposure.gain, frame.shot.iso)
         yield Reading(
             mode=(*layout, gain, None if guessed_white else frame.white_level),
             change=change,
-            green=max(frame.cfa.colors.find("G"), 0),
-            metered=2 * math.log2(np.sqrt(np.maximum(picture, floor)).mean()),
+            green=green,
+            metered=math.log2(max(float(np.median(picture[..., green])), floor)),
             sensitivity=math.log2(sensitivity(frame.exposure)) if frame.exposure else None,
             balance=np.log2(context.gains),
             stops=stops,

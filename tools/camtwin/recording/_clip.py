@@ -62,7 +62,6 @@ class ClipWriter:
         self.size = (0, 0)
         self._av = _pyav()
         self._shape: tuple[int, ...] = ()
-        self._tick = -1
         self._container: Any = None
         self._stream: Any = None
         self._converter = self._av.video.reformatter.VideoReformatter()
@@ -75,8 +74,8 @@ class ClipWriter:
     def __exit__(self, *problem: Any) -> None:
         self._open.__exit__(*problem)
 
-    def write(self, picture: np.ndarray, seconds: float | None = None) -> None:
-        """Add a uint8 sRGB or grey picture, at this time if the camera fell behind the rate."""
+    def write(self, picture: np.ndarray) -> None:
+        """Add a uint8 sRGB or grey picture."""
         if self._container is None:
             raise OutputError(f"{self.path}: write to a ClipWriter inside its `with` block")
         picture = np.asarray(picture)
@@ -103,8 +102,7 @@ class ClipWriter:
             dst_colorspace="ITU709",
             dst_color_range="MPEG",
         )
-        self._tick = max(self._tick + 1, round((seconds or 0) * self.rate))
-        frame.pts, frame.time_base = self._tick, 1 / self.rate
+        frame.pts, frame.time_base = self.frames, 1 / self.rate
         self._container.mux(self._stream.encode(frame))
         self.frames += 1
 
@@ -124,7 +122,7 @@ class ClipWriter:
     @contextmanager
     def _file(self) -> Iterator[None]:
         with atomic_path(self.path) as temporary:
-            # FFmpeg opens the file only for the first packet, which is late to find that it cannot.
+            # FFmpeg would find out only at the first packet that it cannot write here.
             temporary.touch()
             # With the index at the front, a clip plays while it downloads.
             options = {"movflags": "+faststart+write_colr"}

@@ -1,0 +1,189 @@
+"""`camtwin record`: a scene, through sensor, firmware and ISP, to an MP4."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from camtwin.cli import rig
+from camtwin.cli.firmware_options import (
+    Aperture,
+    Compensation,
+    Focus,
+    Gain,
+    Search,
+    Shutter,
+    split_firmware,
+)
+from camtwin.cli.inputs import choose_pipeline
+from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
+from camtwin.cli.terminal import progress, say, say_json, say_table, tell
+from isp.files import check_outputs
+
+_VIDEO_SIZE = "1280x720"
+_WIDEST_NATIVE = 1920
+_MOST_DECISIONS = 10
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(record)
+
+
+def _option(flag: str, metavar: str, text: str, default: str | bool = True) -> Any:
+    return typer.Option(
+        flag, metavar=metavar, help=text, show_default=default, rich_help_panel="The clip"
+    )
+
+
+def record(
+    scene: rig.SceneArgument = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The MP4.")] = Path(
+        "clip.mp4"
+    ),
+    fps: Annotated[float | None, _option("--fps", "N", "Frames a second.", "the camera's")] = None,
+    seconds: Annotated[float, _option("--seconds", "N", "Its length.")] = 5,
+    at: Annotated[
+        list[str] | None,
+        _option("--at", "SECONDS:KEY=VALUE", "Change scene.* or firmware.* then. Repeatable."),
+    ] = None,
+    budget: Annotated[
+        list[str] | None,
+        _option(
+            "--budget", "TIME", "The ISP's time for a frame, as 8ms or denoise=2ms. Repeatable."
+        ),
+    ] = None,
+    temporal: Annotated[
+        float, _option("--temporal", "FRAMES", "Average still areas over so many; 1 is off.")
+    ] = 8,
+    cold_start: Annotated[
+        bool,
+        typer.Option(
+            "--cold-start",
+            help="Start before the exposure has settled.",
+            rich_help_panel="The clip",
+        ),
+    ] = False,
+    log: Annotated[
+        Path | None, _option("--log", "FILE", "The CSV of every frame.", "CLIP.log.csv")
+    ] = None,
+    timeline: Annotated[
+        Path | None, _option("--timeline", "FILE", "Its plot.", "CLIP.timeline.png")
+    ] = None,
+    camera: rig.CameraOption = None,
+    size: rig.SizeOption = None,
+    depth: rig.DepthOption = None,
+    distance: rig.DistanceOption = None,
+    illuminant: rig.IlluminantOption = None,
+    lux: rig.LuxOption = None,
+    aperture: Aperture = None,
+    shutter: Shutter = None,
+    gain: Gain = None,
+    compensation: Compensation = None,
+    focus: Focus = None,
+    search: Search = None,
+    seed: Seed = 0,
+    preset: Preset = None,
+    config: Config = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Film a scene with a simulated camera, and log every frame.
+
+    Without SCENE or --at, an object comes and goes and the light dims.
+    """
+    from camtwin import recording
+    from camtwin.recording._cues import TrueFocus, demonstration, parse_cue
+    from camtwin.recording._loop import frame_count
+    from isp import Budget
+    from isp.control import Firmware, FirmwareSettings
+
+    rate = float(recording.check_clip(output, 30 if fps is None else fps))
+    limits = Budget.parse(budget or ())
+    rig_settings, rest = rig.split_settings(settings)
+    video = FirmwareSettings().updated({"focus.mode": "continuous"})
+    controls, rest = split_firmware(
+        rest, aperture, shutter, gain, compensation, focus, search, base=video
+    )
+    pipeline = choose_pipeline(preset, config, rest, default="realtime")
+    log = log or output.with_suffix(".log.csv")
+    timeline = timeline or output.with_suffix(".timeline.png")
+    inputs = [*rig.input_files(scene, camera, depth), config, *pipeline.files]
+    check_outputs([output, log, timeline], inputs)
+    if fps is not None:
+        rig_settings.append(f"camera.readout.frames_per_second={rate}")
+    device = rig.build_device(
+        scene,
+        camera,
+        rig_settings,
+        depth=depth,
+        illuminant=illuminant,
+        lux=lux,
+        distance=distance,
+        size=size or _default_size(camera),
+        seed=seed,
+    )
+    rate = device.camera.readout.frames_per_second
+    frames = frame_count(seconds, rate)
+    firmware = Firmware(device, controls)
+    cues = [parse_cue(text, device, firmware, seconds) for text in at or ()]
+    with progress("Recording", frames) as advance:
+        report = recording.record(
+            firmware,
+            output,
+            seconds=seconds,
+            fps=rate,
+            pipeline=pipeline,
+            budget=limits,
+            temporal_frames=temporal,
+            cues=cues if cues or scene else demonstration(device, seconds),
+            metered=not cold_start,
+            log=log,
+            timeline=timeline,
+            annotate=TrueFocus(device, firmware),
+            on_frame=advance,
+        )
+    for note in report["notes"]:
+        tell(f"note: {note}")
+    for decision in report["budget"]["decisions"][-_MOST_DECISIONS:]:
+        tell(f"note: frame {decision['frame']}: {decision['message']}")
+    if as_json:
+        say_json({"output": output, "log": log, "timeline": timeline, **report})
+        return
+    _print(report, has_budget=bool(limits.limits))
+    shape = "{width}x{height}, {frames} frames at {fps:.5g} a second".format(**report)
+    say(f"\nSaved {output} ({shape}), {log} and {timeline}")
+
+
+def _default_size(camera: str | None) -> str | None:
+    """Leave a chosen camera its own size, unless that is a stills camera's."""
+    is_kept = camera is not None and rig.build_camera(camera).shape[1] <= _WIDEST_NATIVE
+    return None if is_kept else _VIDEO_SIZE
+
+
+def _print(report: dict[str, Any], *, has_budget: bool) -> None:
+    budget, loop = report["budget"], report["loop"]
+    if not budget["frames"]:
+        return
+    rows = {"sensor and firmware": loop["camera"], "temporal denoising": loop["temporal"]}
+    rows |= {
+        "ISP" if name == "total" else f"  {name}": times
+        for name, times in sorted(budget["stages"].items(), key=lambda item: item[0] != "total")
+    }
+    rows |= {"encoder": loop["encode"], "whole loop": loop["total"]}
+    columns = 5 if has_budget else 3
+    header = ("", "  p50 ms", "  p99 ms", "  budget", "missed")
+    say_table(([name, *_cells(times)][:columns] for name, times in rows.items()), header[:columns])
+    say(f"\nThe loop ran at {report['loop_fps']:.1f} frames a second.")
+    if has_budget:
+        say(f"{budget['missed']} of {budget['frames']} timed frames missed a deadline.")
+        given_up = (f"{key}={str(value).lower()}" for key, value in budget["given_up"].items())
+        say(f"Given up at the end: {', '.join(given_up) or 'nothing'}.")
+        if budget["unmet"]:
+            say(f"Even the cheapest variants miss the budget of: {', '.join(budget['unmet'])}.")
+
+
+def _cells(times: dict[str, Any]) -> list[str]:
+    cells = [f"{1e3 * times[key]:8.2f}" for key in ("p50_seconds", "p99_seconds")]
+    limit = times["budget_seconds"]
+    return cells + ([f"{1e3 * limit:8.2f}", f"{times['missed']:6}"] if limit else ["", ""])
