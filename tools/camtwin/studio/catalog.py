@@ -42,7 +42,11 @@ def catalog() -> str:
             for name in PRESETS
         },
         "operations": operations,
-        "limits": {"upload_bytes": limits.MAX_UPLOAD_BYTES, "operations": limits.MAX_OPERATIONS},
+        "limits": {
+            "upload_bytes": limits.MAX_UPLOAD_BYTES,
+            "message_bytes": limits.MAX_MESSAGE_BYTES,
+            "operations": limits.MAX_OPERATIONS,
+        },
     }
     return json.dumps(plain(everything))
 

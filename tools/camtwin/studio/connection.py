@@ -77,7 +77,7 @@ class Connection:
                 await self._send(answer)
         finally:
             listening.cancel()
-            self.session.offer(None)
+            self.session.close()
 
     async def _listen(self) -> None:
         try:

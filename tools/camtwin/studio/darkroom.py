@@ -43,19 +43,19 @@ class Darkroom:
         """Return the developed frame."""
         return self._develop(pipeline)[0]
 
+    def has_sides(self, pipeline: Pipeline, stage: str | None) -> bool:
+        """Tell whether `sides` would return at once."""
+        if stage is None or stage == OPERATIONS:
+            return self.has_developed(pipeline)
+        return all(recipe in self._taps for recipe in self._recipes(pipeline, stage).values())
+
     def sides(self, pipeline: Pipeline, stage: str | None) -> dict[str, Sheet]:
         """Return the sheets "before" and "after" a stage, or for None only the last "after"."""
-        names = [item.name for item in pipeline.stages]
         if stage is None or stage == OPERATIONS:
             sheets = self._develop(pipeline)[1]
             after = {"after": sheets.get(OPERATIONS, sheets[PICTURE])}
             return after if stage is None else {"before": sheets[PICTURE], **after}
-        count = [INPUT, *names].index(listed("stage", stage, [INPUT, *names]))
-        turn = self._orientation(pipeline)
-        recipes = {"after": (_enabled(pipeline.stages[:count]), turn)}
-        if count:
-            before = _enabled(pipeline.stages[: count - 1])
-            recipes["before"] = (before, 1 if stage == "orient" else turn)
+        recipes = self._recipes(pipeline, stage)
         self._keep_taps(pipeline, set(recipes.values()))
         return {side: self._taps[recipe] for side, recipe in recipes.items()}
 
@@ -84,6 +84,15 @@ class Darkroom:
                 sheets[OPERATIONS] = Sheet.of_picture(result.outcome.picture(), result.outcome.data)
             self._developed = pipeline, result, sheets
         return self._developed[1:]
+
+    def _recipes(self, pipeline: Pipeline, stage: str) -> dict[str, _Recipe]:
+        names = [INPUT, *(item.name for item in pipeline.stages)]
+        count, turn = names.index(listed("stage", stage, names)), self._orientation(pipeline)
+        recipes = {"after": (_enabled(pipeline.stages[:count]), turn)}
+        if count:
+            before = _enabled(pipeline.stages[: count - 1])
+            recipes["before"] = (before, 1 if stage == "orient" else turn)
+        return recipes
 
     def _keep_taps(self, pipeline: Pipeline, recipes: set[_Recipe]) -> None:
         self._taps = {recipe: sheet for recipe, sheet in self._taps.items() if recipe in recipes}

@@ -13,12 +13,13 @@ from camtwin.studio.messages import RigSettings
 from isp.control import ESTIMATORS, MEASURES, METERING, SEARCHES, FirmwareSettings, Window
 from isp.limits import check_size
 from isp.parameters import Parameters
+from isp.registry import Registry
 from sensor_sim import EFFECTS, Camera
 from sensor_sim.camera import DEFAULT_CAMERA
 
 # A wider sensor is read in a reduced mode, unless the user asks for more.
 _WIDEST_LIVE_COLUMNS = 1800
-_FOCUS_WINDOW = 0.12
+_FOCUS_WINDOW = 0.15
 _FILTER_ARRAYS = ("rggb", "grbg", "gbrg", "bggr", "xtrans", "quad", "rgbw", "cmyg", "mono")
 # The size is set by `columns`, within the limit, and the focus window by a click.
 _WITHHELD = ("sensor.columns", "sensor.rows", "sensor.oversampling", "focus.windows")
@@ -51,7 +52,7 @@ def camera_controls() -> Controls:
 @cache
 def firmware_controls() -> Controls:
     """Return the firmware's controls, by keys such as `focus.search`."""
-    registries = {
+    registries: dict[str, Registry[Any]] = {
         "exposure.metering": METERING,
         "white_balance.method": ESTIMATORS,
         "focus.search": SEARCHES,

@@ -1,4 +1,4 @@
-"""From a page's pipeline settings to a `Pipeline`, through the allow-lists and within the limits."""
+"""From a page's pipeline settings to a `Pipeline`, within the allow-lists and limits."""
 
 from functools import cache
 from typing import Any

@@ -1,7 +1,6 @@
 """The live camera of one tab: a simulated device under its firmware."""
 
 import shlex
-import time
 from dataclasses import asdict
 from operator import attrgetter
 from typing import Any
@@ -16,6 +15,8 @@ from sensor_sim import Camera, SimulatedCamera
 
 # The truth takes longer than a frame, so a moving scene's is looked up only now and then.
 _FRAMES_PER_TRUTH = 30
+# Any change of the focus settings ends a search, and these start no other.
+_IDLE = {"focus.mode": "manual", "focus.windows": [(0, 0, 1, 1)]}
 _MEASURED = attrgetter("windows", "measure", "channel")
 
 
@@ -39,7 +40,6 @@ class Rig:
         self._loaded: tuple[tuple[str, dict[str, Any]], scenes.Scene] | None = None
         self._sweep: Sweep | None = None
         self._true_focus: float | None = None
-        self._capture_seconds = 0.0
 
     def apply(self, settings: RigSettings) -> bool:
         """Take new settings, and tell whether they differ. Wrong ones change nothing."""
@@ -52,6 +52,7 @@ class Rig:
         spare = SimulatedCamera(camera, scene)
         fresh = Firmware(spare, wanted)
         if old is None or (old.scene, old.camera) != (settings.scene, settings.camera):
+            self.stop()
             self.device, self.firmware, self._sweep = spare, fresh, None
         else:
             self._update(camera, scene, wanted, new_limits=spare.capabilities)
@@ -63,12 +64,15 @@ class Rig:
 
     def capture(self, *, sweep: bool) -> RawFrame:
         """Run the loop for one frame; with `sweep`, also measure more of the sharpness curve."""
-        started = time.perf_counter()
         self._frame, self._status = self.firmware.step()
-        self._capture_seconds = time.perf_counter() - started
         if self.device.capabilities.focus is not None:
             self._follow_focus(sweep)
         return self._frame
+
+    def stop(self) -> None:
+        """Abandon any focus search, whose thread would otherwise wait on for a frame."""
+        if self._settings is not None:
+            self.firmware.settings = self.firmware.settings.updated(_IDLE)
 
     def describe(self) -> dict[str, Any]:
         """Return the last frame's status, and the focus search beside the truth."""
@@ -78,7 +82,6 @@ class Rig:
         return {
             **asdict(status),
             "iso_per_gain": (self._frame.shot.iso or 100) / status.gain,
-            "capture_seconds": self._capture_seconds,
             "window": self.firmware.settings.focus.windows[0],
             "true_focus": self._true_focus,
             "depth_of_focus": lens and lens.depth_of_focus(status.f_number or 1),
@@ -101,7 +104,8 @@ class Rig:
         new_limits: Capabilities,
     ) -> None:
         device = self.device
-        old_limits = device.capabilities
+        # Firmware reads a camera's limits once, and keeps a gain for each of its colours.
+        is_alike = new_limits == device.capabilities and camera.color == device.camera.color
         if camera != device.camera and scene != device.scene:
             # Assigned one after the other, the new camera might not suit the old scene.
             self.device = SimulatedCamera(camera, scene)
@@ -111,9 +115,10 @@ class Rig:
             device.camera = camera
         if _MEASURED(wanted.focus) != _MEASURED(self.firmware.settings.focus):
             self._sweep = None
-        if self.device is device and new_limits == old_limits:
+        if self.device is device and is_alike:
             self.firmware.settings = wanted
         else:
+            self.stop()
             self.firmware, self._sweep = Firmware(self.device, wanted), None
 
     def _follow_focus(self, sweep: bool) -> None:
@@ -127,7 +132,9 @@ class Rig:
         is_missing = self._sweep is None and status.exposure_settled
         if begins or (is_missing and status.focus_state != "waiting"):
             self._sweep = Sweep(self.device, settings, frame.exposure, self._true_focus)
-        if self._sweep is not None and sweep:
+        # A point takes as long as a frame of the search, which the user is waiting for.
+        is_turn = status.focus_state != "scanning" or status.index % 2
+        if self._sweep is not None and sweep and is_turn:
             self._sweep.advance()
 
     def _describe_setup(self) -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """Listening on loopback."""
 
 import errno
+import logging
 import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Thread
+from types import FrameType
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -14,6 +16,13 @@ from camtwin.studio.limits import MAX_MESSAGE_BYTES
 from isp.errors import SettingError
 
 _HOST = "127.0.0.1"
+
+
+class _Server(uvicorn.Server):
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # Work that Ctrl-C cuts short fails, which is no news to the user.
+        logging.disable()
+        super().handle_exit(sig, frame)
 
 
 def listen(port: int) -> socket.socket:
@@ -43,9 +52,9 @@ def build_server(app: ASGIApp) -> uvicorn.Server:
         ws_max_size=MAX_MESSAGE_BYTES,
         # Pictures are compressed already.
         ws_per_message_deflate=False,
-        timeout_graceful_shutdown=2,
+        timeout_graceful_shutdown=1,
     )
-    return uvicorn.Server(config)
+    return _Server(config)
 
 
 @contextmanager

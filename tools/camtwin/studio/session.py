@@ -1,4 +1,4 @@
-"""One tab's camera, file and pipeline. Tabs share nothing, and each is used by one thread at a time."""
+"""One tab's camera, file and pipeline. Use it from one thread at a time."""
 
 import time
 from dataclasses import dataclass
@@ -54,26 +54,32 @@ class Session:
             self._upload.file.close()
         self._upload = upload
 
+    def close(self) -> None:
+        """Let go of the upload and of the firmware's thread."""
+        self.offer(None)
+        self.rig.stop()
+
     def answer(self, request: Request) -> dict[str, Any]:
-        """Return the picture and all that is shown around it. An error leaves the last one valid."""
+        """Return the picture and all that is shown around it. An error keeps the last one."""
         pipeline = self._pipeline(request.settings.pipeline)
         source = self._source(request)
         check_cost(pipeline, source.darkroom.frame)
-        is_draft = self._wants_draft(source.darkroom, pipeline, request)
-        darkroom = source.darkroom.draft if is_draft else source.darkroom
+        whole = source.darkroom
+        darkroom = whole.draft if self._wants_draft(whole, pipeline, request) else whole
+        is_draft = darkroom.frame is not whole.frame
         sides = darkroom.sides(pipeline, request.view.stage)
         answer: dict[str, Any] = {
             "stage": request.view.stage,
             "source": _describe(source),
             "rig": None if source.token else self.rig.describe(),
-            "draft": darkroom.frame is not source.darkroom.frame and source.darkroom.draft_factor,
+            "draft": is_draft and whole.draft_factor,
         }
-        # While a large frame's stage is being adjusted, only its two sides are worth the wait.
-        is_quick = source.token is None or darkroom.draft_factor < 2
-        if is_quick or request.settled or darkroom.has_developed(pipeline):
-            result = darkroom.result(pipeline)
-            answer |= {"notes": result.notes, "timings": None if is_draft else result.timings}
-            if not is_draft and self._wants_thumbnails(source, pipeline, request):
+        # While a large file's stage is being adjusted, only its two sides are worth the wait.
+        is_quick = source.token is None or whole.draft_factor < 2
+        if is_quick or request.settled or whole.has_developed(pipeline):
+            result = whole.result(pipeline)
+            answer |= {"notes": result.notes, "timings": result.timings}
+            if self._wants_thumbnails(source, pipeline, request):
                 answer["thumbnails"] = self._thumbnails(source, pipeline)
         if source.token is None and self.rig.setup is not self._setup:
             answer["setup"] = self.rig.setup
@@ -107,7 +113,8 @@ class Session:
 
     def _wants_draft(self, darkroom: Darkroom, pipeline: Pipeline, request: Request) -> bool:
         """Tell whether a reduced frame would answer much sooner and look nearly the same."""
-        if request.settled or request.settings.file is None or darkroom.has_developed(pipeline):
+        is_ready = darkroom.has_sides(pipeline, request.view.stage)
+        if is_ready or request.settled or request.settings.file is None:
             return False
         region = request.view.after
         visible = (region.right - region.left) * darkroom.frame.shape[1]

@@ -161,7 +161,7 @@ def _encoded(linear: np.ndarray) -> np.ndarray:
 def _cell_colors(
     mosaic: np.ndarray, filters: np.ndarray, period: tuple[int, ...], colors: str
 ) -> np.ndarray:
-    """Return one RGB value for each repeat of the pattern, so that casts show and moiré does not."""
+    """Return one RGB value for each repeat of the pattern: casts show, and moiré does not."""
     down, across = min(period[0], mosaic.shape[0]), min(period[1], mosaic.shape[1])
     rows, columns = mosaic.shape[0] // down, mosaic.shape[1] // across
     passed = np.array([IDEAL_FILTERS[colors[index]] for index in filters[:down, :across].flat])

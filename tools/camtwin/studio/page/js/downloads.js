@@ -19,6 +19,7 @@ export function openDownloads() {
   const names = Object.keys(FILES).filter((name) => name !== "camera.toml" || !state.settings.file);
   byId("files").replaceChildren(...names.map(item));
   byId("download-problem").hidden = true;
+  if (state.shown.rig) showCommand();
   byId("downloads").showModal();
   byId("files").querySelector("button").focus();
 }
@@ -28,8 +29,14 @@ export function startDownloads() {
   on("answer", ({ rig }) => {
     byId("download").disabled = false;
     byId("shoot").hidden = !rig;
-    setText(byId("shoot-command"), rig?.command ?? "");
+    if (rig && byId("downloads").open) showCommand();
   });
+}
+
+/** Each word is a box of its own, or lines would break inside an option. */
+function showCommand() {
+  const words = state.shown.rig.command.split(" ");
+  byId("shoot-command").replaceChildren(...words.flatMap((word) => [make("span", {}, word), " "]));
 }
 
 function item(name, index) {

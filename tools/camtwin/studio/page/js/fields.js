@@ -1,7 +1,7 @@
 // One row for a parameter, from the server's description of it.
 
 import { make, setPressed, setText } from "./dom.js";
-import { parseList, parseNumber, rounded, words } from "./format.js";
+import { capitalized, compact, parseList, parseNumber, words } from "./format.js";
 import { showProblem } from "./notices.js";
 import { sliderScale } from "./slider.js";
 
@@ -19,7 +19,7 @@ export function field(control, binding, { explain = false } = {}) {
   const value = () => (binding.chosen() === undefined ? binding.usual() : binding.chosen());
   const build = { switch: switchInput, choice: choiceInput }[control.kind] ?? textInput;
   const { parts, show, isWide } = build(control, binding, id, value);
-  const label = make("label", { for: id, ondblclick: () => binding.set(undefined) }, control.label);
+  const label = make("label", { for: id, ondblclick: () => binding.set(undefined) }, capitalized(control.label));
   const help = explain && make("p.help");
   const attributes = { title: !explain && control.help, "data-key": control.key };
   const element = make(`div.field.${isWide ? "wide" : control.kind}`, attributes, label, parts, help);
@@ -59,7 +59,7 @@ function choiceInput(control, { set }, id) {
 
 function textInput(control, { set, usual, actual }, id, value) {
   const isList = control.kind === "list";
-  const plain = (item) => (isList ? JSON.stringify(item) : String(control.step ? item : rounded(item, 5)));
+  const plain = (item) => (isList ? JSON.stringify(item) : control.step ? String(item) : compact(item));
   const write = control.write ?? plain;
   const scale = !isList && sliderScale(control, usual());
   const text = make("input", { id, type: "text", autocomplete: "off", spellcheck: "false" });

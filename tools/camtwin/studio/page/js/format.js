@@ -3,13 +3,20 @@
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const rounded = (value, digits = 3) => Number(value.toPrecision(digits));
 export const words = (name) => name.replaceAll("_", " ");
+export const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
 export const size = ({ columns, rows }) => `${columns} × ${rows}`;
 export const dioptres = (value) => `${value.toFixed(2)} D`;
 export const distance = (value) => (value < 0.005 ? "∞" : `${rounded(1 / value)} m`);
 export const gains = (values) => values.map((gain) => gain.toFixed(2)).join(" ");
 
+/** Write a number short enough for a field. */
+export function compact(value) {
+  const isExtreme = value && (Math.abs(value) < 0.001 || Math.abs(value) >= 1e6);
+  return isExtreme ? rounded(value).toExponential().replace("+", "") : String(rounded(value, value >= 1000 ? 6 : 4));
+}
+
 export function shutter(seconds) {
-  return seconds < 0.3 ? `1/${rounded(1 / seconds)}` : String(rounded(seconds));
+  return seconds < 0.3 ? `1/${rounded(1 / seconds, seconds > 0.01 ? 2 : 3)}` : String(rounded(seconds));
 }
 
 export function milliseconds(seconds) {

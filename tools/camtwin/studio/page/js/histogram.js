@@ -20,6 +20,12 @@ function smoothed(counts) {
   return inner.map((count, i) => ((inner[i - 1] ?? count) + 2 * count + (inner[i + 1] ?? count)) / 4);
 }
 
+/** A narrow spike, as of a flat background, may run off the top. */
+function ceiling(shares) {
+  const sorted = [...shares].sort((first, second) => second - first);
+  return Math.max(0.002, Math.min(sorted[0], 3 * sorted[Math.floor(sorted.length / 20)]));
+}
+
 function draw() {
   const { before, after } = state.shown.sides;
   if (!after) return;
@@ -27,7 +33,7 @@ function draw() {
   const outline = (counts, peak) =>
     counts.map((count, i) => [(i * width) / (counts.length - 1), height - (height - 6) * (count / peak)]);
   const channels = after.histogram.map(smoothed);
-  const peak = Math.max(0.001, ...channels.flat());
+  const peak = ceiling(channels.flat());
   for (const share of [0.25, 0.5, 0.75]) {
     strokeLine(pen, [[share * width, 0], [share * width, height]], theme("raised"));
   }
@@ -41,7 +47,7 @@ function draw() {
   pen.globalCompositeOperation = "source-over";
   if (before) {
     const green = smoothed(before.histogram[1]);
-    strokeLine(pen, outline(green, Math.max(peak, ...green)), theme("text"), { dash: [2, 2] });
+    strokeLine(pen, outline(green, Math.max(peak, ceiling(green))), theme("text"), { dash: [2, 2] });
   }
   const { low, high } = after.clipped;
   for (const [share, x, color] of [[low, 1.5, "blue"], [high, width - 1.5, "bad"]]) {

@@ -51,11 +51,7 @@ function open() {
   socket = new WebSocket(new URL("api/live", location.href).href.replace(/^http/, "ws"));
   socket.binaryType = "arraybuffer";
   socket.onmessage = ({ data }) => receive(data);
-  socket.onclose = ({ code, reason }) => {
-    if (code === 1009) {
-      showProblem("These settings are too long to send.");
-      set({ settings: accepted });
-    }
+  socket.onclose = ({ reason }) => {
     tab = pending = null;
     clearTimeout(slowTimer);
     release();
@@ -90,7 +86,12 @@ function send({ settled = false } = {}) {
   steps = 0;
   last = { serial: last.serial + 1, text: JSON.stringify(wished), time: performance.now() };
   pending = { ...wished, serial: last.serial, advance, settled };
-  socket.send(JSON.stringify(pending));
+  const message = JSON.stringify(pending);
+  if (message.length > state.catalog.limits.message_bytes) {
+    pending = null;
+    return refused(wished, "These settings are too long for the studio; use the command line.");
+  }
+  socket.send(message);
   slowTimer = setTimeout(() => showActivity("busy", "Working"), advance ? 4 * SLOW_MS : SLOW_MS);
 }
 
@@ -161,11 +162,11 @@ function accept(request, answer) {
 /** Show the cause, and go back to the last settings that worked, so that the loop goes on. */
 function refused(request, cause) {
   showCurtain(null);
-  showProblem(cause);
   last.finished = true;
   if (request.settings === accepted) {
     if (++failures >= MOST_FAILURES) set({ live: false });
   } else if (request.settings === state.settings) {
     set({ settings: accepted });
   }
+  showProblem(cause);
 }

@@ -1,6 +1,8 @@
 // What the page says about itself: its activity, a wait, or a problem.
 
 import { byId, setText } from "./dom.js";
+import { rounded } from "./format.js";
+import { on } from "./state.js";
 
 const RATE_MS = 1000;
 let counted = { since: 0, frames: 0 };
@@ -12,7 +14,7 @@ export function showActivity(kind, text = "Live") {
   if (kind === "live" && label.dataset.state === "live") {
     counted.frames += 1;
     if (now - counted.since < RATE_MS) return;
-    text = `Live · ${Math.round((1000 * counted.frames) / (now - counted.since))} fps`;
+    text = `Live · ${rounded((1000 * counted.frames) / (now - counted.since), 2)} fps`;
   }
   counted = { since: now, frames: 0 };
   label.dataset.state = kind;
@@ -33,5 +35,5 @@ export function showProblem(text) {
 }
 
 byId("problem-close").onclick = () => showProblem(null);
-// Acting again means that the message has been seen.
-for (const event of ["input", "change"]) addEventListener(event, () => showProblem(null), true);
+// Choosing something else means that the message has been seen.
+on("change", () => showProblem(null));

@@ -2,7 +2,7 @@
 
 import { byId, make, setPressed, setText } from "./dom.js";
 import { field } from "./fields.js";
-import { rounded, shutter, words } from "./format.js";
+import { capitalized, rounded, shutter, words } from "./format.js";
 import { assign, changeRig, initialSettings, on, state } from "./state.js";
 
 const MAIN_EFFECTS = ["shot_noise", "read_noise", "defects", "smear", "blooming", "rolling_shutter"];
@@ -10,35 +10,44 @@ const WIDTHS = [480, 720, 960, 1200, 1800];
 // These only make sense within one camera's limits.
 const HELD_BY_HAND = ["exposure.f_number", "exposure.seconds", "exposure.gain", "focus.position", "white_balance.gains"];
 
+// Each section, with what it depends on. One is built anew only when that changes, so that a
+// slider survives the change that it causes.
+const SECTIONS = [
+  [sceneSection, ({ settings }) => settings.rig.scene],
+  [cameraSection, () => null],
+  [exposureSection, ({ setup: { capabilities: { seconds, gain, f_number } } }) => [seconds, gain, f_number, isoPerGain]],
+  [focusSection, ({ setup: { capabilities: { focus } } }) => [focus?.minimum, focus?.maximum]],
+  [effectsSection, () => null],
+  [balanceSection, () => null],
+].map(([build, dependsOn]) => ({ build, dependsOn, element: make("section", { hidden: true }), builtFor: "" }));
+
 const opened = new Set();
 let fields = [];
-let builtFor = null;
 let isoPerGain = 100;
 
 export function startRigPanel() {
   const refresh = () => fields.forEach((item) => item.refresh());
+  byId("rig").append(...SECTIONS.map(({ element }) => element));
   on("change", refresh);
   on("answer", ({ rig }) => {
     if (!rig) return;
-    const { settings, setup } = state.shown;
-    const { seconds, gain, f_number: aperture, focus } = setup.capabilities;
-    const key = JSON.stringify([settings.rig.scene, settings.rig.camera, seconds, gain, aperture, focus?.maximum]);
     // A frame states its ISO as a whole number, so the ratio wavers.
-    if (Math.abs(rig.iso_per_gain / isoPerGain - 1) > 0.02) isoPerGain = rig.iso_per_gain;
-    if (key !== builtFor) build();
-    builtFor = key;
+    if (Math.abs(rig.iso_per_gain / isoPerGain - 1) > 0.03) isoPerGain = rig.iso_per_gain;
+    SECTIONS.forEach(rebuild);
     refresh();
   });
 }
 
-function build() {
-  const focused = document.activeElement.closest("#rig [data-key]")?.dataset.key;
-  const type = document.activeElement.type;
-  fields = [];
-  const sections = [sceneSection(), cameraSection(), exposureSection(), focusSection(), effectsSection(), balanceSection()];
-  byId("rig").replaceChildren(...sections.filter(Boolean));
-  const inputs = byId("rig").querySelectorAll(`[data-key="${focused}"] :is(input, select)`);
-  [...inputs].find((input) => input.type === type)?.focus();
+function rebuild(part) {
+  const key = JSON.stringify([part.dependsOn(state.shown)]);
+  if (key === part.builtFor) return;
+  const focused = part.element.contains(document.activeElement) && document.activeElement;
+  const element = part.build() ?? make("section", { hidden: true });
+  part.element.replaceWith(element);
+  Object.assign(part, { element, builtFor: key });
+  fields = fields.filter((item) => item.element.isConnected);
+  const inputs = element.querySelectorAll(`[data-key="${focused && focused.parentElement.dataset.key}"] > *`);
+  [...inputs].find((input) => focused && input.type === focused.type)?.focus();
 }
 
 function row(control, binding) {
@@ -130,7 +139,7 @@ function cameraSection() {
   const tables = [...new Set(controls.map(({ key }) => key.split(".")[0]))];
   const table = (name) => {
     const own = controls.filter(({ key }) => key.startsWith(`${name}.`));
-    const details = make("details", { open: opened.has(name) }, make("summary", {}, words(name)));
+    const details = make("details", { open: opened.has(name) }, make("summary", {}, name === "ccd" ? "CCD" : capitalized(words(name))));
     details.ontoggle = () => opened[details.open ? "add" : "delete"](name);
     details.append(...own.map((control) => tableRow("camera_values", control)));
     return details;
@@ -191,7 +200,7 @@ function effectsSection() {
       const wished = isAnswered ? undefined : state.settings.rig.effects[name];
       setPressed(button, wished ?? state.shown.setup.effects[name]);
     };
-    fields.push({ refresh });
+    fields.push({ element: button, refresh });
     refresh();
     return button;
   };

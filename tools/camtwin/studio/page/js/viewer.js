@@ -2,7 +2,7 @@
 
 import { byId, setPressed, setText } from "./dom.js";
 import { focusAt } from "./focus-point.js";
-import { size, words } from "./format.js";
+import { capitalized, size, words } from "./format.js";
 import { keepPatches, paint } from "./painter.js";
 import { emit, on, set, state } from "./state.js";
 import {
@@ -51,7 +51,7 @@ function describe() {
   const { stage, draft, source, sides: { before, after } } = state.shown;
   const zoom = presentScale() * devicePixelRatio;
   const facts = draft ? ["quick preview"] : [`${size(after)} px`, after.unit];
-  setText(byId("view-title"), stage ? words(stage) : source.file ? "Picture" : "Viewfinder");
+  setText(byId("view-title"), stage ? capitalized(words(stage)) : source.file ? "Picture" : "Viewfinder");
   setText(byId("view-facts"), facts.join(" · "));
   setText(byId("zoom"), `${Math.round(100 * zoom)} %`);
   setPressed(byId("zoom-fit"), viewport.scale === null);

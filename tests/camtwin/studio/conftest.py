@@ -1,0 +1,128 @@
+import io
+import json
+import struct
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import httpx
+import numpy as np
+import pytest
+from PIL import Image
+from websockets.sync.client import connect
+
+import scenes
+import sensor_sim
+from camtwin.studio.app import create_app
+from camtwin.studio.server import running
+from isp.io import encode_dng
+
+# Generous, since the first answer may have to compile every kernel.
+PATIENCE_SECONDS = 120
+
+
+@dataclass
+class Studio:
+    url: str
+    tabs: dict
+
+    def socket(self, **options):
+        return connect(self.url.replace("http", "ws") + "api/live", max_size=None, **options)
+
+    def request(self, method, path, **options):
+        url = self.url + path
+        return httpx.request(method, url, trust_env=False, timeout=PATIENCE_SECONDS, **options)
+
+    @staticmethod
+    def wait_until(condition):
+        end = time.monotonic() + PATIENCE_SECONDS
+        while not condition():
+            assert time.monotonic() < end
+            time.sleep(0.02)
+
+
+class Tab:
+    """Talks to the server as the page does, with a small camera."""
+
+    def __init__(self, studio, socket):
+        self.studio, self.socket = studio, socket
+        self.name = self.receive()["tab"]
+        self.session = studio.tabs[self.name].session
+
+    def send(self, *, rig=None, pipeline=None, file=None, **rest):
+        rig = {"columns": 192, **(rig or {})}
+        settings = {"rig": rig, "pipeline": pipeline or {}, "file": file}
+        self.socket.send(json.dumps({"settings": settings, **rest}))
+
+    def receive(self, timeout=PATIENCE_SECONDS):
+        message = self.socket.recv(timeout)
+        start = 4 + struct.unpack_from("<I", message)[0]
+
+        def decode(table):
+            if table.keys() != {"bytes"}:
+                return table
+            first, end = table["bytes"]
+            return np.asarray(Image.open(io.BytesIO(message[start + first : start + end])))
+
+        answer = json.loads(message[4:start], object_hook=decode)
+        return self.receive(timeout) if "compiling" in answer else answer
+
+    def refusal(self, **request):
+        self.send(**request)
+        cause = self.receive()["error"]
+        assert "internal error" not in cause
+        return cause
+
+    def ask(self, **request):
+        self.send(**request)
+        answer = self.receive()
+        assert "error" not in answer, answer["error"]
+        return answer
+
+    def run(self, frames, **request):
+        return [self.ask(advance=True, **request) for _ in range(frames)][-1]
+
+    def put(self, content, name="photo.dng"):
+        path = f"api/tabs/{self.name}/upload"
+        return self.studio.request("PUT", path, params={"name": name}, content=content)
+
+    def upload(self, content, name="photo.dng"):
+        return self.put(content, name).raise_for_status().json()["token"]
+
+    def download(self, name):
+        return self.studio.request("GET", f"api/tabs/{self.name}/files/{name}")
+
+
+@pytest.fixture(scope="session")
+def server():
+    app = create_app()
+    with running(app) as url:
+        yield Studio(url, app.state.tabs)
+
+
+@pytest.fixture
+def studio(server):
+    yield server
+    server.wait_until(lambda: not server.tabs)
+
+
+@pytest.fixture
+def open_tab(studio):
+    with ExitStack() as sockets:
+        yield lambda: Tab(studio, sockets.enter_context(studio.socket()))
+
+
+@pytest.fixture
+def tab(open_tab):
+    return open_tab()
+
+
+@pytest.fixture(scope="session")
+def frame():
+    camera = sensor_sim.Camera.load("full_frame").resized(160, 120)
+    return sensor_sim.shoot(camera, scenes.load("coffee"))
+
+
+@pytest.fixture(scope="session")
+def dng(frame):
+    return encode_dng(frame)
