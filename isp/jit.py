@@ -52,6 +52,7 @@ def kernel(
     """
     if function is None:
         return partial(kernel, distinct=distinct, fastmath=fastmath)
+    _remember_source(function)
     dispatcher = numba.njit(
         function,
         nogil=True,
@@ -67,6 +68,7 @@ def kernel(
 
 def inline(function: Function) -> Function:
     """Mark a small helper that is compiled into the kernels that call it."""
+    _remember_source(function)
     options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
     return cast(Function, numba.extending.register_jitable(**options)(function))
 
@@ -130,6 +132,13 @@ class _SourceCache(NullCache):
         for part in (_source(__file__), *_dependencies(self._function, set())):
             digest.update(part)
         return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}.kernel"
+
+
+def _remember_source(function: Callable[..., Any]) -> None:
+    """Hash the files now: by the first call, an edit or an upgrade may have replaced them."""
+    with suppress(OSError):
+        _source(__file__)
+        _source(function.__code__.co_filename)
 
 
 @cache

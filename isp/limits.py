@@ -13,6 +13,6 @@ def check_size(rows: int, columns: int, name: str, *, limit: int = MAX_PIXELS) -
         raise InputError(f"{name}: a size of {columns}x{rows} holds no pixels")
     if rows * columns > limit:
         raise InputError(
-            f"{name}: {columns}x{rows} is {rows * columns / 1e6:,.0f} megapixels, "
-            f"above the limit of {limit / 1e6:,.0f}"
+            f"{name}: {columns}x{rows} is {rows * columns / 1e6:,.4g} megapixels, "
+            f"above the limit of {limit / 1e6:,.4g}"
         )

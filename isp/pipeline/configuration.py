@@ -17,6 +17,7 @@ from isp.pipeline.context import Context
 from isp.pipeline.stage import DOMAINS, STAGES, Domain, Stage
 from isp.plugins import is_plugin
 from isp.registry import parameter_model
+from isp.specs import parse_spec
 
 FORMAT = 1
 PRESET_FOLDER = Path(__file__).with_name("presets")
@@ -165,7 +166,7 @@ def files_named(values: Iterable[Any]) -> list[Path]:
         elif isinstance(value, Path):
             files.append(value)
         elif isinstance(value, str) and is_plugin(value):
-            files.append(Path(value.rpartition(":")[0]))
+            files.append(Path(parse_spec(value)[0].rpartition(":")[0]))
     return files
 
 

@@ -66,6 +66,11 @@ class Context:
         gains = self.gains * self.exposure
         return gains * self.noise.shot, gains * gains * self.noise.read
 
+    def gray_sigma(self) -> float:
+        """Return the noise's standard deviation at middle grey, before any denoising."""
+        shot, read = self.variance()
+        return float((0.18 * shot + read).max()) ** 0.5
+
     def thumbnail(self) -> np.ndarray:
         """Return a small (rows, columns, colours) linear picture of the image as it now stands."""
         picture = self._thumbnail

@@ -136,7 +136,7 @@ class Executor:
         self._runs.append(_Run((rows, columns), window, period, planes, barrier, owner))
 
     def _render(self, index: int, first: int, output: np.ndarray) -> None:
-        """Fill `output` with one run's rows from `first`, pulling what it needs from earlier runs."""
+        """Fill `output` with one run's rows from `first`, pulling from earlier runs."""
         run = self._runs[index]
         window = Box(run.window.top + first, run.window.left, *output.shape[1:])
         if run.barrier is None:

@@ -114,7 +114,7 @@ class Pipeline:
         return configuration.files_named(values) + self._operation_files
 
     def updated(self, settings: Mapping[str, Any]) -> "Pipeline":
-        """Return a copy with settings such as `{"denoise.strength": 2, "sharpen.enabled": False}`."""
+        """Return a copy with settings such as `{"denoise.strength": 2}`."""
         changes: dict[str, dict[str, Any]] = {}
         names = [stage.name for stage in self.stages] + [name for name, _ in self.operations]
         for path, value in settings.items():

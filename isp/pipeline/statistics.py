@@ -89,6 +89,8 @@ def estimate_noise(frame: RawFrame) -> NoiseProfile:
         floors = np.partition(variances, per_level // 4, axis=1)[:, per_level // 4] / 0.69
         signals = [max(mean - black, 0) / span for mean in means[:, per_level // 2].tolist()]
         shot, read = _line_under(signals, (floors / span**2).tolist())
+    # A frame without deep shadows hides its read noise, which is rarely under 1.5 electrons.
+    read = max(read, (1.5 * shot) ** 2)
     colors = len(frame.cfa.colors)
     return NoiseProfile((shot,) * colors, (read,) * colors)
 

@@ -5,6 +5,7 @@ entry for column `x` of its tile at `MARGIN + tile.left + x`, without a test or 
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isp.jit import inline, kernel
 from isp.pipeline.steps import MARGIN, Step, Tile, at, clamp, mirror, real
@@ -91,15 +92,21 @@ def _scale_pattern(tile: Tile) -> None:
 
 
 def line_step(
-    gains: np.ndarray, column_offsets: np.ndarray, row_offsets: np.ndarray, period: tuple[int, int]
+    shape: tuple[int, int, int],
+    period: tuple[int, int],
+    *,
+    column_offsets: ArrayLike = 0.0,
+    column_gains: ArrayLike = 1.0,
+    row_offsets: ArrayLike = 0.0,
+    row_gains: ArrayLike = 1.0,
 ) -> Step:
-    """Compute (value - column offset - row offset) × column gain from (planes, length) arrays."""
-    across = mirrored_indices(gains.shape[1], period[1])
-    down = mirrored_indices(row_offsets.shape[1], period[0])
-    table = np.zeros((len(gains), 3, max(across.size, down.size)), np.float32)
-    table[:, 0, : across.size] = gains[:, across]
-    table[:, 1, : across.size] = column_offsets[:, across]
-    table[:, 2, : down.size] = row_offsets[:, down]
+    """Subtract both offsets, then apply both gains. Each broadcasts to (planes, its length)."""
+    planes, rows, columns = shape
+    table = np.zeros((planes, 4, max(rows, columns) + 2 * MARGIN), np.float32)
+    for index, values in enumerate((row_offsets, row_gains, column_offsets, column_gains)):
+        length = shape[1 + index // 2]
+        places = mirrored_indices(length, period[index // 2])
+        table[:, index, : places.size] = np.broadcast_to(values, (planes, length))[:, places]
     return Step(_correct_lines, (), table, in_place=True)
 
 
@@ -108,7 +115,8 @@ def _correct_lines(tile: Tile) -> None:
     planes, table, column = tile.source, tile.table, MARGIN + tile.left
     for plane in range(table.shape[0]):
         for row in range(tile.first_row, tile.end_row):
-            row_offset, start = table[plane, 2, MARGIN + tile.top + row], row * tile.stride
+            y, start = MARGIN + tile.top + row, row * tile.stride
+            row_offset, row_gain = table[plane, 0, y], table[plane, 1, y]
             for x in range(tile.stride):
-                value = planes[plane, at(start + x)] - table[plane, 1, at(column + x)] - row_offset
-                planes[plane, at(start + x)] = value * table[plane, 0, at(column + x)]
+                value = planes[plane, at(start + x)] - table[plane, 2, at(column + x)] - row_offset
+                planes[plane, at(start + x)] = value * table[plane, 3, at(column + x)] * row_gain

@@ -19,7 +19,7 @@ _TAPS = np.array(_POLYNOMIAL, np.float32)
 def sample(plane: np.ndarray, top: int, y: float, x: float) -> float:
     """Interpolate a plane that starts at row `top`; beyond its edges, the edge holds."""
     rows, columns = plane.shape
-    row, column = np.int32(y), np.int32(x)
+    row, column = int(y), int(x)
     if 1 <= row - top < rows - 2 and 1 <= column < columns - 2:
         corner = (row - top - 1) * columns + column - 1
         return _inside(plane, corner, columns, y - real(row), x - real(column))

@@ -34,15 +34,13 @@ class ColorDenoise(Stage):
         if not self.strength or len(context.frame.cfa.colors) == 1:
             return []
         shot, read = (self.strength**2 * float(terms.mean()) for terms in context.variance())
-        sigma = np.sqrt(0.18 * shot + read)
+        sigma = self.strength * context.gray_sigma()
         steps = []
         for scale in range(self.scales):
             if sigma / 2**scale < _VISIBLE_SIGMA * 2**scale:
                 break
-            import os
-
-            A, B, C = eval(os.environ.get("CD", "8,0.4,30"))
-            values = (2**scale, shot, read + 1e-12, 1 / (A * B**scale), 1 / C)
+            # Each scale leaves less colour noise for the next, while luma's stays as it is.
+            values = (2**scale, shot, read + 1e-12, 1 / (10 * 0.55**scale), 1 / 12)
             steps.append(Step(_smooth_chroma, values, halo=2**scale, in_place=True))
         return [matrix_step(TO_OPPONENT), *steps, matrix_step(FROM_OPPONENT)] if steps else []
 

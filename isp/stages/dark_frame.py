@@ -22,7 +22,7 @@ class DarkFrame(Stage):
     after: ClassVar[tuple[str, ...]] = ("levels",)
 
     files: tuple[Path, ...] = ()
-    """RAW files, or NPY arrays in DN, taken in the dark at the frame's time, gain and temperature."""
+    """RAW files, or NPY arrays in DN, taken dark at the frame's time, gain and temperature."""
     scale: float = Field(default=1.0, ge=0, le=100)
     """The frame's exposure time over that of the dark frames."""
 
@@ -38,6 +38,9 @@ class DarkFrame(Stage):
         table = _padded_dark(self.files, frame.counts.shape, frame.cfa.period)
         black = frame.black_tile
         weight = self.scale / (frame.white_level - float(black.mean()))
+        dark = (float(table[:, ::17, ::17].mean()) - float(black.mean())) * weight
+        context.headroom = max(context.headroom - max(dark, 0.0), 0.05)
+        context.column_offsets = context.column_offsets + dark
         # The dark frames hold the black level too, which the levels stage has already taken off.
         return [
             Step(_subtract, (weight,), table, in_place=True),

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.steps import real
+from isp.pipeline.steps import clamp, real
 
 Sigma = Annotated[float, Field(ge=0, le=3)]
 
 
 @STAGES.register
 class Deblur(Stage):
-    """Deconvolve a Gaussian blur that differs by colour and grows towards the corners.
+    """Deconvolve a blur that differs by colour and grows towards the corners.
 
     Van Cittert's iteration; more rounds restore finer detail, and raise more noise.
     """
@@ -21,57 +21,61 @@ class Deblur(Stage):
     name: ClassVar[str] = "deblur"
 
     sigma: tuple[Sigma, Sigma, Sigma] = (0.0, 0.0, 0.0)
-    """The blur of red, green and blue in pixels, all over the frame."""
+    """The standard deviation of red's, green's and blue's defocus in pixels."""
     corner_sigma: Sigma = 0.0
-    """The further blur in the corners in pixels, which grows with the square of the radius."""
-    rounds: int = Field(default=4, ge=1, le=12)
+    """The further blur in the corners in pixels; its variance goes as the radius⁴."""
+    rounds: int = Field(default=6, ge=1, le=24)
     """How many iterations."""
 
     def plan(self, context: Context) -> list[Step]:
-        variances = np.square(self.sigma)
-        # One pass of a three-tap filter gives a variance of ½ at most, if it is not to invert.
-        passes = int(np.ceil(2 * (variances.max() + self.corner_sigma**2)))
-        if not passes:
-            return []
-        rounds = min(self.rounds, 200 // passes)
-        values = (rounds, passes, self.corner_sigma**2 / (2 * passes), *variances / (2 * passes))
-        return [Step(_van_cittert, values, halo=rounds * passes, scratch=3)]
+        steps = []
+        for sigmas, in_corners in (((self.corner_sigma,) * 3, True), (self.sigma, False)):
+            variances = np.square(sigmas)
+            # Few passes of a five-point blur make a disc, as defocus does, and many a Gaussian.
+            passes = np.ceil((5 if in_corners else 3) * variances)
+            if most := int(passes.max()):
+                rounds = min(self.rounds, 200 // most)
+                values = (rounds, in_corners, *passes, *variances / np.maximum(2 * passes, 1))
+                steps.append(Step(_van_cittert, values, halo=rounds * most, scratch=2))
+        return steps
 
 
 @kernel(distinct=True)
 def _van_cittert(tile: Tile) -> None:
-    rounds, passes, stride = int(tile.values[0]), int(tile.values[1]), tile.stride
-    side_weights, half_blurred, blurred = tile.scratch[0], tile.scratch[1], tile.scratch[2]
-    unit = real(4 / (tile.rows**2 + tile.columns**2))
+    rounds, stride = int(tile.values[0]), tile.stride
+    spare, blurred = tile.scratch[0], tile.scratch[1]
+    # The share of the light that is blurred: all of it, or the fourth power of the radius.
+    least, unit = real(1) - tile.values[1], real(4 / (tile.rows**2 + tile.columns**2))
+    left = real(tile.left - (tile.columns - 1) / 2)
     for plane in range(3):
+        passes = int(tile.values[2 + plane])
         source, estimate, reach = tile.source[plane], tile.target[plane], rounds * passes
-        for row in range(tile.first_row - reach, tile.end_row + reach):
-            down, left = (
-                real(tile.top + row - (tile.rows - 1) / 2),
-                real(tile.left - (tile.columns - 1) / 2),
-            )
-            for x in range(stride):
-                across = left + real(np.int32(x))
-                square = min((down * down + across * across) * unit, real(1))
-                i = at(row * stride + x)
-                side_weights[i] = tile.values[3 + plane] + tile.values[2] * square * square
-                estimate[i] = source[i]
-        for _ in range(rounds):
+        for i in range(tile.start - reach * stride, tile.stop + reach * stride):
+            estimate[at(i)] = source[at(i)]
+        for _ in range(rounds if passes else 0):
             for index in range(passes):
                 reach -= 1
-                start, stop = tile.start - reach * stride, tile.stop + reach * stride
-                _blur(
-                    blurred if index else estimate, half_blurred, side_weights, start, stop, stride
+                start, stop, side = (
+                    tile.start - reach * stride,
+                    tile.stop + reach * stride,
+                    tile.values[5 + plane],
                 )
-                _blur(half_blurred, blurred, side_weights, start, stop, 1)
-            for i in range(tile.start - reach * stride, tile.stop + reach * stride):
-                estimate[at(i)] += source[at(i)] - blurred[at(i)]
+                _blur(blurred if index else estimate, spare, side, start, stop, stride)
+                spare, blurred = blurred, spare
+            for row in range(tile.first_row - reach, tile.end_row + reach):
+                down = real(tile.top + row - (tile.rows - 1) / 2)
+                for x in range(stride):
+                    across, i = left + real(np.int32(x)), at(row * stride + x)
+                    square = clamp((down * down + across * across) * unit, least, real(1))
+                    estimate[i] = source[i] + square * square * (estimate[i] - blurred[i])
 
 
 @kernel(distinct=True)
 def _blur(
-    source: np.ndarray, target: np.ndarray, weights: np.ndarray, start: int, stop: int, step: int
+    source: np.ndarray, target: np.ndarray, side: float, start: int, stop: int, stride: int
 ) -> None:
     for i in range(start, stop):
-        curvature = source[at(i - step)] + source[at(i + step)] - real(2) * source[at(i)]
-        target[at(i)] = source[at(i)] + weights[at(i)] * curvature
+        around = (source[at(i - stride)] + source[at(i + stride)]) + (
+            source[at(i - 1)] + source[at(i + 1)]
+        )
+        target[at(i)] = source[at(i)] + side * (around - real(4) * source[at(i)])

@@ -107,13 +107,32 @@ def _conceal(tile: Tile) -> None:
                         first = planes[plane, i + ahead * (dy * stride + dx)]
                         second = planes[plane, i - behind * (dy * stride + dx)]
                         length = (ahead + behind) ** 2 * (dy * dy + dx * dx)
-                        weight = 1 / (
-                            length * (abs(first - second) + 0.05 * abs(first + second) + 1e-3) ** 2
-                        )
-                        total += weight * (first * behind + second * ahead) / (ahead + behind)
+                        level = abs(first + second) + 0.01
+                        weight = 1 / (length * (abs(first - second) + 0.05 * level) ** 2)
+                        value = (first * behind + second * ahead) / (ahead + behind)
+                        if down == across == 2 and dy * dx == 0 and ahead == behind == 1:
+                            value *= _bulge(
+                                planes[plane], mask, i, y, column, dy // 2, dx // 2, stride
+                            )
+                        total += weight * value
                         weights += weight
                 if weights > 0:
                     planes[plane, i] = total / weights
+
+
+@inline
+def _bulge(
+    image: np.ndarray, mask: np.ndarray, i: int, y: int, x: int, dy: int, dx: int, stride: int
+) -> float:
+    """Return how far a Bayer pixel lies over its like neighbours' mean, by the colour between."""
+    near = far = 0.002
+    for side in (-1, 1):
+        down = side * dy * int(mask.shape[0] > 1)
+        if mask[y + down, x + side * dx] or mask[y + 3 * down, x + 3 * side * dx]:
+            return 1.0
+        near += max(image[i + side * (dy * stride + dx)], 0)
+        far += max(image[i + 3 * side * (dy * stride + dx)], 0)
+    return min(max(2 * near / (near + far), 0.6), 1.5)
 
 
 @kernel(distinct=True)
@@ -153,14 +172,19 @@ def _detect(tile: Tile) -> None:
 def _examined(image: np.ndarray, i: int, stride: int, down: int, across: int) -> float:
     """Return a suspect's own value if it belongs to the scene, else its replacement."""
     value = image[at(i)]
-    lowest = highest = image[at(i + across)]
-    estimate, least_change = value, real(1e30)
+    # The second lowest and highest of the eight, so that one bad neighbour hides nothing.
+    lowest = low = least_change = real(1e30)
+    highest = high = real(-1e30)
+    estimate = value
     for offset in (across, down, down + across, down - across):
         first, second = image[at(i - offset)], image[at(i + offset)]
-        lowest, highest = min(lowest, min(first, second)), max(highest, max(first, second))
+        for other in (first, second):
+            lowest, low = min(lowest, other), min(low, max(lowest, other))
+            highest, high = max(highest, other), max(high, min(highest, other))
         if abs(first - second) < least_change:
             estimate, least_change = real(0.5) * (first + second), abs(first - second)
-    if max(value - highest, lowest - value) < real(0.75) * (highest - lowest):
+    apart = max(value - highest, lowest - value) > real(0.75) * (highest - lowest)
+    if not apart and max(value - high, low - value) < real(4) * (high - low):
         return value
     # A lens spreads even a star over the adjacent pixels; a defect leaves them as they were.
     lift = real(0)

@@ -10,12 +10,12 @@ from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
 from isp.pipeline.tables import scale_step
 
-_TYPICAL_MEAN = 0.13
+_TYPICAL_MEAN = 0.14
 
 
 @STAGES.register
 class Exposure(Stage):
-    """Set brightness by the frame's baseline exposure or, where it states none, by its histogram."""
+    """Set brightness by the frame's baseline exposure or, without one, by its histogram."""
 
     name: ClassVar[str] = "exposure"
     takes: ClassVar[tuple[Domain, ...]] = ("linear",)
@@ -46,6 +46,8 @@ def _missing_stops(context: Context) -> float:
     bright = float(np.percentile(picture.max(axis=2), 99))
     for_middle, for_highlights = np.log2([_TYPICAL_MEAN / (middle + 1e-6), 1 / (bright + 1e-6)])
     # The tone curve's shoulder absorbs some highlights, and a dull scene may come up a little.
-    wanted = for_middle + (0.6 if for_highlights < for_middle else 0.3) * (for_highlights - for_middle)
+    wanted = for_middle + (0.6 if for_highlights < for_middle else 0.3) * (
+        for_highlights - for_middle
+    )
     # A frame that was exposed to the right does not need the tone curve's lift as well.
-    return max(float(wanted), min(max(float(for_middle) / 2, -0.7), 0.0))
+    return max(float(wanted), min(max(float(for_middle) / 2, -0.5), 0.0))

@@ -13,7 +13,7 @@ from isp.stages.color_matrix import matrix_step
 
 @STAGES.register
 class FalseColor(Stage):
-    """Pull each pixel's colour differences towards their 3×3 median, where that means less colour."""
+    """Pull colour differences to their 3×3 median, where that means less colour."""
 
     name: ClassVar[str] = "false_color"
 

@@ -27,7 +27,7 @@ class Highlights(Stage):
         cfa = context.frame.cfa
         if context.clipped or len(cfa.colors) == 1:
             return []
-        ceilings = context.gains * context.exposure
+        ceilings = context.gains * context.headroom
         context.headroom *= float(np.sqrt(context.gains.max()))
         context.clipped = True
         radius = 0 if not cfa.pattern else 1 if max(cfa.period) == 2 else 2

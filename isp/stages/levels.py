@@ -18,7 +18,7 @@ _HISTOGRAM_SAMPLES = 1_000_000
 
 @STAGES.register
 class Levels(Stage):
-    """Bring black to 0 and white to 1. Noise below black stays negative, so shadows keep no tint."""
+    """Bring black to 0 and white to 1. Noise stays negative, so that shadows get no tint."""
 
     name: ClassVar[str] = "levels"
     takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
@@ -41,19 +41,21 @@ class Levels(Stage):
         if frame.white_level != given.white_level:
             # The highest black level sets the span, so that every colour saturates at 1 or above.
             span = np.full_like(black, span.min())
-        steps = [scale_step(context.full_scale / span, -black / span)]
+        dark = _masked_offset(frame) if self.masked != "off" else 0.0
+        # Dark charge leaves the gain as it is, and takes its room from the top of the range.
+        context.headroom = max(1 - dark, 0.05)
+        context.column_offsets = np.array([dark])
+        steps = [scale_step(context.full_scale / span, -black / span - dark)]
         if self.masked == "rows" and frame.masked_columns is not None:
-            offsets = masked_signal(frame, "columns").mean(axis=1).T
-            ones = np.ones((context.planes, frame.shape[1]))
-            steps.append(line_step(ones, 0 * ones, offsets, frame.cfa.period))
+            offsets = masked_signal(frame, "columns").mean(axis=1).T - dark
+            shape = (context.planes, *frame.shape)
+            steps.append(line_step(shape, frame.cfa.period, row_offsets=offsets))
         return steps
 
     def _with_levels(self, frame: RawFrame) -> RawFrame:
         changes: dict[str, object] = {}
         if self.black is not None:
             changes["black_level"] = self.black
-        elif self.masked != "off" and (offset := _masked_offset(frame)):
-            changes["black_level"] = frame.black_level + offset
         white = self.white
         if white is None and self.clip_point != "nominal":
             white = min(frame.clip_level or frame.white_level, frame.white_level)
@@ -81,7 +83,7 @@ def masked_signal(frame: RawFrame, part: Literal["rows", "columns"]) -> np.ndarr
 
 
 def _masked_offset(frame: RawFrame) -> float:
-    """Return the DN by which masked pixels lie above the stated black."""
+    """Return the share of white by which masked pixels lie above the stated black."""
     # Columns first: on a CCD, the masked rows also collect smear.
     if frame.masked_columns is not None:
         signal = masked_signal(frame, "columns")
@@ -92,7 +94,7 @@ def _masked_offset(frame: RawFrame) -> float:
     span = frame.white_level - float(np.mean(frame.black_level))
     low, middle, high = np.percentile(signal, [16, 50, 84])
     usual = np.abs(signal - middle) <= 2.5 * (high - low) + 1.5 / span
-    return float(signal[usual].mean()) * span
+    return float(signal[usual].mean())
 
 
 def _measured_clip(frame: RawFrame, white: float) -> float:

@@ -36,7 +36,15 @@ class Linearize(Stage):
             black = float(np.mean(frame.black_level)) / frame.white_level
             signal = (np.linspace(0, 1, _ENTRIES) - black) / (1 - black)
             linear = np.polynomial.polynomial.polyval(signal, (0, 1, *self.polynomial))
-            steps.append(_curve_step(black + linear * (1 - black), _ENTRIES - 1, context))
+            curve = black + linear * (1 - black)
+            steps.append(_curve_step(curve, _ENTRIES - 1, context))
+            clip = np.interp(
+                frame.clip_level or frame.white_level,
+                np.linspace(0, frame.white_level, _ENTRIES),
+                curve,
+            )
+            if clip > black + 0.01:
+                context.frame = context.frame.replace(clip_level=float(clip) * frame.white_level)
         return steps
 
 

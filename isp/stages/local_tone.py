@@ -27,7 +27,7 @@ class LocalTone(Stage):
     name: ClassVar[str] = "local_tone"
     after: ClassVar[tuple[str, ...]] = ("exposure",)
 
-    shadows: float = Field(default=0.6, ge=-2, le=4)
+    shadows: float = Field(default=0.5, ge=-2, le=4)
     """Stops of gain for regions four stops under middle grey."""
     highlights: float = Field(default=0.3, ge=-2, le=2)
     """Stops of loss for regions three stops over middle grey."""

@@ -21,7 +21,7 @@ class Optics(Stage):
     name: ClassVar[str] = "optics"
 
     distortion: tuple[float, ...] = Field(default=(), max_length=3)
-    """(k1, k2, k3): the lens put radius r at r (1 + k1 r² + k2 r⁴ + k3 r⁶); r is 1 in the corners."""
+    """The lens put radius r at r (1 + k1 r² + k2 r⁴ + k3 r⁶), with r = 1 in the corners."""
     red_scale: float = Field(default=1.0, ge=0.9, le=1.1)
     """The size of the red picture over that of the green."""
     blue_scale: float = Field(default=1.0, ge=0.9, le=1.1)

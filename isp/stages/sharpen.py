@@ -19,14 +19,18 @@ class Sharpen(Stage):
     amount: float = Field(default=1.0, ge=0, le=8)
     """The gain on the difference between a pixel and the mean of its four neighbours."""
     threshold: float = Field(default=0.004, ge=0, le=0.2)
-    """Differences under this share of white are noise, and are not sharpened."""
+    """Differences under this share of white are not sharpened. The frame's noise adds to it."""
     overshoot: float = Field(default=0.015, ge=0, le=1)
     """How far a pixel may pass its neighbours, as a share of white."""
 
     def plan(self, context: Context) -> list[Step]:
         if not self.amount:
             return []
-        values = (self.amount, self.threshold, self.overshoot)
+        threshold = self.threshold
+        if context.stated_noise is not None:
+            # About what denoising leaves of the noise at middle grey, in display values.
+            threshold += 0.6 * context.gray_sigma()
+        values = (self.amount, threshold, self.overshoot)
         return [Step(_sharpen, values, halo=1, in_place=True, scratch=1)]
 
 

@@ -35,10 +35,10 @@ class Smear(Stage):
             return []
         # Saturated pixels stay at white, at the price of a slight gain in the worst columns.
         smear = np.minimum(smear.T, 0.9)
-        saturated = np.atleast_3d(frame.counts.max(axis=0, keepdims=True))[0].T >= frame.white_level
+        saturated = frame.white_level <= np.atleast_3d(frame.counts.max(axis=0, keepdims=True))[0].T
         gains = np.where(saturated, 1 / (1 - smear), 1.0)
-        no_rows = np.zeros((context.planes, frame.shape[0]))
-        return [line_step(gains, smear, no_rows, frame.cfa.period)]
+        shape = (context.planes, *frame.shape)
+        return [line_step(shape, frame.cfa.period, column_offsets=smear, column_gains=gains)]
 
 
 def _without_noise(means: np.ndarray, variances: np.ndarray, rows: int) -> np.ndarray:

@@ -21,9 +21,9 @@ class Tone(Stage):
     name: ClassVar[str] = "tone"
     after: ClassVar[tuple[str, ...]] = ("color_matrix", "exposure", "local_tone")
 
-    contrast: float = Field(default=0.6, ge=0, le=0.95)
+    contrast: float = Field(default=0.7, ge=0, le=0.95)
     """The depth of the toe; 0 leaves the shadows linear."""
-    gray: float = Field(default=0.28, ge=0.1, le=0.6)
+    gray: float = Field(default=0.26, ge=0.1, le=0.6)
     """The linear output for an input of 18 % grey."""
     white: float | None = Field(default=None, ge=0.5, le=64)
     """The input that becomes white. By default it follows where the sensor clips."""
@@ -33,7 +33,7 @@ class Tone(Stage):
         white = self.white or max(min(context.headroom, context.headroom**0.6, 2.5), 0.5)
         knee = 0.08
         toe = knee * (1 - self.contrast)
-        # The toe is u = x (x + toe) / (x + knee), and the shoulder a u / (1 + b u) meets both points.
+        # The toe is u = x (x + toe) / (x + knee). The shoulder a u / (1 + b u) meets both points.
         gray, top = (x * (x + toe) / (x + knee) for x in (_MIDDLE_GRAY, white))
         slope = (1 / self.gray - 1) / (1 / gray - 1 / top)
         a, b = 1 / slope, 1 / slope - 1 / top

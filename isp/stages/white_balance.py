@@ -3,12 +3,14 @@
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, field_validator
 
 from isp.errors import SettingError
+from isp.parameters import normal_key
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
 from isp.pipeline.tables import NO_CEILING, scale_step
+from isp.specs import parse_spec
 
 
 @STAGES.register
@@ -26,6 +28,16 @@ class WhiteBalance(Stage):
     clip: bool = True
     """Clip every colour where the first saturates, so that highlights are white and not pink."""
 
+    @field_validator("method")
+    @classmethod
+    def _known(cls, method: str) -> str:
+        if normal_key(method) == "as_shot":
+            return "as_shot"
+        from isp.control import ESTIMATORS
+
+        ESTIMATORS.create(*parse_spec(method))
+        return method
+
     def plan(self, context: Context) -> list[Step]:
         gains = np.array(self._gains(context))
         gains /= gains.min()
@@ -33,7 +45,7 @@ class WhiteBalance(Stage):
         context.affect_thumbnail(lambda picture: picture * gains)
         context.clipped = self.clip
         tile = context.by_position(gains)
-        return [scale_step(tile, 0 * tile, 1.0 if self.clip else NO_CEILING)]
+        return [scale_step(tile, 0 * tile, context.headroom if self.clip else NO_CEILING)]
 
     def _gains(self, context: Context) -> tuple[float, ...]:
         frame = context.frame
@@ -46,7 +58,7 @@ class WhiteBalance(Stage):
             return self.gains
         if len(colors) == 1:
             return (1.0,)
-        as_shot = self.method.lower().replace("-", "_") == "as_shot"
+        as_shot = self.method == "as_shot"
         if as_shot and frame.white_balance is not None:
             return tuple(frame.white_balance)
         from isp.control import estimate_white_balance

@@ -1,18 +1,24 @@
 """`camtwin develop`: RAW files and sensor dumps to pictures."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from camtwin.cli import dump_options as dump
+from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.inputs import choose_pipeline
 from camtwin.cli.job_options import Scheduler, Workers, job_progress
 from camtwin.cli.options import AsJson, Config, Preset, Settings
 from camtwin.cli.output_options import BitDepth, Chroma, Depth, Quality, Subsampling, Taps
-from camtwin.cli.terminal import say, say_json, say_timings, tell
+from camtwin.cli.terminal import progress, say, say_json, say_timings, tell
 from isp.errors import InputError
 from isp.files import check_outputs, files_in
+
+if TYPE_CHECKING:
+    from isp import Pipeline, RawFrame
+    from isp.io import DumpLayout
 
 
 def register(app: typer.Typer) -> None:
@@ -20,6 +26,7 @@ def register(app: typer.Typer) -> None:
     app.command()(develop)
 
 
+@reads_dumps
 def develop(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="RAW files or folders.")],
     output: Annotated[
@@ -35,27 +42,37 @@ def develop(
     bit_depth: BitDepth = Depth.eight,
     quality: Quality = 92,
     subsampling: Subsampling = Chroma.quarter,
+    sequence: Annotated[
+        bool,
+        typer.Option(
+            "--sequence", help="The files are a film's frames: keep them from flickering."
+        ),
+    ] = False,
+    fps: Annotated[
+        float, typer.Option("--fps", min=0.1, max=1000, help="Of a clip: -o clip.mp4.")
+    ] = 30,
     timings: Annotated[bool, typer.Option("--timings", help="Print each stage's time.")] = False,
-    size: dump.Size = None,
-    bits: dump.Bits = None,
-    cfa: dump.Cfa = None,
-    black: dump.Black = None,
-    white: dump.White = None,
-    packing: dump.Packing = None,
-    stride: dump.Stride = None,
-    byte_order: dump.ByteOrder = None,
-    alignment: dump.Alignment = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    dump: "DumpLayout | None" = None,
 ) -> None:
     """Develop camera RAW files or sensor dumps into JPEG, PNG or TIFF."""
     from camtwin.developing import Destination, develop_file
     from camtwin.lab.jobs import Job, distinct_stems, run_jobs
 
-    layout = dump.dump_layout(size, bits, cfa, black, white, packing, stride, byte_order, alignment)
     pipeline = choose_pipeline(preset, config, settings)
-    sources = _raw_files(inputs)
+    sources = _raw_files(inputs, described=dump is not None)
+    if output.lower().endswith(".mp4"):
+        if taps or scheduler:
+            raise typer.BadParameter("--taps and --scheduler need a folder of pictures, not a clip")
+        check_outputs([output], [*sources, config, *pipeline.files])
+        _report(
+            [_develop_clip(sources, dump, pipeline, Path(output), fps)],
+            as_json=as_json,
+            timings=False,
+        )
+        return
     target, stems = Path(output), distinct_stems(sources)
     is_folder = target.is_dir() or not target.suffix or output.endswith(("/", "\\"))
     if len(sources) > 1 and not is_folder:
@@ -65,17 +82,22 @@ def develop(
     suffix = "." + (file_format or ("jpg" if bit_depth == Depth.eight else "tif")).lstrip(".")
     pictures = [target / (stem + suffix) for stem in stems] if is_folder else [target]
     changes: list[dict[str, Any]] = [{} for _ in sources]
-    jobs, read = [], [path.absolute() for path in pipeline.files]
+    if sequence:
+        from isp.video import steady_pipeline
+
+        changes, pipeline = _steadied(sources, dump, pipeline), steady_pipeline(pipeline)
+    # A cluster's workers have working folders of their own.
+    here = Path.cwd() if scheduler else Path()
+    jobs, read = [], pipeline.files
     for source, stem, picture, change in zip(sources, stems, pictures, changes, strict=True):
-        tap_folder = taps / stem if taps and len(sources) > 1 else taps
-        # A cluster's workers have working folders of their own.
-        file, picture, tap_folder = (
-            path.absolute() if path and scheduler else path
-            for path in (source, picture, tap_folder)
+        tap_folder = taps and here / taps / (stem if len(sources) > 1 else "")
+        destination = Destination(
+            here / picture, tap_folder, int(bit_depth), quality, str(subsampling)
         )
-        destination = Destination(picture, tap_folder, int(bit_depth), quality, str(subsampling))
-        arguments = (file, layout, change, pipeline, destination)
-        jobs.append(Job(str(source), arguments, (file, *read), tuple(destination.files(pipeline))))
+        arguments = (here / source, dump, change, pipeline, destination)
+        jobs.append(
+            Job(str(source), arguments, (source, *read), tuple(destination.files(pipeline)))
+        )
     check_outputs([path for job in jobs for path in job.outputs], [*sources, config, *read])
 
     with job_progress("Developing", len(jobs)) as show:
@@ -100,7 +122,41 @@ def develop(
         raise typer.Exit(1)
 
 
-def _raw_files(inputs: list[Path]) -> list[Path]:
+def _steadied(
+    sources: list[Path], dump: "DumpLayout | None", pipeline: "Pipeline"
+) -> list[dict[str, Any]]:
+    """Return each frame's changes. A file that cannot be read gets none, and fails in its turn."""
+    from isp import io
+    from isp.video import steady_sequence
+
+    readable = []
+
+    def frames() -> Iterator["RawFrame"]:
+        with progress("Measuring", len(sources)) as advance:
+            for source in sources:
+                with suppress(InputError):
+                    frame = io.read_raw(source, dump=dump)
+                    readable.append(source)
+                    yield frame
+                advance()
+
+    steadied = steady_sequence(frames(), pipeline)
+    changes = dict(zip(readable, steadied, strict=True))
+    return [changes.get(source, {}) for source in sources]
+
+
+def _develop_clip(
+    sources: list[Path], dump: "DumpLayout | None", pipeline: "Pipeline", path: Path, fps: float
+) -> dict[str, Any]:
+    from camtwin.recording import develop_clip
+
+    changes = _steadied(sources, dump, pipeline)
+    with progress("Developing", len(sources)) as advance:
+        report = develop_clip(sources, dump, changes, pipeline, path, fps, on_frame=advance)
+    return {**report, "input": f"{len(sources)} frames", "output": str(path)}
+
+
+def _raw_files(inputs: list[Path], *, described: bool) -> list[Path]:
     """Expand folders, and take a file that is named twice only once."""
     from isp import io
 
@@ -108,10 +164,9 @@ def _raw_files(inputs: list[Path]) -> list[Path]:
     for path in inputs:
         found = [path]
         if path.is_dir():
-            # Pictures beside camera files are the camera's own; alone, they may be mosaics.
-            found = files_in(path, io.RAW_SUFFIXES) or files_in(
-                path, (".pgm", ".npy", ".tif", ".tiff")
-            )
+            found = files_in(path, io.RAW_SUFFIXES | io.MOSAIC_SUFFIXES)
+            # Pictures beside RAW files are strays; alone, and with a layout, they are mosaics.
+            found = [file for file in found if io.is_raw(file)] or (found if described else [])
         if not found:
             raise InputError(f"{path}: this folder holds no RAW files")
         files += found

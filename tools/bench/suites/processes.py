@@ -1,0 +1,69 @@
+"""Whole processes: start-up, the first run's compilation, and peak memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import isp
+from bench.frames import busy_frame
+from bench.timing import Figure, race
+
+_PEER = """
+import rawpy
+from PIL import Image
+with rawpy.imread("big.dng") as raw:
+    Image.fromarray(raw.postprocess(use_camera_wb=True)).save("peer.jpg", quality=92)
+"""
+# VmHWM, because getrusage would count what the parent process held when it forked.
+_MEMORY = """
+import re, sys, numpy, isp
+from isp.metadata import Warp
+frame = isp.RawFrame(numpy.load("counts.npy"), "rggb", 2048, 16383, warp=Warp(((1, -0.03, 0, 0, 0, 0),)))
+image = isp.Pipeline.preset(sys.argv[1]).process(frame).image
+peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print((peak - frame.counts.nbytes - image.nbytes) / 1e6)
+"""
+
+
+def run() -> Iterator[Figure]:
+    """Measure each in a new interpreter."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def python(*arguments: str, **variables: str) -> str:
+            command, environment = [sys.executable, *arguments], os.environ | variables
+            return subprocess.check_output(
+                command, cwd=folder, env=environment, text=True, stderr=subprocess.DEVNULL
+            )
+
+        camtwin = partial(python, "-m", "camtwin")
+        started = time.perf_counter()
+        camtwin("shoot", CAMTWIN_CACHE_DIR=str(Path(folder, "empty")))
+        yield Figure(
+            "the first shoot, which compiles", time.perf_counter() - started, "s", at_most=30
+        )
+        isp.io.write_dng(Path(folder, "big.dng"), busy_frame(4000, 6000))
+        rivals = {
+            "camtwin --help": partial(camtwin, "--help"),
+            "camtwin shoot": partial(camtwin, "shoot"),
+            "camtwin develop, 24 MP": partial(camtwin, "develop", "big.dng", "-o", "big.jpg"),
+            "rawpy and Pillow, 24 MP": partial(python, "-c", _PEER),
+        }
+        seconds = race(rivals, 5)
+        yield from (Figure(name, value, "s") for name, value in seconds.items())
+        ratio = seconds["rawpy and Pillow, 24 MP"] / seconds["camtwin develop, 24 MP"]
+        yield Figure("develop over rawpy and Pillow", ratio, "×", at_least=1)
+        for size, shape in (("24 MP", (4000, 6000)), ("100 MP", (8200, 12196))):
+            np.save(Path(folder, "counts.npy"), busy_frame(*shape).counts)
+            for preset in ("realtime", "photo"):
+                python("-c", _MEMORY, preset)
+                beyond = float(python("-c", _MEMORY, preset))
+                yield Figure(
+                    f"{preset}, {size}: memory beyond input and output", beyond, "MB", at_most=300
+                )

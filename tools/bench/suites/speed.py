@@ -1,0 +1,58 @@
+"""The presets against OpenCV and LibRaw, and how they scale with threads and size."""
+
+import io
+from collections.abc import Iterator
+from functools import partial
+
+import rawpy
+
+import isp
+from bench.frames import busy_frame
+from bench.peers import OpenCvChain
+from bench.timing import Figure, race
+from isp.metadata import Warp
+
+_SIZES = {"1080p": ((1080, 1920), 41), "24 MP": ((4000, 6000), 9)}
+
+
+def run() -> Iterator[Figure]:
+    """Race on one frame at each size."""
+    realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
+    for size, (shape, rounds) in _SIZES.items():
+        frame = busy_frame(*shape)
+        bare = isp.RawFrame(frame.counts, frame.cfa, frame.black_level, frame.white_level)
+        quick = {
+            "realtime": partial(realtime.process, frame),
+            "realtime, estimating noise and white balance": partial(realtime.process, bare),
+            "realtime, one thread": partial(realtime.process, frame, threads=1),
+            "OpenCV chain": OpenCvChain(frame),
+        }
+        warped = frame.replace(warp=Warp(((1, -0.03, 0, 0, 0, 0),)))
+        with rawpy.imread(io.BytesIO(isp.io.encode_dng(frame))) as raw:
+            raw.unpack()
+            slow = {
+                "photo": partial(photo.process, frame),
+                "photo, correcting distortion": partial(photo.process, warped),
+                "best": partial(best.process, frame),
+                "LibRaw AHD": partial(raw.postprocess, no_auto_bright=True),
+            }
+            seconds = race(quick, rounds) | race(slow, 3)
+        for name, value in seconds.items():
+            yield Figure(f"{size}: {name}", 1000 * value, "ms")
+        large = size == "24 MP"
+        for name, peer, least in (
+            ("realtime", "OpenCV chain", 2.5),
+            ("realtime", "LibRaw AHD", 25),
+            ("realtime", "realtime, one thread", 1.7),
+            ("photo", "LibRaw AHD", 3 if large else None),
+            ("photo, correcting distortion", "LibRaw AHD", None),
+            ("best", "LibRaw AHD", 0.25 if large else None),
+        ):
+            yield Figure(f"{size}: {name} over {peer}", seconds[peer] / seconds[name], "×", least)
+    small, huge = busy_frame(2600, 3846), busy_frame(8200, 12196)
+    for name, pipeline in (("realtime", realtime), ("photo", photo)):
+        seconds = race(
+            {"10": partial(pipeline.process, small), "100": partial(pipeline.process, huge)}, 5
+        )
+        ratio = seconds["100"] / huge.counts.size / (seconds["10"] / small.counts.size)
+        yield Figure(f"{name}: time a pixel, 100 MP over 10 MP", ratio, "×", at_most=1.3)
