@@ -25,7 +25,8 @@ with rawpy.imread("big.dng") as raw:
 _MEMORY = """
 import re, sys, numpy, isp
 from isp.metadata import Warp
-frame = isp.RawFrame(numpy.load("counts.npy"), "rggb", 2048, 16383, warp=Warp(((1, -0.03, 0, 0, 0, 0),)))
+warp = Warp(((1, -0.03, 0, 0, 0, 0),))
+frame = isp.RawFrame(numpy.load("counts.npy"), "rggb", 2048, 16383, warp=warp)
 image = isp.Pipeline.preset(sys.argv[1]).process(frame).image
 peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 print((peak - frame.counts.nbytes - image.nbytes) / 1e6)

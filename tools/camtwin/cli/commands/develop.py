@@ -63,7 +63,7 @@ def develop(
 
     pipeline = choose_pipeline(preset, config, settings)
     sources = _raw_files(inputs, described=dump is not None)
-    if output.lower().endswith(".mp4"):
+    if output.lower().endswith((".mp4", ".m4v", ".mov")):
         if taps or scheduler:
             raise typer.BadParameter("--taps and --scheduler need a folder of pictures, not a clip")
         check_outputs([output], [*sources, config, *pipeline.files])
@@ -148,8 +148,9 @@ def _steadied(
 def _develop_clip(
     sources: list[Path], dump: "DumpLayout | None", pipeline: "Pipeline", path: Path, fps: float
 ) -> dict[str, Any]:
-    from camtwin.recording import develop_clip
+    from camtwin.recording import check_clip, develop_clip
 
+    check_clip(path, fps)
     changes = _steadied(sources, dump, pipeline)
     with progress("Developing", len(sources)) as advance:
         report = develop_clip(sources, dump, changes, pipeline, path, fps, on_frame=advance)
