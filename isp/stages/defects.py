@@ -151,8 +151,8 @@ def _detect(tile: Tile) -> None:
             west, east = image[at(i - across)], image[at(i + across)]
             low = min(min(north, south), min(west, east))
             high = max(max(north, south), max(west, east))
-            excess = max(value - high * ratio, low - value * ratio)
-            flags[at(i)] = excess > least + real(0.5) * (high - low)
+            hot = value - high * ratio - real(0.5) * (high - low)
+            flags[at(i)] = max(hot, low - value * (ratio + real(0.3))) > least
         # Repairs wait until all are known, so that none depends on where a tile starts.
         count = 0
         for word in range(tile.start // 8, tile.stop // 8, 2):
@@ -183,6 +183,12 @@ def _examined(image: np.ndarray, i: int, stride: int, down: int, across: int) ->
             highest, high = max(highest, other), max(high, min(highest, other))
         if abs(first - second) < least_change:
             estimate, least_change = real(0.5) * (first + second), abs(first - second)
+    # No lens draws one black pixel between lit ones, however busy the scene around it.
+    beside = min(
+        min(image[at(i - 1)], image[at(i + 1)]), min(image[at(i - stride)], image[at(i + stride)])
+    )
+    if real(8) * value < min(lowest, beside):
+        return estimate
     apart = max(value - highest, lowest - value) > real(0.75) * (highest - lowest)
     if not apart and max(value - high, low - value) < real(4) * (high - low):
         return value

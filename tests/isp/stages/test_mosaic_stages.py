@@ -127,6 +127,12 @@ def test_defects_go_and_stars_stay(on_mosaic):
     assert on_mosaic(noisy(0.8 - points), defects={}).min() > 0.65
 
 
+def test_a_dead_pixel_goes_even_on_a_steep_edge(on_mosaic):
+    edge = ndimage.gaussian_filter1d(np.repeat([[0.1, 0.9]] * 16, 16, axis=1), 1.0)
+    edge[8, 15] = 0
+    assert on_mosaic(noisy(edge), defects={})[8, 15] == pytest.approx(edge[0, 15], abs=0.05)
+
+
 def test_a_thin_line_in_the_scene_is_no_bad_column(on_mosaic):
     line = np.full((200, 64), 0.5)
     line[:, 30] = 0.05
