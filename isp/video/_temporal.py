@@ -138,10 +138,14 @@ def _mismatch(sums: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """
     samples, expected = _CELL**2, 1 + variance
     wide = _around(sums, np.add) / 9
-    energy = np.maximum(sums[4] / samples - 2.0 * expected, wide[4] / samples - 1.4 * expected)
-    near, far = ((part[:4] ** 2).sum(axis=0) * (4 / samples**2) for part in (sums, wide))
-    level = np.maximum(near - 24 / samples * expected, far - 24 / (9 * samples) * expected)
-    return np.ascontiguousarray(_around(np.maximum(np.maximum(energy, 4 * level), 0), np.maximum))
+
+    def excess(means: np.ndarray, cells: int, energy_margin: float) -> np.ndarray:
+        level = (means[:4] ** 2).sum(axis=0) * (4 / samples**2) - 24 / (cells * samples) * expected
+        return np.maximum(means[4] / samples - energy_margin * expected, 4 * level)
+
+    # An object's edge may reach only just into the next cell.
+    near = _around(excess(sums, 1, 2.0), np.maximum)
+    return np.ascontiguousarray(np.maximum(near, excess(wide, 9, 1.4)).clip(0))
 
 
 @kernel(distinct=True)

@@ -4,12 +4,12 @@ import math
 from functools import partial
 from typing import Any
 
+import scenes
 from camtwin.recording._loop import Cue
 from isp import SettingError
 from isp.control import Firmware
 from isp.parameters import normal_key
 from isp.specs import parse_settings
-from scenes import Scene
 from sensor_sim import SimulatedCamera
 
 _DIMMING = 8
@@ -17,15 +17,16 @@ _NEAR_METRES = 0.7
 
 
 def demonstration(device: SimulatedCamera, seconds: float) -> list[Cue]:
-    """Give focus and exposure work to do: an object comes and goes, and the light dims."""
+    """Give focus and exposure work to do: a portrait comes and goes, and the light dims."""
     layers = device.scene.layers
-    near = device.scene.with_object(_NEAR_METRES, size=0.6).layers
+    prints = scenes.load("layered", middle_m=_NEAR_METRES).layers
+    near = (*layers, *(layer for layer in prints if layer.depth_m == _NEAR_METRES))
 
     def change(settings: dict[str, Any]) -> None:
         device.scene = device.scene.updated(settings)
 
     return [
-        Cue(0.2 * seconds, "an object comes", partial(change, {"layers": near})),
+        Cue(0.2 * seconds, "a portrait comes", partial(change, {"layers": near})),
         Cue(0.45 * seconds, "it goes", partial(change, {"layers": layers})),
         Cue(0.7 * seconds, "the light dims", lambda: change({"lux": device.scene.lux / _DIMMING})),
     ]
@@ -76,5 +77,5 @@ class TrueFocus:
         return {"true_position": self._position}
 
 
-def _moves(scene: Scene) -> bool:
+def _moves(scene: scenes.Scene) -> bool:
     return any(scene.velocity) or any(any(layer.velocity) for layer in scene.layers)

@@ -21,7 +21,6 @@ from isp.video import TemporalDenoiser
 
 _MOST_FRAMES = 1_000_000
 _MOST_NOTES = 100
-_LONGEST_METERING_FRAMES = 24
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def record(
     budget: Budget | float | str | None = None,
     temporal_frames: float = 8,
     cues: Iterable[Cue] = (),
-    metered: bool = True,
+    settled: bool = True,
     log: PathLike | None = None,
     timeline: PathLike | None = None,
     annotate: Callable[[], Mapping[str, float]] = dict,
@@ -68,8 +67,8 @@ def record(
         As for `isp.Governor`. The default pipeline is `realtime`.
     temporal_frames
         As for `isp.video.TemporalDenoiser`.
-    metered
-        Let the exposure settle before the clip starts.
+    settled
+        Let exposure and focus come to rest before the clip starts.
     log, timeline
         Where to write the CSV, and the plot that is drawn from it.
     annotate
@@ -96,9 +95,8 @@ def record(
         text = log_file and files.enter_context(log_file.open("w", encoding="utf-8", newline=""))
         writer = LogWriter(text) if text else None
         files.enter_context(clip)
-        for _ in range(_LONGEST_METERING_FRAMES if metered else 0):
-            if firmware.step()[1].exposure_settled:
-                break
+        if settled:
+            firmware.settle()
         started = time.perf_counter()
         while clip.frames < total:
             labels = []

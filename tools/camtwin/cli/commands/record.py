@@ -60,7 +60,7 @@ def record(
         bool,
         typer.Option(
             "--cold-start",
-            help="Start before the exposure has settled.",
+            help="Start before exposure and focus settle.",
             rich_help_panel="The clip",
         ),
     ] = False,
@@ -90,7 +90,7 @@ def record(
 ) -> None:
     """Film a scene with a simulated camera, and log every frame.
 
-    Without SCENE or --at, an object comes and goes and the light dims.
+    Without SCENE or --at, a portrait comes and goes and the light dims.
     """
     from camtwin import recording
     from camtwin.recording._cues import TrueFocus, demonstration, parse_cue
@@ -137,7 +137,7 @@ def record(
             budget=limits,
             temporal_frames=temporal,
             cues=cues if cues or scene else demonstration(device, seconds),
-            metered=not cold_start,
+            settled=not cold_start,
             log=log,
             timeline=timeline,
             annotate=TrueFocus(device, firmware),
