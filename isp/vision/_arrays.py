@@ -155,7 +155,7 @@ def like(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Return floats in a picture's type: integers are rounded and clipped, floats are not."""
     if dtype.kind == "u":
         return np.rint(np.clip(values, 0, 1) * np.iinfo(dtype).max).astype(dtype)
-    return values.astype(dtype if dtype.kind == "f" else np.float32)
+    return values.astype(dtype if dtype.kind == "f" else np.float32, copy=False)
 
 
 def each_channel(function: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:

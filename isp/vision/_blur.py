@@ -181,9 +181,11 @@ def psf_from_edges(plane: np.ndarray, size: int, position: Point | None = None) 
         slopes = np.diff(profiles, axis=1)
         weights = np.maximum(slopes, 0) ** 2 + 1e-20
         shifts = shifts + (weights @ places / weights.sum(axis=1))[:, None]
-    # A lone step rises steadily; a line or a texture also falls.
-    purity = slopes.sum(axis=1) / (np.abs(slopes).sum(axis=1) + 1e-9)
-    line_spread = np.median(slopes[np.argsort(-purity)[: min(_PROFILES, len(points) // 4 + 1)]], 0)
+    # A lone step rises steadily, where a line or a texture also falls; and of the lone steps, the
+    # steepest were the sharpest in the scene.
+    variation = np.abs(slopes).sum(axis=1) + 1e-9
+    merit = (slopes.sum(axis=1) / variation) ** 3 * slopes.max(axis=1) / variation
+    line_spread = np.median(slopes[np.argsort(-merit)[: min(_PROFILES, len(points) // 8 + 1)]], 0)
     radial = np.hypot(*frequencies((size, size)))
     transfer = np.cos(2 * np.pi * radial[..., None] * places) @ line_spread
     psf = np.maximum(np.fft.fftshift(np.fft.irfft2(transfer, (size, size))), 0)

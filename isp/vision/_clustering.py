@@ -40,6 +40,8 @@ def kmeans(
     chosen = random.choice(len(features), min(len(features), _KMEANS_SAMPLES), replace=False)
     sample = features[chosen].astype(float)
     k = min(k, len(np.unique(sample, axis=0)))
+    if k == 1:
+        return np.ones(shape)
     tries = [scipy.cluster.vq.kmeans(sample, _spread_out(sample, k, random)) for _ in range(3)]
     centers = min(tries, key=lambda attempt: attempt[1])[0]
     centers = centers[np.argsort(centers[:, :channels].sum(axis=1))]

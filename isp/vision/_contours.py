@@ -36,7 +36,7 @@ def snake(
     points: Annotated[
         Points | None, about("[row, column] corners around the object; else the largest ellipse.")
     ] = None,
-    tension: Annotated[float, between(0, 10, "How strongly the contour contracts.")] = 0.1,
+    tension: Annotated[float, between(0, 10, "How strongly the contour contracts.")] = 1.0,
     rigidity: Annotated[float, between(0, 1000, "How strongly it resists bending.")] = 1.0,
     iterations: Annotated[int, between(1, 20_000, "The most steps at each scale.")] = 1000,
 ) -> Outcome:
@@ -59,10 +59,11 @@ def snake(
             continue
         strength = np.hypot(*step_pair(small, 1.5))
         moved = skimage.segmentation.active_contour(
-            strength / max(float(strength.max()), 0.01),
+            # Squaring keeps the contour from catching on noise.
+            (strength / max(float(strength.max()), 0.01)) ** 2,
             (_resampled(ring) + 0.5) / factor - 0.5,
             # The later stage only settles on the edge that the first has found.
-            alpha=tension / 10**stage,
+            alpha=tension / 30**stage,
             beta=rigidity,
             w_line=1,
             w_edge=0,

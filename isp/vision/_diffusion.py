@@ -135,8 +135,9 @@ def _sum_squared_gradient(padded: np.ndarray, by_column: np.ndarray) -> None:
 
 @kernel(distinct=True)
 def _oriented_step(old: np.ndarray, guide: np.ndarray, rates: np.ndarray, new: np.ndarray) -> None:
-    """`rates` holds the times of smoothing and sharpening, and two reciprocal squared gradients."""
+    """`rates`: the times of smoothing and sharpening, two reciprocal squared gradients, a range."""
     smooth, sharpen, isotropy_scale, speed_scale = rates[0], rates[1], rates[2], rates[3]
+    low, high = rates[4], rates[5]
     for row in range(old.shape[0] - 2):
         above, here, below, out = old[row], old[row + 1], old[row + 2], new[row + 1]
         guide_above, guide_here, guide_below = guide[row], guide[row + 1], guide[row + 2]
@@ -154,7 +155,8 @@ def _oriented_step(old: np.ndarray, guide: np.ndarray, rates: np.ndarray, new: n
             isotropy = _ONE / (_ONE + squared * isotropy_scale)
             speed = _ONE / (_ONE + squared * speed_scale)
             smoothing = speed * (along + isotropy * (laplacian - along))
-            out[x + 1] = center + smooth * smoothing - sharpen * (_ONE - speed) * across
+            value = center + smooth * smoothing - sharpen * (_ONE - speed) * across
+            out[x + 1] = min(max(value, low), high)
 
 
 def _oriented(
@@ -175,12 +177,10 @@ def _oriented(
             _sum_squared_gradient(guide, by_column)
             mean += by_column.sum(dtype=float) / plane.size
         scales = (isotropy**-2 if isotropy else 2 / mean), (speed**-2 if speed else 0.5 / mean)
-        _oriented_step(old, guide, np.array([*times, *scales], np.float32), new)
-        if times[1]:
-            # Diffusion run backwards grows without bound.
-            np.clip(new[1:-1, 1:-1], *limits, out=new[1:-1, 1:-1])
+        _oriented_step(old, guide, np.array([*times, *scales, *limits], np.float32), new)
 
-    limits = (plane.min(), plane.max()) if times[1] else (0, 0)
+    # Diffusion run backwards would grow without bound.
+    limits = (plane.min(), plane.max()) if times[1] else (-1e30, 1e30)
     return _iterate(plane, iterations, advance)
 
 

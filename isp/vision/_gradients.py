@@ -36,7 +36,9 @@ def sobel_pair(plane: np.ndarray) -> Pair:
 
 def unit_step_response(sigma: float) -> float:
     """Return the peak of `sobel_pair` on a step of height 1 that a Gaussian has smoothed."""
-    return float(scipy.special.erf(1 / (np.sqrt(2) * max(sigma, 0.01))))
+    reach = int(4 * sigma) + 2
+    step = smoothed(np.repeat([0.0, 1.0], reach), sigma)
+    return float(step[reach] - step[reach - 2])
 
 
 def step_pair(plane: np.ndarray, sigma: float) -> Pair:

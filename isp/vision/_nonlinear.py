@@ -1,5 +1,6 @@
 """Non-linear smoothing."""
 
+from itertools import product
 from typing import Annotated
 
 import numpy as np
@@ -14,13 +15,24 @@ from isp.vision._options import High, Iterations, Low, Size, between
 _GROUP = "Non-linear smoothing"
 # Keeps the reciprocal and the logarithm of black finite; it is below one 16-bit step.
 _ALMOST_BLACK = 1e-6
+# SciPy's table of offsets grows with the square of a window's area: 34 GB at a side of 255.
+_LARGEST_SCIPY_WINDOW = 31 * 31
 
 
 def _median(plane: np.ndarray, window: np.ndarray) -> np.ndarray:
     if plane.dtype.char in "?B" and window.sum() > 25:
         # A sliding histogram's time grows with the window's side, not with its area.
         return windowed(skimage.filters.rank.median, plane.view(np.uint8), window)
-    return windowed(lambda a, b: scipy.ndimage.median_filter(a, footprint=b), plane, window)
+    if window.size <= _LARGEST_SCIPY_WINDOW:
+        return windowed(lambda a, b: scipy.ndimage.median_filter(a, footprint=b), plane, window)
+    views = np.lib.stride_tricks.sliding_window_view(
+        mirrored(plane, len(window) // 2), window.shape
+    )
+    out, middle = np.empty_like(plane), window.sum() // 2
+    for row, left in product(range(len(plane)), range(0, plane.shape[1], 256)):
+        values = views[row, left : left + 256][:, window]
+        out[row, left : left + 256] = np.partition(values, middle)[:, middle]
+    return out
 
 
 def _local_mean(plane: np.ndarray, size: int) -> np.ndarray:

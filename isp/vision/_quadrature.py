@@ -17,6 +17,9 @@ Width = Annotated[float, between(0.1, 200, "The Gaussian's standard deviation in
 Nodes = Annotated[int, between(3, 15, "How many nodes along each axis; odd."), ODD]
 Derivative = Annotated[int, between(0, 2, "The order of the derivative along this axis.")]
 Taps = tuple[np.ndarray, np.ndarray]  # Offsets in pixels, and their weights.
+_UNCHANGED: Taps = (np.zeros(1, np.int64), np.ones(1))
+# The kernel adds this many taps in one sweep over a row.
+_SWEEP = 5
 
 
 def given_node_taps(sigma: float, nodes: int, order: int) -> list[Taps]:
@@ -60,54 +63,90 @@ def sampled_taps(sigma: float, order: int) -> list[Taps]:
     return [(offsets, weights * perm(order) / (weights @ offsets**order))]
 
 
-def _apply(plane: np.ndarray, down: list[Taps], across: list[Taps]) -> np.ndarray:
-    reach = [sum(int(np.abs(offsets).max()) for offsets, _ in axis) for axis in (down, across)]
-    current = np.pad(plane, [(margin, margin) for margin in reach], "symmetric")
-    # Two buffers serve all passes in turn; each pass uses up its part of the margin.
-    spare = np.empty_like(current)
-    size = list(current.shape)
-    for axis, passes in enumerate((down, across)):
-        for offsets, weights in passes:
-            margin = int(np.abs(offsets).max())
-            size[axis] -= 2 * margin
-            shifts = np.zeros((2, len(offsets)), np.int64)
-            shifts[axis] = offsets + margin
-            _weighted_sum(current, shifts, weights.astype(np.float32), size[0], size[1], spare)
-            current, spare = spare, current
-    return np.ascontiguousarray(current[: size[0], : size[1]])
+def apply_taps(plane: np.ndarray, down: list[Taps], across: list[Taps]) -> np.ndarray:
+    """Correlate a float32 plane with one or two passes of taps along each axis."""
+    passes = [*[_UNCHANGED, *down][-2:], *[_UNCHANGED, *across][-2:]]
+    reaches = np.array([np.abs(offsets).max() for offsets, _ in passes])
+    counts = np.array([-(-len(offsets) // _SWEEP) * _SWEEP for offsets, _ in passes])
+    shifts, weights = np.zeros((4, counts.max()), np.int64), np.zeros((4, counts.max()), np.float32)
+    for index, (offsets, values) in enumerate(passes):
+        shifts[index, : len(offsets)], weights[index, : len(offsets)] = (
+            offsets + reaches[index],
+            values,
+        )
+    rows, columns = (
+        np.pad(np.arange(side), margin, "symmetric")
+        for side, margin in zip(plane.shape, reaches.reshape(2, 2).sum(axis=1), strict=True)
+    )
+    ring = np.zeros((2 * reaches[1] + 1, plane.shape[1]), np.float32)
+    lines, out = np.zeros((2, len(columns)), np.float32), np.empty_like(plane)
+    _correlate(plane, rows, columns, shifts, weights, counts, ring, lines, shifts[0].copy(), out)
+    return out
 
 
 @kernel(distinct=True)
 def _weighted_sum(
-    source: np.ndarray,
+    source: np.ndarray, starts: np.ndarray, weights: np.ndarray, count: int, out: np.ndarray
+) -> None:
+    for tap in range(0, count, _SWEEP):
+        a, b, c = source[starts[tap] :], source[starts[tap + 1] :], source[starts[tap + 2] :]
+        d, e, w = source[starts[tap + 3] :], source[starts[tap + 4] :], weights[tap:]
+        for x in range(len(out)):
+            total = w[0] * a[x] + w[1] * b[x] + w[2] * c[x] + w[3] * d[x] + w[4] * e[x]
+            out[x] = out[x] + total if tap else total
+
+
+@kernel
+def _correlate(
+    plane: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
     shifts: np.ndarray,
     weights: np.ndarray,
-    rows: int,
-    columns: int,
+    counts: np.ndarray,
+    ring: np.ndarray,
+    lines: np.ndarray,
+    starts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for row in range(rows):
-        total = out[row]
-        for column in range(columns):
-            total[column] = 0
-        for tap in range(len(weights)):
-            values, weight = source[row + shifts[0, tap], shifts[1, tap] :], weights[tap]
-            for column in range(columns):
-                total[column] += weight * values[column]
+    """Run all four passes row by row, so that their results stay in cache.
+
+    `rows` and `columns` give the source of each mirrored position.
+    """
+    width, margin = plane.shape[1], (len(columns) - plane.shape[1]) // 2
+    spent = 0
+    for shift in shifts[2]:
+        spent = max(spent, shift)
+    for step in range(len(out) + len(ring) - 1):
+        for tap in range(counts[0]):
+            starts[tap] = rows[step + shifts[0, tap]] * width
+        _weighted_sum(plane.ravel(), starts, weights[0], counts[0], ring[step % len(ring)])
+        row = step + 1 - len(ring)
+        if row < 0:
+            continue
+        for tap in range(counts[1]):
+            starts[tap] = (row + shifts[1, tap]) % len(ring) * width
+        line = lines[0]
+        _weighted_sum(ring.ravel(), starts, weights[1], counts[1], line[margin : margin + width])
+        for x in range(margin):
+            line[x], line[-1 - x] = line[margin + columns[x]], line[margin + columns[-1 - x]]
+        inner = lines[1, : len(line) - spent]
+        _weighted_sum(line, shifts[2], weights[2], counts[2], inner)
+        _weighted_sum(lines[1], shifts[3], weights[3], counts[3], out[row])
 
 
 @operation(_GROUP, "channels", "picture")
 def gaussian_given_node(image: np.ndarray, *, sigma: Width = 2.0, nodes: Nodes = 5) -> np.ndarray:
     """Smooth by given-node quadrature: a few weights, each shared by a zone of pixels."""
     taps = given_node_taps(sigma, nodes, 0)
-    return _apply(image, taps, taps)
+    return apply_taps(image, taps, taps)
 
 
 @operation(_GROUP, "channels", "picture")
 def gaussian_hermite(image: np.ndarray, *, sigma: Width = 2.0, nodes: Nodes = 5) -> np.ndarray:
     """Smooth by Gauss-Hermite quadrature, which lets some fine detail through at large sigma."""
     taps = hermite_taps(sigma, nodes, 0)
-    return _apply(image, taps, taps)
+    return apply_taps(image, taps, taps)
 
 
 @operation(_GROUP, "channels", "response", cost=lambda options: 20 + 10 * options.sigma)
@@ -124,6 +163,6 @@ def gaussian_derivative(
 ) -> np.ndarray:
     """Differentiate under a Gaussian, rightwards (`dx`) and downwards (`dy`), in 1/pixel."""
     if method == "sampled":
-        return _apply(image, sampled_taps(sigma, dy), sampled_taps(sigma, dx))
+        return apply_taps(image, sampled_taps(sigma, dy), sampled_taps(sigma, dx))
     taps = given_node_taps if method == "given_node" else hermite_taps
-    return _apply(image, taps(sigma, nodes, dy), taps(sigma, nodes, dx))
+    return apply_taps(image, taps(sigma, nodes, dy), taps(sigma, nodes, dx))

@@ -1,19 +1,13 @@
 """`camtwin apply`: downstream operations on a picture or a RAW file."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, BadParameter, Option, Typer
 
 from camtwin.cli.options import AsJson, Config, Preset, Settings
+from camtwin.cli.output_options import BitDepth, Depth
 from camtwin.cli.terminal import say, say_json, tell
-
-
-class _Dtype(StrEnum):
-    uint8 = "uint8"
-    uint16 = "uint16"
-    float32 = "float32"
 
 
 def apply(
@@ -39,7 +33,7 @@ def apply(
     preset: Preset = None,
     config: Config = None,
     settings: Settings = None,
-    dtype: Annotated[_Dtype, Option(help="What a RAW file is developed to.")] = _Dtype.uint8,
+    bit_depth: BitDepth = Depth.eight,
     as_json: AsJson = False,
 ) -> None:
     """Enhance, restore or segment a picture or a RAW file, or find its edges, lines and regions."""
@@ -64,7 +58,8 @@ def apply(
         vision.Outcome.check_suffix(output)
 
     if pipeline and is_raw:
-        image = load_image(source, pipeline.with_operations(()), dtype=dtype.value)
+        dtype = "float32" if bit_depth == Depth.float else f"uint{bit_depth}"
+        image = load_image(source, pipeline.with_operations(()), dtype=dtype)
     else:
         image = vision.read_array(source)
         if preset or settings:
@@ -79,7 +74,9 @@ def apply(
         facts = {"outputs": outputs, "shape": data.shape, "dtype": data.dtype.name}
         say_json(facts | (outcome.features or {}))
         return
-    found = "".join(f", {key}: {len(items):,}" for key, items in (outcome.features or {}).items())
+    # Labels' regions are measured on demand, and a count alone is not worth that time.
+    features = None if data.dtype.kind == "i" else outcome.features
+    found = "".join(f", {key}: {len(items):,}" for key, items in (features or {}).items())
     for output in outputs:
         say(f"{output}: {data.shape[1]}x{data.shape[0]}{found}")
 
