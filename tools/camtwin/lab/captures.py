@@ -103,11 +103,12 @@ class Rig:
         if preset and config:
             raise SettingError("give a preset or a pipeline file, not both")
         pipeline = Pipeline.load(config) if config else Pipeline.preset(preset or "photo")
-        text = pipeline.updated(stages).to_toml()
-        tables = (table for part in tomllib.loads(text).values() if part != 1 for table in part)
+        pipeline = pipeline.updated(stages)
+        text = pipeline.to_toml()
+        tables = tomllib.loads(text)["stages"]
         files = [
             *([config] if config else []),
-            *pipeline.updated(stages).files,
+            *pipeline.files,
             *plugin_files(value for table in tables for value in table.values()),
         ]
         paths = tuple(rig.home / file for file in files)
@@ -145,7 +146,7 @@ class Rig:
         """Return a case's scene under its light."""
         source = self.picture_file(case.scene) or self.located(case.scene)
         light = {"lux": case.lux, "illuminant": case.illuminant}
-        return scenes.load(source, **self.scene_settings, **light)  # type: ignore[arg-type]
+        return scenes.load(source, **self.scene_settings, **light)
 
     def camera(self, name: str | None, shape: tuple[int, ...] | None = None) -> Camera:
         """Return a camera that is read at this (rows, columns), or else at the rig's width."""
@@ -248,17 +249,11 @@ def list_cases(
         except ValueError as error:
             raise SettingError(str(error)) from None
     axes: list[Any] = [dict.fromkeys(axis) or [None] for axis in (cameras, lux, illuminants)]
+    combinations: Iterable[Any] = product(scene_names, *axes)
     return [
-        Case(
-            scene,
-            camera,
-            level,
-            illuminant,
-            _case_seed((seed, scene, camera, level, illuminant), repeat),
-        )
-        for scene, camera, level, illuminant, repeat in product(
-            scene_names, *axes, range(seeds or 1)
-        )
+        Case(scene, camera, level, light, _case_seed((seed, scene, camera, level, light), repeat))
+        for scene, camera, level, light in combinations
+        for repeat in range(seeds or 1)
     ]
 
 

@@ -95,7 +95,7 @@ def test_a_search_beats_staying_put():
         kind="focus",
         algorithms=["hill_climbing", "my.py:stay"],
         vary={"measure": ["tenengrad"]},
-        **{"scenes": ["brick"], "cameras": ["full_frame"], "lux": [1000], "seeds": 2, "width": 192},
+        **{"scenes": ["brick"], "cameras": ["full_frame"], "lux": [1000], "seeds": 4, "width": 288},
     )
     assert found["hill_climbing · measure=tenengrad"] < 1 < found["my.py:stay · measure=tenengrad"]
 

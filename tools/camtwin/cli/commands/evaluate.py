@@ -104,8 +104,8 @@ def _evaluate(
     lists = {"scenes": scenes, "plugins": plugins, "algorithms": algorithms, "cameras": cameras}
     lists |= {"illuminants": illuminants}
     sweep = Sweep(
-        kind=kind,  # type: ignore[arg-type]
-        **{key: tuple(values or ()) for key, values in lists.items()},  # type: ignore[arg-type]
+        kind=kind,
+        **{key: tuple(values or ()) for key, values in lists.items()},
         lux=tuple(lux or ()),
         seeds=seeds,
         seed=seed,

@@ -97,8 +97,10 @@ def _show(tuned: "Tuned", output: Path) -> None:
     gains = [_row("tuned on", tuned.metric, tuned.seen, seen)]
     gains += [_row("unseen", name, gain, unseen) for name, gain in tuned.unseen.items()]
     say_table(gains, ("Scenes", "Metric", "Start", "Tuned", "Change", "95 % interval", "Better on"))
-    speed = "" if tuned.milliseconds is None else f" It takes {tuned.milliseconds:.1f} ms at 1080p."
-    say(f"\nWrote {output}, the best of {tuned.evaluations} settings.{speed}")
+    say(
+        f"\nA 1080p frame took {tuned.start_milliseconds:.1f} ms, and now {tuned.milliseconds:.1f}."
+    )
+    say(f"Wrote {output}, the best of {tuned.evaluations} settings.")
 
 
 def _row(scenes: str, metric: str, gain: "Gain", count: int) -> list[str]:

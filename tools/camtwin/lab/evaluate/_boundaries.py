@@ -57,7 +57,7 @@ def count_matches(edges: np.ndarray, truths: Sequence[np.ndarray]) -> list[int]:
     numbers = np.full(edges.shape, -1, np.int32)
     numbers[edges] = np.arange(detections)
     numbers = np.pad(numbers, margin, constant_values=-1)
-    steps = offsets @ (numbers.shape[1], 1)
+    steps = offsets @ np.array([edges.shape[1] + 2 * margin, 1])
     right = np.zeros(detections, bool)
     found = 0
     for truth in truths:

@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -23,7 +24,7 @@ _COLORS = (
     *("#1b9fb8", "#b08a00", "#d160a8", "#7a5a44"),
 )
 OTHER_COLOR = "#8a93a0"
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,
     "text.color": "#1d2530",
@@ -47,7 +48,7 @@ def colors_of(results: Results) -> dict[str, str]:
 
 
 def quality_against_time(task: Task, results: Results) -> str:
-    """Plot the ranking metric, with its interval, against the median time."""
+    """Plot the ranking metric, with its interval, against time."""
     metric, colors, names = task.metrics[0], colors_of(results), featured(results, _MOST_POINTS)
     shown = [standing for standing in results.ranking if standing.algorithm in names]
     times = [(standing.time or 0.0) * task.time.scale for standing in shown]
@@ -81,14 +82,16 @@ def curves_plot(curves: Curves, results: Results) -> str | None:
         for place, (name, (x, y)) in enumerate(lines.items()):
             marker = "o" if len(x) < 8 or len(set(x)) == 1 else None
             color, width = (colors[name], 1.6) if name in colors else (OTHER_COLOR, 0.7)
-            style = {"marker": marker, "markersize": 4, "zorder": 3 - place / 100}
+            style: Any = {"marker": marker, "markersize": 4, "zorder": 3 - place / 100}
             (drawn[name],) = axes.plot(x, y, color=color, linewidth=width, **style)
         if curves.log_x:
             _use_log_x(axes)
+        elif x.dtype.kind == "i":
+            axes.locator_params("x", integer=True)
         handles, labels = [drawn[name] for name in colors], list(map(_shortened, colors))
         columns = 2 if max(map(len, labels)) > 24 else 3
-        place_it = {"loc": "outside lower center", "ncols": columns}
-        axes.figure.legend(handles, labels, frameon=False, fontsize=8, **place_it)
+        layout: Any = {"loc": "outside lower center", "ncols": columns}
+        axes.figure.legend(handles, labels, frameon=False, fontsize=8, **layout)
         return _address(axes)
 
 

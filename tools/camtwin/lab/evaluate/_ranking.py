@@ -1,6 +1,5 @@
 """From the trials' records to the ranking."""
 
-import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +21,7 @@ class Standing:
     scores: dict[str, Estimate]
     """By metric, with 95 % intervals. Empty if no trial succeeded."""
     time: float | None
-    """The median of the task's measure of time."""
+    """The mean of the middle half of the trials' times, which an interrupted one cannot sway."""
     gap: Estimate | None
     """The ranking metric less the leader's, paired scene by scene."""
     trials: int
@@ -108,5 +107,6 @@ def _standing(task: Task, name: str, trials: Sequence[Record]) -> Standing:
             scores[metric.key] = values.rate_estimate(len(good))
         else:
             scores[metric.key] = values.estimate(0.0, metric.highest)
-    time = statistics.median(record[task.time.key] for record in good) if good else None
+    times, quarter = sorted(record[task.time.key] for record in good), len(good) // 4
+    time = float(np.mean(times[quarter : len(times) - quarter])) if good else None
     return Standing(name, None, scores, time, None, len(trials), len(trials) - len(good))

@@ -40,7 +40,7 @@ def render_report(task: Task, results: Results, exhibits: Exhibits, pictures: Pi
         _section(
             "Method",
             tag("p", task.method),
-            tag("p", "Times are medians. To repeat the sweep, from the same folder:"),
+            tag("p", "A time is the mean of the middle half of the trials. To repeat the sweep:"),
             tag("pre", f"{results.sweep.command()} -o FOLDER"),
             tag(
                 "p.note",
@@ -60,17 +60,24 @@ def verdict(task: Task, results: Results) -> str:
         return "No algorithm completed the sweep."
     leader = ranked[0]
     score = _with_unit(metric, leader.scores[metric.key].value)
-    label = metric.label if metric.label.isupper() else metric.label.lower()
-    sentences = [f"{leader.algorithm} {'leads' if ranked[1:] else 'scores'} ({label}: {score})."]
+    sentences = [
+        f"{leader.algorithm} {'leads' if ranked[1:] else 'scores'} ({_spoken(metric)}: {score})."
+    ]
     level = [one.algorithm for one in ranked if one.is_level_with_leader]
     if level:
         rivals = " or ".join(level) if len(level) < 3 else f"{len(level)} others"
         sentences.append(f"These scenes cannot tell it from {rivals}.")
     elif ranked[1:] and leader.scores[metric.key].low is not None:
         sentences.append("Every other is behind by more than chance would explain.")
+    if any(one.gap and abs(one.gap.value) < 1e-9 for one in ranked):
+        sentences.append(f"Equal scores are ordered by {_spoken(task.metrics[1])}.")
     own = [one for one in ranked[1:] if is_plugin(one.algorithm)][:3]
     sentences += [f"{one.algorithm} is number {one.rank} of {len(ranked)}." for one in own]
     return " ".join(sentences)
+
+
+def _spoken(metric: Metric) -> str:
+    return metric.label if metric.label.isupper() else metric.label.lower()
 
 
 def _with_unit(metric: Metric, value: float) -> str:
@@ -128,7 +135,7 @@ def _findings(
         "Side by side",
         tag(
             "p.note",
-            f"The cases on which the algorithms differ most, with their score: {metric.title}.{enlarged}",
+            f"Where the algorithms differ most. The figure is the {_spoken(metric)}.{enlarged}",
         ),
         *(_comparison(metric, row, pictures) for row in rows if row),
     )

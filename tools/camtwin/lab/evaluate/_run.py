@@ -80,7 +80,7 @@ def _run(
 
 def _key(case: Case, entrant: Entrant) -> str:
     # Not by the case's number, which changes when a picture is added to the folder.
-    conditions = (case.camera, case.lux and f"{case.lux!r} lux", case.illuminant)
+    conditions = (case.camera, f"{case.lux!r} lux" if case.lux else None, case.illuminant)
     words = [case.scene, *filter(None, conditions), *([f"seed {case.seed}"] if case.camera else [])]
     return f"{entrant.label} on {', '.join(words)}"
 

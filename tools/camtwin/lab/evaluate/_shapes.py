@@ -39,7 +39,7 @@ def _outline(random: np.random.Generator) -> np.ndarray:
     )
     radii = random.uniform(0.14, 0.36) * _SHAPE[0] * (1 + sum(waves))
     center = random.uniform(0.1, 0.9, 2) * _SHAPE
-    return center + radii[:, None] * np.stack([np.sin(angles), np.cos(angles)], axis=1)
+    return center + (radii * np.stack([np.sin(angles), np.cos(angles)])).T
 
 
 def _surface(random: np.random.Generator) -> np.ndarray:

@@ -3,7 +3,7 @@
 import json
 import math
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -144,7 +144,9 @@ def _with_defaults(sweep: Sweep, task: Task) -> Sweep:
     return sweep.updated({key: value for key, value in defaults.items() if not getattr(sweep, key)})
 
 
-def _entrants(rig: Rig, names: Sequence[str], vary: dict[str, Sequence[Any]]) -> Iterator[Entrant]:
+def _entrants(
+    rig: Rig, names: Sequence[str], vary: Mapping[str, Sequence[Any]]
+) -> Iterator[Entrant]:
     labels = set()
     for name, *values in product(names, *vary.values()):
         chosen = dict(zip(vary, values, strict=True))

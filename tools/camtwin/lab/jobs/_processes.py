@@ -23,20 +23,20 @@ _GRACE_SECONDS = 2.0
 
 
 class _Worker:
-    def __init__(self, function: Callable[..., Any], threads: int) -> None:
+    def __init__(self, threads: int) -> None:
         # Never fork: OpenMP, which LibRaw uses, hangs or dies in a forked child.
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(function, far_end, threads))
+        self.process = context.Process(target=_serve, args=(far_end, threads))
         self.job: Job | None = None
         self.process.start()
         far_end.close()
 
-    def give(self, job: Job) -> None:
+    def give(self, function: Callable[..., Any], job: Job) -> None:
         self.job = job
         # If the process has just died, the next receive says so.
         with suppress(ConnectionError):
-            self.pipe.send(job)
+            self.pipe.send((function, job))
 
     def stop(self) -> None:
         self.process.terminate()
@@ -68,7 +68,7 @@ def run_in_processes(
     try:
         while unfinished:
             while waiting and len(workers) < count:
-                workers.append(_Worker(function, threads))
+                workers.append(_Worker(threads))
             ready = wait([worker.pipe for worker in workers])
             for worker in [worker for worker in workers if worker.pipe in ready]:
                 try:
@@ -85,26 +85,25 @@ def run_in_processes(
                     worker.stop()
                     workers.remove(worker)
                 else:
-                    worker.give(waiting.popleft())
+                    worker.give(function, waiting.popleft())
     finally:
         for worker in workers:
             worker.stop()
 
 
-def _serve(function: Callable[..., Any], pipe: Any, threads: int) -> None:
+def _serve(pipe: Any, threads: int) -> None:
     # Ctrl-C reaches the whole process group. The parent alone answers it, and then ends us.
+    # The function comes later through the pipe, so that its slow imports are covered too.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.environ["CAMTWIN_THREADS"] = str(threads)
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", str(threads))
     # Standard output belongs to the command's result, whatever a plug-in prints.
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     with suppress(EOFError, ConnectionError):
         pipe.send(None)
         while True:
-            pipe.send(attempt(function, pipe.recv()))
+            pipe.send(attempt(*pipe.recv()))
 
 
 def _end_with_parent() -> None:

@@ -57,8 +57,9 @@ class Tuned:
     unseen: dict[str, Gain]
     """Every metric on the test scenes, which the search never saw."""
     evaluations: int
-    milliseconds: float | None
-    """For a 1920×1080 frame, if there was a budget."""
+    start_milliseconds: float
+    milliseconds: float
+    """For a 1920×1080 frame on this machine, since better settings may be slower ones."""
 
     @property
     def improved(self) -> bool:
@@ -95,11 +96,11 @@ def tune(
     if output is not None:
         _check_output(Path(output), tuning, rig, [*tuning_scenes, *test_scenes])
     seen, unseen = _samples(tuning, rig, bare, tuning_scenes, test_scenes)
-    timed_frame = full_hd_frame(seen[0].frame) if tuning.budget_ms else None
+    timed_frame = full_hd_frame(seen[0].frame)
     start_loss = -scorer.sign * float(np.mean(scorer.scores(bare, seen)))
 
     def excess_ms(pipeline: Pipeline) -> float:
-        if timed_frame is None or tuning.budget_ms is None:
+        if tuning.budget_ms is None:
             return 0.0
         return max(milliseconds(pipeline, timed_frame) - tuning.budget_ms, 0.0)
 
@@ -142,7 +143,8 @@ def tune(
         _gain(scorer, bare, after, seen),
         {name: _gain(one, bare, after, unseen) for name, one in scorers.items()},
         search.evaluations,
-        None if timed_frame is None else milliseconds(after, timed_frame),
+        milliseconds(bare, timed_frame),
+        milliseconds(after, timed_frame),
     )
     if output is not None:
         write_file(output, tuned.to_toml())

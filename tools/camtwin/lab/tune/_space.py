@@ -11,7 +11,7 @@ from isp.parameters import normal_key
 from isp.specs import parse_value
 
 _USUAL = (
-    *("denoise.strength=0:4", "color_denoise.strength=0:4"),
+    *("denoise.method", "denoise.strength=0:4", "color_denoise.strength=0:4"),
     *("sharpen.amount=0:3", "sharpen.threshold=0:0.1"),
 )
 _DIGITS = 3

@@ -48,7 +48,7 @@ def _truth_file(picture: Path) -> Path:
 
 def _scene_files(rig: Rig, scene: str) -> list[Path]:
     if file := rig.picture_file(scene):
-        return [file, _truth_file(file.resolve())]
+        return [file, _truth_file(file.parent.resolve() / file.name)]
     if not _SHAPES.fullmatch(scene):
         raise SettingError(
             f"'{scene}' is no folder or picture, and has no known boundaries; "
@@ -74,7 +74,7 @@ def _captured(rig: Rig, case: Case, entrant: Entrant, picture: np.ndarray) -> np
     """Photograph a picture pixel for pixel, and develop it."""
     light = {"lux": case.lux, "illuminant": case.illuminant}
     settings = {key: value for key, value in light.items() if value is not None}
-    scene = scenes.from_picture(srgb_decode(picture), **rig.scene_settings, **settings)
+    scene = scenes.from_picture(srgb_decode(picture)).updated({**rig.scene_settings, **settings})
     camera = rig.camera(case.camera, picture.shape).switched("breathing", False)
     pipeline = rig.pipeline().updated(entrant.variation)
     image = pipeline.process(shoot(camera, scene, case.seed).frame, dtype="float32").image

@@ -12,7 +12,11 @@ from camtwin.lab.trials.exposure import EXPOSURE_SCENES
 from isp import RawFrame
 from isp.color import srgb_encode
 from isp.control import METERING
+from isp.control.metering import MIDDLE_GRAY
 from isp.specs import parse_spec
+
+# Where white lies when an 18 % grey card is at the level that the firmware aims for.
+_RIGHT_WHITE_LEVEL = MIDDLE_GRAY / 0.18
 
 
 def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
@@ -29,8 +33,7 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
     )
     frame = frames[0]
     again = shoot(camera, scene.updated({"lux": record["lux"]}), case.seed, exposure=frame.exposure)
-    # An incident-light meter renders every reflectance as itself, so white as 1.
-    stops = float(np.log2(again.truth.white_level)) + (frame.baseline_stops or 0.0)
+    stops = float(np.log2(again.truth.white_level / _RIGHT_WHITE_LEVEL))
     settle_frames = record["settle_frames"]
     scores = {
         **{key: record[key] for key in ("lux", "clipped", "overshoot_stops")},
@@ -43,7 +46,8 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
 
     def pictures() -> tuple[np.ndarray, np.ndarray]:
         reflectance = again.truth.image / again.truth.white_level
-        shown = frame.replace(white_balance=again.truth.white_balance)
+        lift = -float(np.log2(_RIGHT_WHITE_LEVEL))
+        shown = again.frame.replace(baseline_stops=lift)
         return plainly_developed(shown), srgb_encode(np.clip(reflectance, 0, 1))
 
     return Trial(scores, pictures)

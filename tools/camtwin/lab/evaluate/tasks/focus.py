@@ -83,11 +83,12 @@ TASK = Task(
     algorithms=SEARCHES.names,
     scenes=(
         *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
-        *("brick", "color_checker"),
+        *("color_checker", "slanted_edge", "night"),
     ),
-    cameras=("full_frame", "phone"),
-    lux=(3.0, 1000.0),
-    width=384,
+    cameras=("full_frame",),
+    # Nearly every search succeeds in good light, so half the trials are by moonlight.
+    lux=(0.1, 300.0),
+    width=320,
     varies=("measure",),
     curves=Curves(
         "In focus within so many frames", "Frames", "Trials (%)", _in_focus_by_frames, log_x=True
