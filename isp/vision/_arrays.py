@@ -112,9 +112,9 @@ def with_luma(image: np.ndarray, change: Callable[[np.ndarray], np.ndarray]) -> 
 
 def otsu_level(gray: np.ndarray) -> float:
     """Return Otsu's threshold; the pixels above it are the bright class."""
-    if gray.min() == gray.max():
-        return float(gray.max())
     counts, edges = histogram(gray)
+    if np.count_nonzero(counts) < 2:
+        return float(gray.max())
     return float(skimage.filters.threshold_otsu(hist=(counts, edges[1:])))
 
 

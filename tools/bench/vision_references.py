@@ -215,7 +215,8 @@ def quadtree(image: np.ndarray, tolerance: float, min_size: int) -> np.ndarray:
 
 
 def gray_modes(image: np.ndarray, radius: int, bandwidth: float) -> np.ndarray:
-    modes, (ys, xs) = np.empty(image.shape), np.indices(image.shape)
+    modes, places = np.empty(image.shape), np.indices(image.shape)
+    ys, xs = places[0], places[1]
     for (row, column), value in np.ndenumerate(image):
         y, x = row, column
         for _ in range(10):

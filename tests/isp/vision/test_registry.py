@@ -50,6 +50,7 @@ def test_every_operation_takes_every_kind_of_image(name):
         np.zeros((9, 7), np.uint8),
         np.full((6, 8, 3), 65535, np.uint16),
         np.full((8, 8), 0.4, np.float16),
+        SAMPLE[:4, :4, 0] * 1e-12,
         SAMPLE[:1, :1],
         SAMPLE[:1, :5, 0],
         SAMPLE[:3, :1],
