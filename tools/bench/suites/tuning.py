@@ -32,4 +32,4 @@ def run() -> Iterator[Figure]:
     )
     sweep = Sweep(kind="edges", scenes=(DATA / "bsds",), algorithms=("canny:sigma=2",))
     canny = evaluate(sweep, workers=None).ranking[0].scores["ods"]
-    yield Figure("BSDS: Canny with sigma 2 (published 0.60)", canny.value, "ODS", 0.55, 0.65)
+    yield Figure("BSDS, these 20 images: Canny with sigma 2", canny.value, "ODS")

@@ -37,7 +37,7 @@ def test_the_berkeley_annotators_agree_as_published(data):
     for file in sorted((data / "bsds/groundTruth").glob("*.mat")):
         drawn = boundaries.read_boundaries(file)
         counts.append(boundaries.count_matches(drawn[0], drawn[1:]))
-    # Arbeláez and others (2011) give 0.80 for the whole test set.
+    # The figure usually quoted for the whole test set is 0.80.
     assert boundaries.best_f_measure(np.sum(counts, axis=0)) == pytest.approx(0.80, abs=0.04)
 
 

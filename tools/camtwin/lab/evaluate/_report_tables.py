@@ -12,7 +12,7 @@ from camtwin.lab.evaluate._task import Metric, Task
 from camtwin.lab.intervals import Estimate
 from isp.plugins import is_plugin
 
-_MOST_COLUMNS = 14
+_MOST_COLUMNS = 12
 _MOST_FAILURES = 50
 
 
@@ -111,10 +111,11 @@ def breakdown_table(metric: Metric, results: Results, key: str) -> Element | Non
         tag("th", f"{one:g} lux" if key == "lux" else scene_name(one), title=str(one))
         for one in shown
     ]
+    span = max(max(scores[one].values()) - min(scores[one].values()) for one in shown)
     rows = [
         [
             tag("td.name", standing.algorithm),
-            *(_shaded_cell(metric, scores[one], standing.algorithm) for one in shown),
+            *(_shaded_cell(metric, scores[one], standing.algorithm, span) for one in shown),
         ]
         for standing in results.ranking
         if standing.scores
@@ -123,12 +124,12 @@ def breakdown_table(metric: Metric, results: Results, key: str) -> Element | Non
     return table("breakdown", [tag("th.name", corner), *header], rows)
 
 
-def _shaded_cell(metric: Metric, column: dict[str, float], name: str) -> Element:
+def _shaded_cell(metric: Metric, column: dict[str, float], name: str, span: float) -> Element:
     if name not in column:
         return tag("td.quiet", "failed")
     merits = [metric.merit(value) for value in column.values()]
-    behind, span = max(merits) - metric.merit(column[name]), max(merits) - min(merits)
-    style = f"background:rgba(224,112,26,{0.5 * behind / span:.2f})" if span else ""
+    behind = max(merits) - metric.merit(column[name])
+    style = f"background:rgba(224,112,26,{0.55 * (behind / span) ** 0.7:.2f})" if span else ""
     return tag("td" if behind else "td.main", metric.text(column[name]), style=style)
 
 
