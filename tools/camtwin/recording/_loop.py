@@ -90,7 +90,8 @@ def record(
     waiting = deque(sorted(cues, key=lambda cue: cue.seconds))
     with ExitStack() as files:
         log_file, plot_file = (
-            name and files.enter_context(atomic_path(name)) for name in (log, timeline)
+            None if name is None else files.enter_context(atomic_path(name))
+            for name in (log, timeline)
         )
         text = log_file and files.enter_context(log_file.open("w", encoding="utf-8", newline=""))
         writer = LogWriter(text) if text else None
