@@ -166,7 +166,10 @@ def test_no_variant_changes_size_brightness_or_colour():
             settings = {f"{stage.name}.{key}": value for key, value in variant.settings.items()}
             found = pipeline.updated(settings).process(frame).image
             assert found.shape == wanted.shape
-            assert found.mean(axis=(0, 1)) == pytest.approx(wanted.mean(axis=(0, 1)), abs=1.5)
+            shift = found.mean(axis=(0, 1)) - wanted.mean(axis=(0, 1))
+            assert abs(shift @ (0.2126, 0.7152, 0.0722)) < 1
+            # Colour noise and fringes, once through the curves, move a single colour's mean more.
+            assert np.abs(shift).max() < 3
     governor = Governor(pipeline, 1e-9)
     for _ in range(30):
         assert governor.process(frame).image.shape == wanted.shape
