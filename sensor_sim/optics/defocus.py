@@ -20,10 +20,10 @@ from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil, defocus_psf
 
 _TILE = 128
-_RADII = np.concatenate([[0, 0.5, 1, 1.5, 2, 2.6, 3.3, 4.1, 5], 6 * 1.18 ** np.arange(60)])
+_RADII = np.concatenate([[0, 0.6, 1.3, 2.1, 3, 4, 5.1], 6.3 * 1.2 ** np.arange(55)])
 _SIGNED_RADII = np.concatenate([_RADII[:0:-1], -_RADII])
 # The radius in cells from which the grid is halved. One slice can afford a finer grid than many.
-_WIDEST_SLICE, _WIDEST_FLAT = 12, 24
+_WIDEST_SLICE, _WIDEST_FLAT = 8, 24
 _SHARP_RADIUS = 0.02
 # An iris's corners, and the wider of two slices, reach beyond the nominal radius.
 _CORNER_REACH = 1.5
@@ -60,15 +60,21 @@ class _Stencil(NamedTuple):
     weights: np.ndarray
     reach: tuple[int, int]
     scale: int
+    margin: int
+    """The fine cells beyond a tile that affect it."""
 
-    @property
-    def margin(self) -> int:
-        return (max(self.reach) + 2) * self.scale
+
+class _Sources(NamedTuple):
+    planes: np.ndarray
+    hidden_planes: np.ndarray
+    dioptres: np.ndarray
+    hidden_dioptres: np.ndarray
+    outline: np.ndarray
 
 
 class _Slice(NamedTuple):
     stencil: _Stencil
-    ramps: np.ndarray
+    ramps: tuple[np.float32, ...]
     span: tuple[float, float]
 
 
@@ -97,7 +103,7 @@ def defocus(
     slices = [
         _Slice(
             _pupil_stencil(float(radius), pupil, _WIDEST_SLICE),
-            np.array(ramps[index + 1] + ramps[index] + lens, np.float32),
+            tuple(np.array(ramps[index + 1] + ramps[index] + lens, np.float32)),
             (bounds[index], bounds[index + 2]),
         )
         for index, radius in enumerate(radii)
@@ -112,7 +118,7 @@ def convolve(planes: np.ndarray, psf: np.ndarray, box: Box | None = None) -> np.
 
 
 def _whole(stencil: _Stencil) -> _Slice:
-    return _Slice(stencil, np.zeros(6, np.float32), (-math.inf, math.inf))
+    return _Slice(stencil, (np.float32(0),) * 6, (-math.inf, math.inf))
 
 
 @lru_cache(maxsize=512)
@@ -129,18 +135,21 @@ def _stencil(psf: np.ndarray, scale: int) -> _Stencil:
     spare = (0, -len(rows) % 4)
     weights = np.pad(changes[rows, columns], spare).astype(np.float32)
     reach = (psf.shape[0] // 2, psf.shape[1] // 2)
-    return _Stencil(np.pad(rows, spare), np.pad(columns, spare), weights, reach, scale)
+    return _Stencil(
+        np.pad(rows, spare), np.pad(columns, spare), weights, reach, scale, (max(reach) + 2) * scale
+    )
 
 
 def _blur(surface: Surface, slices: list[_Slice], colors: slice) -> np.ndarray:
     planes = surface.planes[colors]
     count, rows, columns = planes.shape
     is_flat = len(slices) == 1
-    # A flat surface never reads these.
-    hidden = (
-        Hidden(surface.planes, surface.dioptres, surface.dioptres) if is_flat else surface.hidden
+    # A flat surface has nothing behind it, and its depths are never read.
+    flat = Hidden(surface.planes, surface.dioptres, surface.dioptres)
+    hidden = flat if is_flat else surface.hidden
+    sources = _Sources(
+        planes, hidden.planes[colors], surface.dioptres, hidden.dioptres, hidden.outline
     )
-    sources = (planes, surface.dioptres, hidden.planes[colors], hidden.dioptres, hidden.outline)
     margin = max(item.stencil.margin for item in slices)
     unit = max(_TILE, *(item.stencil.scale for item in slices))
     size = unit * max(2 if is_flat else 1, round(3 * margin / unit))
@@ -157,16 +166,13 @@ def _blur(surface: Surface, slices: list[_Slice], colors: slice) -> np.ndarray:
     def blur_tile(index: int, _: int) -> None:
         place = tiles[index]
         tile = np.zeros((count + 1, place.rows, place.columns), np.float32)
-        spans: dict[int, tuple[float, float]] = {}
+        far, near = -math.inf, math.inf
+        if not is_flat:
+            around = _grown(place, margin)
+            far, near = float(hidden.dioptres[around].min()), float(surface.dioptres[around].max())
         for item in slices:
-            if not is_flat:
-                reach = -(-item.stencil.margin // 16) * 16
-                if reach not in spans:
-                    around = _grown(place, reach)
-                    spans[reach] = hidden.dioptres[around].min(), surface.dioptres[around].max()
-                if spans[reach][1] <= item.span[0] or spans[reach][0] >= item.span[1]:
-                    continue
-            _add_slice(sources, item, count if is_flat else count + 2, place, tile)
+            if item.span[0] < near and far < item.span[1]:
+                _add_slice(sources, item, count if is_flat else count + 2, place, tile)
         opacity = np.maximum(tile[count], np.float32(1e-6))
         np.divide(tile[:count], opacity, out=result[(slice(None), *place.slices)])
 
@@ -179,31 +185,30 @@ def _grown(box: Box, margin: int) -> tuple[slice, slice]:
     return rows, slice(max(box.left - margin, 0), box.left + box.columns + margin)
 
 
-def _add_slice(
-    sources: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    item: _Slice,
-    planes: int,
-    place: Box,
-    tile: np.ndarray,
-) -> None:
+def _add_slice(sources: _Sources, item: _Slice, planes: int, place: Box, tile: np.ndarray) -> None:
     stencil = item.stencil
     scale, (down, across) = stencil.scale, stencil.reach
+    top, left, bottom, right = 0, 0, place.rows, place.columns
+    if planes > len(sources.planes):
+        around = _grown(place, stencil.margin)
+        edges = (around[0].start, around[0].stop, around[1].start, around[1].stop)
+        first, end, start, stop = blur_kernels.extent(*sources[2:], item.ramps, *edges)
+        # Starting on the coarse grid keeps the result the same however the tiles fall.
+        top = max(first - stencil.margin - place.top, 0) // scale * scale
+        left = max(start - stencil.margin - place.left, 0) // scale * scale
+        bottom = min(end + stencil.margin - place.top, bottom)
+        right = min(stop + stencil.margin - place.left, right)
+        if first >= end or top >= bottom or left >= right:
+            return
     # One cell of border serves the enlargement.
-    height = -(-place.rows // scale) + 2
-    width = -(-place.columns // scale) + 2 + 2 * across
+    height = -(-(bottom - top) // scale) + 2
+    width = -(-(right - left) // scale) + 2 + 2 * across
     sums = np.empty((planes, height + 2 * down + 1, width), np.float32)
     line = np.empty((planes + 2, width * scale), np.float32)
-    top, left = place.top - (down + 1) * scale, place.left - (across + 1) * scale
-    first, end = blur_kernels.gather(*sources, item.ramps, top, left, scale, line, sums)
-    if first >= end:
-        return
-    first, end = max(first - 2 * down - 1, 0), min(end + 1, height)
+    corner = (place.top + top - (down + 1) * scale, place.left + left - (across + 1) * scale)
+    blur_kernels.gather(*sources, item.ramps, *corner, scale, line, sums)
     blurred = np.empty((planes, height, width), np.float32)
-    blurred[:, end - 1, width - 2 * across :] = 0
     offsets = stencil.rows * width + stencil.columns
     flat_sums, flat_blurred = sums.reshape(planes, -1), blurred.reshape(planes, -1)
-    stop = end * width - 2 * across
-    blur_kernels.convolve(flat_sums, offsets, stencil.weights, first * width, stop, flat_blurred)
-    # The tile's rows that lie between two rows of the coarse grid that were just computed.
-    rows = (first * scale - scale // 2, min((end - 1) * scale - (scale + 1) // 2, place.rows))
-    blur_kernels.composite(blurred, scale, *rows, line, tile)
+    blur_kernels.convolve(flat_sums, offsets, stencil.weights, 2 * across, flat_blurred)
+    blur_kernels.composite(blurred, scale, top, left, bottom - top, right - left, line, tile)

@@ -60,6 +60,16 @@ def test_a_sharp_foreground_casts_no_halo(radius):
     np.testing.assert_allclose(defocus(surface, 2.0, radius), near, atol=1e-3)
 
 
+@pytest.mark.parametrize("focus", [1.0, 1.6, 2.5])
+def test_tiles_leave_no_seams(monkeypatch, focus):
+    random = np.random.default_rng(3)
+    dioptres = 1 + random.random((5, 7), np.float32).repeat(50, 0).repeat(43, 1)
+    surface = Surface(random.random((2, *dioptres.shape), np.float32), dioptres, feather=1)
+    tiled = defocus(surface, focus, 20.0)
+    monkeypatch.setattr("sensor_sim.optics.defocus._TILE", 512)
+    np.testing.assert_allclose(tiled, defocus(surface, focus, 20.0), atol=0.01)
+
+
 def test_blur_grows_without_steps_along_a_slope():
     wave = 1 + np.cos(2 * np.pi * np.arange(96) / 48, dtype=np.float32)
     radii = np.linspace(0, 20, 600, dtype=np.float32)

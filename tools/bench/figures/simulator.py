@@ -28,7 +28,7 @@ def draw(docs: Path) -> None:
     for sheet in (_light, _focus, _aberrations, _motion, _noise, _ccd, _color, _scenes, _cameras):
         file = docs / "images" / f"simulator-{sheet.__name__[1:]}.jpg"
         isp.io.write_picture(
-            file, _sheet(list(sheet())), quality=70 if sheet is _color else 82, subsampling="4:4:4"
+            file, _sheet(list(sheet())), quality=66 if sheet is _color else 82, subsampling="4:4:4"
         )
     page = docs / "cameras.md"
     write_file(page, with_tables(page.read_text(encoding="utf-8")))
@@ -122,7 +122,7 @@ def _light() -> Tiles:
     for illuminant in ("D65", "tungsten", "sodium"):
         camera = Camera.load().resized(_WIDTH).only().updated({"color.method": "three_chip"})
         device = SimulatedCamera(camera, scenes.load("color_checker", illuminant=illuminant))
-        seconds = device.ideal_exposure().seconds / min(device.truth().white_balance) / 1.3
+        seconds = device.ideal_exposure().seconds / min(device.truth().white_balance) / 1.55
         frame = device.shoot(Exposure(seconds=seconds))
         yield f"{illuminant}, after white balance", _shown(device, frame)
     yield "0.1 lux", _shot("color_checker:lux=0.1", "shot_noise", zoom=2)
