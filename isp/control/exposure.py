@@ -40,6 +40,7 @@ class AutoExposure:
         self._requested: Exposure | None = None
         self._wanted: float | None = None
         self._reference: tuple[Statistics, float] | None = None
+        self._last_request: tuple[float, float | None, bool] | None = None
         self._flicker = FlickerDetector()
         self.error_stops = 0.0
         self.settled = False
@@ -49,7 +50,7 @@ class AutoExposure:
         """Take new settings from the next frame on."""
         self._meter = choose(METERING, settings.metering)
         self._settings = settings
-        self._reference = self._wanted = None
+        self._reference = self._wanted = self._last_request = None
         self.settled = False
         if settings.mode != "program" and self._requested:
             self._home = self._requested
@@ -67,19 +68,15 @@ class AutoExposure:
             return
         step = min(max(-self.error_stops, -_LARGEST_STEP_STOPS), _LARGEST_STEP_STOPS)
         self._wanted = self._follow(sensitivity(actual) * 2**step, gently=not still)
-        limits = self._device.capabilities
-        planned = plan_exposure(
-            self._wanted,
-            self._settings,
-            limits,
-            self._home,
-            still=still,
-            detected_hz=self._flicker.mains_hz,
-        )
-        if planned != self._requested:
-            self._requested = planned
-            self._device.set_exposure(planned)
-        self.settled = _is_near(actual, planned)
+        request = (self._wanted, self._flicker.mains_hz, still)
+        if self._requested is None or request != self._last_request:
+            self._last_request = request
+            self._requested = plan_exposure(
+                self._wanted, self._settings, self._device.capabilities, self._home,
+                still=still, detected_hz=self._flicker.mains_hz,
+            )  # fmt: skip
+            self._device.set_exposure(self._requested)
+        self.settled = _is_near(actual, self._requested)
 
     def forget_request(self) -> None:
         """Note that something else has set the device's exposure."""

@@ -1,5 +1,6 @@
 """The closed loop: capture a frame, and set exposure, white balance and focus from it."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -197,5 +198,9 @@ class Firmware:
 
 
 def _finished(frame: RawFrame, gains: Sequence[float] | None) -> RawFrame:
+    # A plain copy, because `replace` would check all of the frame's metadata again.
+    finished = copy.copy(frame)
+    finished.white_balance = gains
     # With a stated baseline the ISP keeps the exposure's brightness, and so its compensation.
-    return frame.replace(white_balance=gains, baseline_stops=frame.baseline_stops or 0.0)
+    finished.baseline_stops = frame.baseline_stops or 0.0
+    return finished

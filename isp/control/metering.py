@@ -19,7 +19,6 @@ METERING: Registry[Callable[..., float]] = Registry(
 )
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
-_SUBJECT = Window(0.25, 0.25, 0.5, 0.6)
 _MIDDLE = Window()
 _BLACK = 1e-5
 _FIFTHS = srgb_decode(np.arange(1, 5) / 5)
@@ -84,16 +83,14 @@ def mean_sample_value(
     return float(MIDDLE_GRAY / 2 ** ((first + last) / 2))
 
 
-def _subject_and_background(statistics: Statistics) -> tuple[float, float]:
-    luminance = statistics.luminance
-    subject = luminance[statistics.inside(_SUBJECT)]
-    background = (luminance.sum() - subject.sum()) / max(luminance.size - subject.size, 1)
-    return max(float(subject.mean()), _BLACK), max(float(background), _BLACK)
-
-
 def _towards_subject(statistics: Statistics, sign: int, strength: float) -> float:
     """Move from the average to the subject as it stands out, fully from two stops on."""
-    subject, background = _subject_and_background(statistics)
+    luminance = statistics.luminance
+    middle = luminance[statistics.inside(_MIDDLE)]
+    # A median, because some of the background always shows around the subject.
+    subject = max(float(np.median(middle)), _BLACK)
+    rest = float(luminance.sum() - middle.sum()) / max(luminance.size - middle.size, 1)
+    background = max(rest, _BLACK)
     share = strength * min(max(sign * np.log2(subject / background) / 2, 0.0), 1.0)
     return float(subject**share * max(average(statistics), _BLACK) ** (1 - share))
 

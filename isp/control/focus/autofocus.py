@@ -56,7 +56,7 @@ class Autofocus:
     state
         idle, waiting, scanning, focused or failed.
     sharpness
-        The focus measure of the last frame.
+        The focus measure of the last frame; while focus rests, of every other frame.
     steady
         Whether the lens stood still for the last frame.
     """
@@ -71,6 +71,7 @@ class Autofocus:
         self._waited = self._moving_frames = self._unsettled_frames = 0
         self._may_retry = True
         self.state: FocusState = "idle"
+        self._skipped = True
         self.sharpness = 0.0
         self.steady = True
         self.configure(settings)
@@ -116,10 +117,15 @@ class Autofocus:
 
     def update(self, frame: RawFrame, *, exposure_settled: bool = True) -> None:
         """Take the next frame."""
+        was = self.position, self.steady
         self.steady = self._motor.observe(frame)
         self._moving_frames = 0 if self.steady else self._moving_frames + 1
         if self._moving_frames > _LONGEST_MOVE_FRAMES:
             raise InputError(f"the lens is still moving after {_LONGEST_MOVE_FRAMES} frames")
+        # While nothing happens, looking at every other frame is enough.
+        self._skipped = self._is_resting() and was == (self.position, True) and not self._skipped
+        if self._skipped:
+            return
         sharpness, planes = _measure_windows(frame, self.settings, self._measure)
         view = View(self._motor.position, sharpness, planes, frame, self.steady)
         self.sharpness = view.sharpness
@@ -129,6 +135,10 @@ class Autofocus:
             self._scan(view)
         elif self.state in ("focused", "failed") and self.settings.mode == "continuous":
             self._keep_watch(view, exposure_settled)
+
+    def _is_resting(self) -> bool:
+        suspicious = self._unsettled_frames or (self._watch and self._watch.strikes)
+        return self.steady and not suspicious and self.state not in ("waiting", "scanning")
 
     def _keep_watch(self, view: View, exposure_settled: bool) -> None:
         # Clipping, or a moment's darkness, is no reason to move the lens.
@@ -173,6 +183,7 @@ class Autofocus:
             self._run.cancel()
             self._report, self._run = self._run.report(), None
         self.state = state
+        self._skipped = True
         self._waited = 0
 
 

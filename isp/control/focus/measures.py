@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from isp.jit import kernel
 from isp.registry import Registry
 
 MEASURES: Registry[Callable[..., float]] = Registry(
@@ -69,7 +70,25 @@ def laplace(image: np.ndarray, *, step: Step = 1) -> float:
 @MEASURES.register
 def tenengrad(image: np.ndarray, *, step: Step = 1) -> float:
     """The energy of the Sobel gradient, with taps `step` pixels apart."""
-    return sum(map(_mean_square, sobel(image, step)))
+    rows, columns = (length - 2 * step for length in image.shape)
+    if min(rows, columns) < 1:
+        return 0.0
+    sums = np.zeros(columns, np.float32)
+    _add_sobel_energy(np.ascontiguousarray(image, np.float32), step, sums)
+    return float(sums.sum(dtype=np.float64)) / (rows * columns)
+
+
+@kernel(distinct=True)
+def _add_sobel_energy(image: np.ndarray, step: int, sums: np.ndarray) -> None:
+    """Sum by column, which vectorises. This is the measure that runs on every video frame."""
+    for row in range(image.shape[0] - 2 * step):
+        top, middle, bottom = image[row], image[row + step], image[row + 2 * step]
+        for left in range(sums.size):
+            center, right = np.uint64(left + step), np.uint64(left + 2 * step)
+            falling, rising = bottom[right] - top[left], top[right] - bottom[left]
+            across = falling + rising + np.float32(2) * (middle[right] - middle[left])
+            down = falling - rising + np.float32(2) * (bottom[center] - top[center])
+            sums[left] += across * across + down * down
 
 
 @MEASURES.register

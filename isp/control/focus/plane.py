@@ -61,10 +61,10 @@ def _add_cells(
         out = plane[row]
         for sample in range(weights.size):
             line, weight = counts[tops[sample] + row * height, lefts[sample] :], weights[sample]
-            # A constant stride lets the usual 2×2 cell vectorise.
+            # A constant stride and an unsigned index let the usual 2×2 cell vectorise.
             if width == 2:
                 for column in range(out.size):
-                    out[column] += weight * np.float32(line[2 * column])
+                    out[column] += weight * np.float32(line[np.uint64(2 * column)])
             else:
                 for column in range(out.size):
-                    out[column] += weight * np.float32(line[width * column])
+                    out[column] += weight * np.float32(line[np.uint64(width * column)])

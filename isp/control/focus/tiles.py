@@ -8,15 +8,15 @@ _TILES = 6
 
 
 @lru_cache(maxsize=32)
-def _averaging(length: int) -> np.ndarray:
-    """Return the (tiles, length) matrix that averages even runs of samples."""
-    tiles = min(_TILES, length)
-    matrix = np.arange(length) * tiles // max(length, 1) == np.arange(tiles)[:, None]
-    return (matrix / matrix.sum(axis=1, keepdims=True)).astype(np.float32)
+def _layout(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the tiles' first rows, first columns and areas."""
+    down, across = (np.linspace(0, n, min(_TILES, n) + 1).astype(np.intp) for n in shape)
+    return down[:-1], across[:-1], np.outer(np.diff(down), np.diff(across))
 
 
 def tile_means(plane: np.ndarray) -> np.ndarray:
     """Return the means of up to 6 × 6 tiles, as a flat list."""
-    # einsum stays on this thread, where a matrix product may wake BLAS's pool.
-    rows = np.einsum("tr,rc->tc", _averaging(plane.shape[0]), plane)
-    return np.einsum("tc,uc->tu", rows, _averaging(plane.shape[1])).ravel()
+    if not plane.size:
+        return np.zeros(0)
+    tops, lefts, areas = _layout(plane.shape)
+    return (np.add.reduceat(np.add.reduceat(plane, lefts, axis=1), tops) / areas).ravel()

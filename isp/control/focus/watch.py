@@ -16,7 +16,7 @@ from isp.control.focus.tiles import tile_means
 _PATIENCE_FRAMES = 3
 _LAYOUT_CHANGE = 0.1
 _DETAIL_CHANGE = 0.22
-_DETAIL_SAMPLES = 20_000
+_SAMPLES = 20_000
 
 
 class _Signature(NamedTuple):
@@ -29,24 +29,24 @@ class _Signature(NamedTuple):
 
     @classmethod
     def of(cls, view: View) -> "_Signature":
-        layout = np.concatenate([tile_means(plane) for plane in view.planes])
-        level = max(float(layout.mean()), 1e-4)
+        thinned = [plane[:: 1 + plane.size // _SAMPLES] for plane in view.planes]
+        layout = np.concatenate([tile_means(rows) for rows in thinned])
+        level = max(float(layout.sum()) / layout.size, 1e-4)
         detail = energy = 0.0
-        count = 1
-        for plane in view.planes:
-            rows = plane[:: 1 + plane.size // _DETAIL_SAMPLES]
+        for rows in thinned:
             steps = rows[:, 2:] - rows[:, :-2]
             # Neighbouring steps share no pixel, so noise averages out of their product.
             detail += float(np.einsum("ij,ij->", steps[:, 1:], steps[:, :-1]))
             energy += float(np.einsum("ij,ij->", steps, steps))
-            count += steps.size
-        scale = count * level**2
-        per_tile = sum(plane.size for plane in view.planes) / layout.size
+        count = sum(rows.size for rows in thinned)
+        variance = energy / count
+        if noise := view.frame.noise:
+            variance = min(variance, max(noise.shot) * level + max(noise.read))
         return cls(
             layout / level,
-            math.sqrt(energy / scale / per_tile),
-            detail / scale,
-            energy / scale * math.sqrt(3 / count),
+            math.sqrt(variance * layout.size / count) / level,
+            detail / count / level**2,
+            energy / count / level**2 * math.sqrt(3 / count),
         )
 
     def has_moved_from(self, other: "_Signature", threshold: float) -> bool:
@@ -61,7 +61,8 @@ class SceneWatch:
 
     def __init__(self, view: View) -> None:
         self._reference = self._previous = _Signature.of(view)
-        self._strikes = 0
+        self.strikes = 0
+        """How many frames in a row have differed."""
 
     def has_changed(self, view: View) -> bool:
         """Tell whether the last few frames all differ from that one."""
@@ -69,9 +70,9 @@ class SceneWatch:
         margin = _DETAIL_CHANGE * abs(before.detail) + 3 * (before.detail_noise + now.detail_noise)
         differs = abs(now.detail - before.detail) > margin
         differs = differs or now.has_moved_from(before, _LAYOUT_CHANGE)
-        self._strikes = self._strikes + 1 if differs else 0
+        self.strikes = self.strikes + 1 if differs else 0
         self._previous = now
-        return self._strikes >= _PATIENCE_FRAMES
+        return self.strikes >= _PATIENCE_FRAMES
 
     def is_at_rest(self, view: View) -> bool:
         """Tell whether the scene is as it was a frame ago."""

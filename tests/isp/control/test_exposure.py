@@ -51,6 +51,12 @@ def test_modes_weigh_a_dark_subject_against_the_light_in_order(meter):
     assert meter("frontlit", picture) == pytest.approx(meter("average", picture))
 
 
+def test_backlit_finds_a_narrow_subject_with_the_window_showing_beside_it(meter):
+    picture = np.full((144, 192), 0.8)
+    picture[40:, 76:116] = 0.02
+    assert meter("backlit", picture, strength=1) == pytest.approx(0.02, rel=0.02)
+
+
 def test_frontlit_holds_back_for_a_bright_subject(meter):
     picture = subject_on(0.02, 0.6)
     assert meter("frontlit", picture) > 2 * meter("average", picture)

@@ -26,7 +26,16 @@ COLUMNS = 600
 
 
 def run() -> Iterator[Figure]:
-    for part in (cost, stacks, exposure, white_balance, searches, full_size, continuous):
+    for part in (
+        cost,
+        stacks,
+        exposure,
+        white_balance,
+        searches,
+        blank_wall,
+        full_size,
+        continuous,
+    ):
         yield from part()
 
 
@@ -54,6 +63,9 @@ def searches() -> Iterator[Figure]:
             yield Figure(f"{search}, {label}: captures", frames, "", at_least=bar + 0.01)
             looks = float(np.mean([len(record["path"]) for record in theirs]))
             yield Figure(f"{search}, {label}: captures with the lens still", looks, "")
+
+
+def blank_wall() -> Iterator[Figure]:
     walls = [
         trials.focus_trial(seed, scene="blank_wall", lux=(None, 5.0)[seed % 2], columns=COLUMNS)
         for seed in SEEDS

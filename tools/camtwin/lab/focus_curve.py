@@ -98,10 +98,14 @@ def draw_curve(axes: "Axes", study: FocusStudy) -> None:
         axes.axvspan(*ends, color="#2a9d8f", alpha=0.18, linewidth=0, label="in focus")
     axes.plot(places, values, color="#555555", linewidth=1.5, label="curve")
     axes.plot(path_places, path_values, "o:", color="#d1495b", markersize=5, label="path")
-    for number, point in enumerate(zip(path_places, path_values, strict=True), start=1):
-        if len(path_places) <= 24 or number in (1, len(path_places)):
-            offset = (5, 4) if number % 2 else (-12, 4)
-            axes.annotate(str(number), point, offset, textcoords="offset points", fontsize=8)
+    points = np.column_stack([path_places, path_values])
+    scaled = points / (np.ptp(places) or 1.0, 1.0)
+    for index, point in enumerate(points):
+        # Where frames crowd, only the last of them is numbered.
+        if (np.hypot(*(scaled[index + 1 :] - scaled[index]).T) > 0.04).all():
+            offset = (5, 3) if point[0] >= report.position else (-13, 3)
+            axes.annotate(str(index + 1), tuple(point), offset, textcoords="offset points", size=8)
+    axes.margins(y=0.08)
     axes.axvline(report.position, color="#d1495b", linewidth=1, label="answer")
     axes.set(xlabel=f"lens position ({study.unit})", ylabel="relative sharpness")
     axes.spines[["top", "right"]].set_visible(False)

@@ -64,7 +64,7 @@ def _prospects(count: int, seen: np.ndarray, tiles: np.ndarray) -> tuple[np.ndar
 def bayesian(lens: Probe, *, frames: Annotated[int, Field(ge=5, le=200)] = 11) -> float:
     """Look where a model of the curve expects the most gain; copes with several peaks.
 
-    It stops once a better position is unlikely. After `frames` it goes on only while one is likely.
+    It stops once a better position is unlikely, and asks for better odds as it nears `frames`.
     """
     places = np.array(sorted({*lens.positions(), lens.start}))
     values: dict[int, float] = {}
@@ -86,7 +86,7 @@ def bayesian(lens: Probe, *, frames: Annotated[int, Field(ge=5, le=200)] = 11) -
         if totals.min() <= 0:
             totals += 0.02 * np.ptp(totals) + 1e-20 - totals.min()
         chance, gain = _prospects(places.size, np.array(list(values)), totals[:, None] * shares)
-        if chance.max() < (0.01 if len(values) < frames else 0.35):
+        if chance.max() < np.interp(len(values) - frames, (-2, -1, 0), (0.01, 0.15, 0.4)):
             break
         look(int(gain.argmax()))
     return float(places[max(values, key=values.__getitem__)])

@@ -5,6 +5,7 @@ from scipy import ndimage
 from isp import InputError
 from isp.control import MEASURES, score_curve
 
+pytestmark = pytest.mark.kernels
 RAMP = np.tile(np.arange(64, dtype=np.float32) / 64, (32, 1))
 
 
