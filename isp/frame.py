@@ -1,6 +1,7 @@
 """The RAW frame: the one type that the simulator, files and the ISP share."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from isp.metadata import Box, ColorCalibration, Exposure, GainMap, NoiseProfile,
 
 # Squares of larger values would overflow the kernels' float32.
 _LARGEST_COUNT = 2.0**32
+_LEVELS = {"white_level", "clip_level", "baseline_stops"}
 
 
 @dataclass(eq=False, repr=False)
@@ -116,7 +118,13 @@ class RawFrame(_Fields):
 
     def replace(self, **changes: Any) -> "RawFrame":
         """Return a validated copy with some fields changed. The counts are shared."""
-        return replace(self, **changes)
+        if not changes.keys() <= _LEVELS:
+            return replace(self, **changes)
+        # Video changes these for every frame, and nothing else needs checking again.
+        frame = copy(self)
+        vars(frame).update(changes)
+        frame._check_levels()
+        return frame
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -15,6 +15,7 @@ from isp.io._source import Readable, Source, open_source
 from isp.io._stderr import quiet_decoders
 from isp.io._tags import PHOTOMETRIC_CFA, PHOTOMETRIC_GRAY, PHOTOMETRIC_RGB, Tag
 from isp.limits import MAX_PIXELS
+from isp.orientation import upright
 
 if TYPE_CHECKING:
     from PIL.ImageFile import ImageFile
@@ -158,7 +159,7 @@ def _finished(
     image = image if converted is None else converted
     if alpha is not None:
         image = _over_white(image, alpha, is_premultiplied)
-    return np.ascontiguousarray(_upright(image, orientation))
+    return np.ascontiguousarray(upright(image, orientation))
 
 
 def _over_white(image: np.ndarray, alpha: np.ndarray, is_premultiplied: bool) -> np.ndarray:
@@ -169,11 +170,3 @@ def _over_white(image: np.ndarray, alpha: np.ndarray, is_premultiplied: bool) ->
     cover = (alpha / white).clip(0, 1).reshape(*alpha.shape, *[1] * (image.ndim - 2))
     mixed = (image if is_premultiplied else image * cover) + white * (1 - cover)
     return mixed if is_float else np.rint(mixed).clip(0, white).astype(image.dtype)
-
-
-def _upright(image: np.ndarray, orientation: object) -> np.ndarray:
-    if orientation in (2, 3, 7, 8):
-        image = image[:, ::-1]
-    if orientation in (3, 4, 6, 7):
-        image = image[::-1]
-    return image.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else image

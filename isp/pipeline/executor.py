@@ -14,6 +14,7 @@ import numpy as np
 
 from isp.errors import SettingError
 from isp.metadata import Box
+from isp.orientation import as_sensor
 from isp.pipeline import transfer
 from isp.pipeline.driver import GUARD_ROWS, STRIDE_MULTIPLE, assemble, run_tiles
 from isp.pipeline.steps import MARGIN, MAX_PLANES, Barrier, Step, Work
@@ -22,17 +23,6 @@ from isp.threads import run_workers, thread_count
 _BAND_PIXELS = 2_500_000
 _MAX_HALO = MARGIN - 2 * STRIDE_MULTIPLE
 _local = threading.local()
-# By EXIF orientation: whether rows and columns swap, and whether the sensor's run backwards.
-_TURNS = {
-    1: (False, False, False),
-    2: (False, False, True),
-    3: (False, True, True),
-    4: (False, True, False),
-    5: (True, False, False),
-    6: (True, True, False),
-    7: (True, True, True),
-    8: (True, False, True),
-}
 
 
 @dataclass(frozen=True)
@@ -113,13 +103,10 @@ class Executor:
     def picture(self, dtype: np.dtype, orientation: int = 1) -> np.ndarray:
         """Run the work, and return (rows, columns, planes) turned by an EXIF orientation."""
         planes, rows, columns = self.shape
-        transposed, flip_rows, flip_columns = _TURNS[orientation]
-        picture = np.empty(
-            (columns, rows, planes) if transposed else (rows, columns, planes), dtype
-        )
+        shape = (columns, rows) if orientation > 4 else (rows, columns)
+        picture = np.empty((*shape, planes), dtype)
         # Results are written through a view that lies as the sensor does, so turning is free.
-        output = picture.transpose((2, 1, 0) if transposed else (2, 0, 1))
-        output = output[:, :: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+        output = as_sensor(picture, orientation).transpose(2, 0, 1)
         barriers = [run.barrier for run in self._runs if run.barrier is not None]
         band = rows
         if barriers and all(barrier.source_rows for barrier in barriers):

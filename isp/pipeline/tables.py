@@ -35,7 +35,8 @@ def interpolated(grid: np.ndarray, positions: np.ndarray) -> np.ndarray:
     before = positions.astype(np.intp)
     share = (positions - before).astype(np.float32)
     values = grid.astype(np.float32)
-    return values[..., before] * (1 - share) + values[..., np.minimum(before + 1, last)] * share
+    slopes = np.diff(values, append=values[..., -1:])
+    return values.take(before, axis=-1) + share * slopes.take(before, axis=-1)
 
 
 @inline

@@ -9,7 +9,7 @@ from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import real
 
-_SAMPLED_ROWS = 96
+_SAMPLED_ROWS = 72
 
 
 @STAGES.register
@@ -41,8 +41,8 @@ class GreenEqualization(Stage):
     def _fit(self, context: Context, red_row: int, red_column: int) -> np.ndarray | None:
         frame = context.frame
         rows, columns = frame.shape
-        tops = np.arange(red_row + 2, rows - 3, 2 * max(1, rows // (2 * _SAMPLED_ROWS)))[:, None]
-        lefts = np.arange(red_column + 2, columns - 3, 2 * max(1, columns // (2 * _SAMPLED_ROWS)))
+        tops = np.arange(red_row + 2, rows - 3, 2 * -(-rows // (2 * _SAMPLED_ROWS)))[:, None]
+        lefts = np.arange(red_column + 2, columns - 3, 2 * -(-columns // (2 * _SAMPLED_ROWS)))
         black, tile_rows, tile_columns = frame.black_tile[0], *frame.black_tile.shape[1:]
 
         def site(down: int, across: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from isp.color import LUMA_BT709
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.fast_math import exp2, log2
 from isp.pipeline.steps import MARGIN, clamp, real
-from isp.pipeline.tables import grid_rows, interpolated_across
+from isp.pipeline.tables import grid_rows, interpolated, interpolated_across
 
 _MIDDLE_GRAY = 0.18
 _FLOOR = 0.004
@@ -45,7 +45,10 @@ class LocalTone(Stage):
         # Differences under about half a stop are texture.
         slope = variance / (variance + 0.25)
         grids = np.stack([_box_mean(slope, radius), _box_mean(mean * (1 - slope), radius)])
-        cells = grids.shape[2]
+        # The grids are smooth, so a few rows of them are enough to spread across the frame.
+        rows = min(grids.shape[1], 2 + 2 * grids.shape[1] // radius)
+        places = (np.arange(rows) + 0.5) * grids.shape[1] / rows - 0.5
+        grids, cells = interpolated(grids.swapaxes(1, 2), places).swapaxes(1, 2), grids.shape[2]
         table = interpolated_across(grids, context.shape[1], 0.5 / cells, 1 / cells)
         # White stays white: the loss must not take the sensor's clip point under 1.
         loss = min(self.highlights, float(np.log2(max(context.headroom, 1.0))))
@@ -54,11 +57,12 @@ class LocalTone(Stage):
 
 
 def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
-    # As two small matrix products, which keeps SciPy off the start-up path.
+    # By running sums, which keeps SciPy off the start-up path.
     for _ in range(2):
+        sums = np.concatenate([np.zeros_like(image[:1]), image.cumsum(axis=0)])
         index = np.arange(len(image))
-        near = np.abs(index[:, None] - index) <= radius
-        image = np.einsum("ij,jk->ki", near / near.sum(axis=1, keepdims=True), image)
+        first, end = np.maximum(index - radius, 0), np.minimum(index + radius + 1, len(image))
+        image = ((sums[end] - sums[first]) / (end - first)[:, None]).T
     return image
 
 

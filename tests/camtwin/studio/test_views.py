@@ -8,11 +8,12 @@ from camtwin.studio import darkroom
 from camtwin.studio.catalog import catalog
 from camtwin.studio.controls import controls_of
 from camtwin.studio.reduction import reduced
-from camtwin.studio.sheet import Sheet, upright
+from camtwin.studio.sheet import Sheet
 from isp import Pipeline, RawFrame
 from isp.cfa import Cfa
 from isp.color import IDEAL_FILTERS, srgb_encode
 from isp.io import encode_dng
+from isp.orientation import upright
 from isp.pipeline import STAGES, Tap
 from isp.vision import OPERATIONS, canny
 

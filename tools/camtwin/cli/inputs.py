@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from isp import Pipeline
+    from isp.io import DumpLayout
 
 
 def choose_pipeline(
@@ -33,13 +34,15 @@ def choose_pipeline(
     )
 
 
-def load_image(path: Path, pipeline: "Pipeline", *, dtype: str = "uint8") -> "np.ndarray":
+def load_image(
+    path: Path, pipeline: "Pipeline", *, dtype: str = "uint8", dump: "DumpLayout | None" = None
+) -> "np.ndarray":
     """Read a picture as it is, or develop a RAW file to this type."""
     from isp import io
 
-    if not io.is_raw(path):
+    if dump is None and not io.is_raw(path):
         return io.read_picture(path)
-    result = pipeline.process(io.read_raw(path), dtype=dtype)
+    result = pipeline.process(io.read_raw(path, dump=dump), dtype=dtype)
     for note in result.notes:
         tell(f"note: {path}: {note}")
     return result.image

@@ -14,6 +14,7 @@ from isp.cfa import Cfa
 from isp.color import IDEAL_FILTERS
 from isp.io import encode_picture
 from isp.metadata import Box
+from isp.orientation import upright
 from isp.pipeline import Tap
 
 _COUNTS, _LINEAR, _DISPLAY = "counts in DN", "linear, white is 1", "display, white is 255"
@@ -22,15 +23,6 @@ _HISTOGRAM_SAMPLES = 120_000
 _THUMBNAIL_SIZE = (192, 128)
 # From this many screen pixels to a pixel, the eye would take JPEG's errors for the pipeline's.
 _CLOSE_ZOOM = 1.9
-# By EXIF orientation: the step through rows and columns, and whether they then swap.
-_TURNS = {2: (1, -1), 3: (-1, -1), 4: (-1, 1), 6: (-1, 1), 7: (-1, -1), 8: (1, -1)}
-
-
-def upright(array: np.ndarray, orientation: int) -> np.ndarray:
-    """Return a view of an array that lies as the sensor does, turned by an EXIF orientation."""
-    down, across = _TURNS.get(orientation, (1, 1))
-    flipped = array[::down, ::across]
-    return flipped.swapaxes(0, 1) if orientation > 4 else flipped
 
 
 @dataclass(frozen=True, eq=False)

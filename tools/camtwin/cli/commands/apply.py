@@ -1,15 +1,20 @@
 """`camtwin apply`: downstream operations on a picture or a RAW file."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option, Typer
 
+from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.options import AsJson, Config, Preset, Settings
 from camtwin.cli.output_options import BitDepth, Depth
 from camtwin.cli.terminal import say, say_json, tell
 
+if TYPE_CHECKING:
+    from isp.io import DumpLayout
 
+
+@reads_dumps
 def apply(
     source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a RAW file or an array.")],
     specs: Annotated[
@@ -35,6 +40,7 @@ def apply(
     settings: Settings = None,
     bit_depth: BitDepth = Depth.eight,
     as_json: AsJson = False,
+    dump: "DumpLayout | None" = None,
 ) -> None:
     """Enhance, restore or segment a picture or a RAW file, or find its edges, lines and regions."""
     from camtwin.cli.inputs import choose_pipeline, load_image
@@ -45,7 +51,7 @@ def apply(
     outputs = outputs or []
     if not outputs and not as_json:
         raise BadParameter("say where the result goes, as -o result.png, or give --json")
-    is_raw = io.is_raw(source)
+    is_raw = dump is not None or io.is_raw(source)
     # A picture needs no pipeline, and loading one takes time.
     wanted = is_raw or preset or config or settings
     pipeline = choose_pipeline(preset, config, settings) if wanted else None
@@ -59,7 +65,7 @@ def apply(
 
     if pipeline and is_raw:
         dtype = "float32" if bit_depth == Depth.float else f"uint{bit_depth}"
-        image = load_image(source, pipeline.with_operations(()), dtype=dtype)
+        image = load_image(source, pipeline.with_operations(()), dtype=dtype, dump=dump)
     else:
         image = vision.read_array(source)
         if preset or settings:

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 from camtwin.lab.calibrate._findings import Findings
 from camtwin.lab.calibrate._matrix import fit_color, matrix_error, neutral_gains
 from camtwin.lab.measure._chart import Chart, find_chart
-from camtwin.lab.measure._linear import upright
 from camtwin.lab.measure._reference import Edition, reference_colors
 from isp.frame import RawFrame
+from isp.orientation import upright
 from isp.stages.color_matrix import frame_matrix
 from scenes.spectra import WAVELENGTHS_NM, illuminant_watts, table
 from sensor_sim import Camera

@@ -13,6 +13,7 @@ from isp.color import LUMA_BT709, srgb_decode
 from isp.errors import SettingError, unknown_name
 from isp.frame import RawFrame
 from isp.metadata import Box
+from isp.orientation import upright
 
 Encoding = Literal["linear", "srgb"]
 Source = ArrayLike | RawFrame
@@ -24,13 +25,6 @@ def linear_counts(frame: RawFrame) -> np.ndarray:
     if table is None:
         return frame.counts.astype(np.float32)
     return table.astype(np.float32)[np.clip(frame.counts, 0, len(table) - 1).astype(np.uint16)]
-
-
-def upright(array: np.ndarray, orientation: int) -> np.ndarray:
-    """Return a view of an array turned as an EXIF orientation asks."""
-    turned = array.swapaxes(0, 1) if orientation > 4 else array
-    down, across = (-1 if orientation in flips else 1 for flips in ((3, 4, 7, 8), (2, 3, 6, 7)))
-    return turned[::down, ::across]
 
 
 @dataclass(frozen=True, eq=False)
