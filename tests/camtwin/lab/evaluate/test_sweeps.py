@@ -52,6 +52,7 @@ def scores(key, **sweep):
     return {one.algorithm: one.scores[key].value for one in results.ranking}
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_demosaic_scores_match_a_peer_library(data):
     from colour_demosaicing import demosaicing_CFA_Bayer_Malvar2004, mosaicing_CFA_Bayer
 

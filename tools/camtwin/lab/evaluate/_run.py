@@ -16,6 +16,9 @@ from camtwin.lab.evaluate._task import Entrant, Record, load_task
 from camtwin.lab.jobs import Job, Outcome, Progress, forget_progress, no_progress, run_jobs
 from isp.files import PathLike, check_outputs, write_file
 
+# These take less time to draw than new processes take to start.
+_FEW_PICTURES = 16
+
 
 def evaluate(
     sweep: Sweep,
@@ -110,5 +113,6 @@ def _pictures(
         )
         for index, one in enumerate(wanted)
     ]
-    outcomes = run("Drawing", _illustrate, jobs)
+    where = {"workers": 1} if len(jobs) <= _FEW_PICTURES else {}
+    outcomes = run("Drawing", _illustrate, jobs, **where)
     return {one: done.value for one, done in zip(wanted, outcomes, strict=True) if done.value}
