@@ -111,9 +111,9 @@ def defocus(
     return _blur(surface, slices, colors)
 
 
-def convolve(planes: np.ndarray, psf: np.ndarray, box: Box | None = None) -> np.ndarray:
+def convolve(planes: np.ndarray, psf: np.ndarray) -> np.ndarray:
     """Convolve planes with a point-spread function of odd size, repeating their edges."""
-    surface = Surface(planes, np.zeros((1, 1), np.float32), box)
+    surface = Surface(planes, np.zeros((1, 1), np.float32))
     return _blur(surface, [_whole(_stencil(psf, 1))], slice(None))
 
 

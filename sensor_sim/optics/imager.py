@@ -156,13 +156,14 @@ class Imager:
         scale = self._camera.lens.image_scale(moment.dioptres)
         if scale == 1 and not setup.moves(layer):
             return planes
-        window = self._camera.window
-        track = setup.track(layer, moment, window.top + window.rows / 2, cells)
-        if np.abs(track).max() > _LEAST_TRACK_CELLS:
-            planes = convolve(planes, motion_psf(track))
         rows = (np.arange(planes.shape[1]) + 0.5) / cells - 0.5
         shifts = cells * setup.displacement(layer, setup.middle(moment, rows))
-        return move(planes, shifts, scale, mirror=layer.mask is None or not any(layer.velocity))
+        planes = move(planes, shifts, scale, mirror=layer.mask is None or not any(layer.velocity))
+        # Blurring comes last, or the mirrored scene beyond an edge would have a mirrored track.
+        window = self._camera.window
+        track = setup.track(layer, moment, window.top + window.rows / 2, cells)
+        is_long = np.abs(track).max() > _LEAST_TRACK_CELLS
+        return convolve(planes, motion_psf(track)) if is_long else planes
 
     def _defocused(
         self, setup: Setup, layer: Layer, moment: Moment, side: int, cells: float

@@ -18,7 +18,8 @@ _U = np.uint32
 _ZERO, _HALF, _ONE = _F(0), _F(0.5), _F(1)
 # Below this mean, counts come from the exact distribution function.
 _FEW = _F(10)
-_TERMS_PER_PASS = 6
+_LEAST_TERM = _F(1e-8)
+_TERMS_PER_PASS = 8
 
 
 @inline
@@ -138,12 +139,11 @@ def collect(
                 term, rest, count, mean = terms[x], left[x], counts[x], min(means[x], _FEW)
                 for step in range(_TERMS_PER_PASS):
                     # Rounding may leave a rest that no term ever uses up, so tiny terms end it.
-                    going = (rest > _ZERO) & (term > _F(1e-8))
-                    count += _ONE if going else _ZERO
-                    term = term * (mean * (_ONE / (done + _F(step + 1)))) if going else _ZERO
+                    count += _ONE if (rest > _ZERO) & (term > _LEAST_TERM) else _ZERO
+                    term = max(term, _LEAST_TERM) * (mean * (_ONE / (done + _F(step + 1))))
                     rest -= term
                 terms[x], left[x], counts[x] = term, rest, count
-                few = np.int32(few | np.int32((rest > _ZERO) & (term > _ZERO)))
+                few = np.int32(few | np.int32((rest > _ZERO) & (term > _LEAST_TERM)))
             done += _F(_TERMS_PER_PASS)
         for x in range(columns):
             out[x] = counts[x] if means[x] < _FEW else out[x]

@@ -200,6 +200,14 @@ def test_motion_blur_is_speed_times_exposure_and_truth_knows_it(bare, moments):
     assert moments(truth.image[..., 1])[0] == pytest.approx(center, abs=0.05)
 
 
+def test_a_slanted_pan_blurs_the_mirrored_scene_along_the_same_track(bare):
+    scene = dot((64, 96), 20, 8).updated({"velocity": (4, 12)})
+    picture = render(bare("motion_blur"), scene, seconds=0.008)
+    mirrored, original = picture[:, 13:33], picture[:, 30:50]
+    assert mirrored[:, :17].sum() == pytest.approx(picture.sum() / 2, rel=0.05)
+    np.testing.assert_allclose(mirrored[:, 5:17], original[:, 5:17], atol=1e-3 * picture.max())
+
+
 def test_shake_has_its_rms_angle(bare, moments):
     scene = dot((64, 96), 32, 48).updated({"shake_degrees": 0.04})
     device = SimulatedCamera(bare(readout__frames_per_second=0.77), scene)
