@@ -175,11 +175,16 @@ def _kept_capture(rig: Rig, case: Case, file_times: tuple[int, ...]) -> Capture:
 
 
 def shoot(
-    camera: Camera, scene: scenes.Scene, seed: int, *, exposure: Exposure | None = None
+    camera: Camera,
+    scene: scenes.Scene,
+    seed: int,
+    *,
+    exposure: Exposure | None = None,
+    focus: float | None = None,
 ) -> Capture:
     """Take a frame that lines up with its ground truth, so with no distortion by the lens."""
     device = SimulatedCamera(camera.switched("distortion", False), scene, seed)
-    frame = device.shoot(exposure)
+    frame = device.shoot(exposure, focus)
     truth = device.truth()
     return Capture(frame.replace(white_balance=truth.white_balance, baseline_stops=0.0), truth)
 

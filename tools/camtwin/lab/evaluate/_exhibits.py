@@ -42,7 +42,7 @@ def featured(results: Results, most: int) -> list[str]:
 
 
 def choose_exhibits(task: Task, results: Results) -> Exhibits:
-    """Pick the cases, each of another scene, on which the algorithms differ most."""
+    """Pick the hardest case, and those of other scenes on which the algorithms differ most."""
     metric = task.metrics[task.case_metric]
     names = featured(results, _MOST_ALGORITHMS)
     by_algorithm = grouped(succeeded(results.trials), "algorithm")
@@ -54,10 +54,16 @@ def choose_exhibits(task: Task, results: Results) -> Exhibits:
     def interest(trials: Sequence[Record]) -> tuple[int, float]:
         return len(trials), statistics.pstdev(map(merit, trials))
 
-    scenes = grouped(records, "scene").values()
-    telling = [max(grouped(trials, "case").values(), key=interest) for trials in scenes]
+    def hardness(trials: Sequence[Record]) -> tuple[int, float]:
+        return len(trials), -statistics.fmean(map(merit, trials))
+
+    hardest = max(grouped(records, "case").values(), key=hardness, default=None)
+    if hardest is None:
+        return Exhibits([], [])
+    others = (own for name, own in grouped(records, "scene").items() if name != hardest[0]["scene"])
+    telling = [max(grouped(trials, "case").values(), key=interest) for trials in others]
     compared = []
-    for trials in sorted(telling, key=interest, reverse=True)[:_COMPARED_CASES]:
+    for trials in [hardest, *sorted(telling, key=interest, reverse=True)][:_COMPARED_CASES]:
         spot = statistics.mode(map(_spot, trials))
         compared.append([Exhibit(one["algorithm"], one["case"], spot, one) for one in trials])
     worst = (min(by_algorithm[name], key=merit) for name in names)

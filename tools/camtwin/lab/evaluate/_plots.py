@@ -55,7 +55,7 @@ def quality_against_time(task: Task, results: Results) -> str:
     with _axes(task.time.title, metric.title) as axes:
         spent = [time for time in times if time > 0]
         if spent and max(spent) > 8 * min(spent):
-            _use_log_x(axes)
+            _use_log_x(axes, max(spent) / min(spent))
             # What does nothing takes no time, and stands at the left edge.
             times = [time or min(spent) / 2 for time in times]
         points = []
@@ -105,9 +105,9 @@ def _axes(x_label: str, y_label: str) -> Iterator[Axes]:
         yield figure.add_subplot(xlabel=x_label, ylabel=y_label)
 
 
-def _use_log_x(axes: Axes) -> None:
+def _use_log_x(axes: Axes, ratio: float = 1.0) -> None:
     axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
 

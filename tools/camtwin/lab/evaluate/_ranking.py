@@ -91,8 +91,13 @@ def rank(task: Task, records: Sequence[Record]) -> list[Standing]:
     standings.sort(key=lambda standing: (is_complete(standing), merits(standing)), reverse=True)
     complete = [standing for standing in standings if is_complete(standing)]
     first = [pooled(task.metrics[0], succeeded(entrants[one.algorithm])) for one in complete]
+    widest = 1.0 if task.metrics[0].is_success_rate else task.metrics[0].highest
     ranked = [
-        replace(standing, rank=place, gap=(own - first[0]).estimate() if place > 1 else None)
+        replace(
+            standing,
+            rank=place,
+            gap=(own - first[0]).estimate(-widest, widest) if place > 1 else None,
+        )
         for place, (standing, own) in enumerate(zip(complete, first, strict=True), 1)
     ]
     return ranked + standings[len(ranked) :]

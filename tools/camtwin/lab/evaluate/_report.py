@@ -1,5 +1,6 @@
 """The HTML report."""
 
+import re
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
@@ -135,7 +136,8 @@ def _findings(
         "Side by side",
         tag(
             "p.note",
-            f"Where the algorithms differ most. The figure is the {_spoken(metric)}.{enlarged}",
+            "The hardest case, then those on which the algorithms differ most. "
+            f"The figure is the {_spoken(metric)}.{enlarged}",
         ),
         *(_comparison(metric, row, pictures) for row in rows if row),
     )
@@ -161,6 +163,13 @@ def _case_text(record: Record) -> str:
     return " · ".join(filter(None, parts))
 
 
+def _breakable(name: str) -> Element:
+    """Let a long name wrap after its punctuation, not inside a word."""
+    return tag(
+        "span", *(item for part in re.split(r"(?<=[:+,/])", name) for item in (part, tag("wbr")))
+    )
+
+
 def _image(exhibit: Exhibit, address: str, words: str) -> Element:
     return tag("img.crop" if exhibit.spot else "img", src=address, alt=words)
 
@@ -170,7 +179,7 @@ def _comparison(metric: Metric, row: list[Exhibit], pictures: Pictures) -> Eleme
     figures = [tag("figure", truth, tag("figcaption", tag("b", "Truth")))]
     for one in row:
         score = tag("b", metric.text(trial_score(metric, one.record)))
-        caption = tag("figcaption", tag("span", one.algorithm), score)
+        caption = tag("figcaption", _breakable(one.algorithm), score)
         figures.append(tag("figure", _image(one, pictures[one][0], one.algorithm), caption))
     gallery = tag("div.gallery.crops" if row[0].spot else "div.gallery", *figures)
     return tag("div", tag("h3", _case_text(row[0].record)), gallery)
@@ -182,6 +191,6 @@ def _worst_case(metric: Metric, exhibit: Exhibit, addresses: list[str]) -> Eleme
     return tag(
         "figure",
         tag("div", *(_image(exhibit, *pair) for pair in zip(addresses, words, strict=True))),
-        tag("figcaption", tag("span", exhibit.algorithm), score),
+        tag("figcaption", _breakable(exhibit.algorithm), score),
         tag("small", _case_text(exhibit.record)),
     )

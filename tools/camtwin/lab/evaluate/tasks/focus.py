@@ -8,12 +8,13 @@ from camtwin.lab.captures import Case, Rig, shoot
 from camtwin.lab.evaluate._pictures import plainly_developed
 from camtwin.lab.evaluate._task import Curves, Entrant, Metric, Record, Task, Trial
 from camtwin.lab.trials import focus_trial
-from isp import RawFrame
 from isp.control import MEASURES, SEARCHES, FocusSettings
 from isp.specs import parse_spec
 
 _KEPT = ("distance_m", "start", "position", "true_position", "focused", "success", "false_claim")
 _COSTS = ("frames", "travel", "reversals")
+# Noise would hide the blur.
+_SHOWN_LUX = 2000.0
 
 
 def _measure(entrant: Entrant) -> str:
@@ -26,7 +27,6 @@ def _check(rig: Rig, entrant: Entrant) -> None:
 
 
 def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
-    frames: list[RawFrame] = []
     scene, camera = rig.scene(case), rig.camera(case.camera)
     record = focus_trial(
         case.seed,
@@ -36,21 +36,18 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
         camera=camera,
         lux=case.lux,
         columns=None,
-        on_frame=frames.append,
     )
     scores = {key: record[key] for key in ("lux", *_KEPT, *_COSTS)}
     scores |= {"defocus": abs(record["error"]), "camera_seconds": record["seconds"]}
 
     def pictures() -> tuple[np.ndarray, np.ndarray]:
-        subject = scene.updated({"lux": record["lux"], "distance_m": record["distance_m"]})
-        sharp = shoot(camera, subject, case.seed, exposure=frames[0].exposure).frame
-        return plainly_developed(frames[0].replace(white_balance=sharp.white_balance)), (
-            plainly_developed(sharp)
-        )
+        subject = scene.updated({"lux": _SHOWN_LUX, "distance_m": record["distance_m"]})
+        glass = record["true_position"] + record["error"] * record["depth_of_focus"]
+        found, sharp = (shoot(camera, subject, case.seed, focus=at).frame for at in (glass, None))
+        return plainly_developed(found), plainly_developed(sharp)
 
-    return Trial(
-        scores | {"path": record["path"]}, pictures, (camera.shape[0] // 2, camera.shape[1] // 2)
-    )
+    middle = (camera.shape[0] // 2, camera.shape[1] // 2)
+    return Trial(scores | {"path": record["path"]}, pictures, middle)
 
 
 def _in_focus_by_frames(records: Sequence[Record]) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +64,8 @@ TASK = Task(
         "focus if the lens ends within one depth of focus of the median distance in the middle "
         "third of the frame. Frames and time count everything, also waiting for the motor. A false "
         "claim is a miss that was reported as focused. Defocus is in depths of focus, and travel "
-        "in dioptres."
+        "in dioptres. Searches that use phase pixels or the range finder have more to go on than "
+        "the others. Pictures show the final lens position in good light."
     ),
     metrics=(
         Metric("success", "In focus", "%", True, digits=0, scale=100, is_success_rate=True),
