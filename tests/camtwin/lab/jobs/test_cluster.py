@@ -118,3 +118,9 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(SettingError, match=r"camtwin\[cluster\]"):
         run_jobs(abs, [Job("a", (1,))], scheduler="never used")
+
+
+@pytest.mark.parametrize("address", ["", "::", "127.0.0.1", "tcp://127.0.0.1:port", "xyz://:1"])
+def test_a_malformed_address_is_refused_without_connecting(address):
+    with pytest.raises(SettingError, match="not a scheduler's address"):
+        run_jobs(abs, [Job("a", (1,))], scheduler=address)

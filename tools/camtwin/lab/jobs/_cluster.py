@@ -93,10 +93,16 @@ def _has_workers(client: Any, address: str) -> bool:
 def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise SettingError("--scheduler needs Dask: pip install 'camtwin[cluster]'") from None
-    if not address.strip():
-        raise SettingError("the scheduler's address is empty; write it as tcp://HOST:8786")
+    try:
+        # A client that was given a malformed address hangs when it is collected.
+        host, port = get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or not 0 < port < 2**16:
+        raise SettingError(f"'{address}' is not a scheduler's address; write tcp://HOST:8786")
     # Dask logs a traceback for each fault that we put into one sentence.
     logger = logging.getLogger("distributed")
     level = logger.level
