@@ -96,7 +96,9 @@ TASK = Task(
         "Without a camera, each sRGB picture is sampled in an RGGB pattern and rebuilt, as in the "
         "literature. With one, the white-balanced RAW frame is demosaiced and compared, after the "
         "sRGB curve, with the noise-free image that the lens formed. Scores leave out a border of "
-        f"{_pictures.BORDER} pixels. Zipper and false colour are shares of the pixels."
+        f"{_pictures.BORDER} pixels. Zipper and false colour are shares of the pixels. "
+        "The learned method was trained on most of the built-in scenes, which flatters it there; "
+        "judge it on a folder of other pictures."
     ),
     metrics=_METRICS,
     time=COMPUTE_TIME,
