@@ -13,7 +13,7 @@ from isp.stages.color_matrix import matrix_step
 TO_OPPONENT = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0, -1, 1]])
 FROM_OPPONENT = np.linalg.inv(TO_OPPONENT)
 # Under this noise at middle grey, coarser scales hold nothing that could be seen.
-_VISIBLE_SIGMA = 0.0005
+_VISIBLE_SIGMA = 0.0003
 
 
 @STAGES.register
@@ -27,7 +27,7 @@ class ColorDenoise(Stage):
 
     strength: float = Field(default=1.0, ge=0, le=10)
     """How much noise to assume, relative to the profile."""
-    scales: int = Field(default=4, ge=1, le=6)
+    scales: int = Field(default=5, ge=1, le=6)
     """The most scales to use. Each doubles the reach, from one pixel."""
 
     def plan(self, context: Context) -> list[Step]:

@@ -14,6 +14,9 @@ from isp.pipeline.tables import mirrored_indices
 from isp.stages._calibration_files import cached_by_files
 from isp.stages._defect_map import read_defect_map, scan_columns, scan_dark
 
+# A pixel this many times darker than all around it is dead.
+_DEAD = 8
+
 
 @STAGES.register
 class Defects(Stage):
@@ -56,7 +59,7 @@ class Defects(Stage):
         if self.detect:
             shot, read = (float(terms.max()) for terms in context.variance())
             values = (*layout, 1 + self.contrast, self._least_excess(shot, read))
-            steps.append(Step(_detect, values, halo=max(period) + 1, in_place=True, scratch=2))
+            steps.append(Step(_detect, values, halo=max(period) + 1, in_place=True, scratch=3))
         return steps
 
     def _least_excess(self, shot: float, read: float) -> float:
@@ -142,7 +145,7 @@ def _detect(tile: Tile) -> None:
     down, across = int(tile.values[0]) * stride, int(tile.values[1])
     ratio, least = tile.values[3], tile.values[4]
     flags, repairs = tile.scratch[0].view(np.uint8), tile.scratch[1]
-    words = tile.scratch[0].view(np.uint64)
+    words, places = tile.scratch[0].view(np.uint64), tile.scratch[2].view(np.int32)
     for plane in range(int(tile.values[2])):
         image = planes[plane]
         for i in range(tile.start, tile.stop):
@@ -151,21 +154,19 @@ def _detect(tile: Tile) -> None:
             west, east = image[at(i - across)], image[at(i + across)]
             low = min(min(north, south), min(west, east))
             high = max(max(north, south), max(west, east))
-            hot = value - high * ratio - real(0.5) * (high - low)
-            flags[at(i)] = max(hot, low - value * (ratio + real(0.3))) > least
+            apart = max(value - high * ratio, low - value * ratio) - real(0.5) * (high - low)
+            flags[at(i)] = max(apart, low - real(_DEAD) * abs(value)) > least
         # Repairs wait until all are known, so that none depends on where a tile starts.
         count = 0
         for word in range(tile.start // 8, tile.stop // 8, 2):
             if words[at(word)] | words[at(word + 1)]:
                 for i in range(8 * word, 8 * word + 16):
-                    if flags[at(i)]:
-                        repairs[at(i)] = _examined(image, i, stride, down, across)
-                        count += repairs[at(i)] != image[at(i)]
-        for word in range(tile.start // 8, tile.stop // 8 if count else 0):
-            if words[at(word)]:
-                for i in range(8 * word, 8 * word + 8):
-                    if flags[at(i)]:
-                        image[at(i)] = repairs[at(i)]
+                    places[at(count)] = i
+                    count += flags[at(i)]
+        for index in range(count):
+            repairs[index] = _examined(image, places[index], stride, down, across)
+        for index in range(count):
+            image[at(places[index])] = repairs[index]
 
 
 @inline
@@ -187,7 +188,7 @@ def _examined(image: np.ndarray, i: int, stride: int, down: int, across: int) ->
     beside = min(
         min(image[at(i - 1)], image[at(i + 1)]), min(image[at(i - stride)], image[at(i + stride)])
     )
-    if real(8) * value < min(lowest, beside):
+    if real(_DEAD) * abs(value) < min(lowest, beside):
         return estimate
     apart = max(value - highest, lowest - value) > real(0.75) * (highest - lowest)
     if not apart and max(value - high, low - value) < real(4) * (high - low):

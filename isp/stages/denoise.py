@@ -56,15 +56,11 @@ class Denoise(Stage):
             return [Step(function, (*noise, *cfa.period), halo=max(cfa.period))]
         radius = max(self.radius, *cfa.period)
         offsets = _like_offsets(cfa, radius)
-        return [
-            Step(
-                _nonlocal_means,
-                (*noise, self.grain, radius),
-                offsets,
-                halo=radius + _PATCH_RADIUS,
-                scratch=5,
-            )
-        ]
+        halo = radius + _PATCH_RADIUS
+        steps = [Step(_nonlocal_means, (*noise, self.grain, radius), offsets, halo, scratch=5)]
+        if cfa.is_bayer:
+            steps.append(Step(_join_greens, (*noise, cfa.name[0] != "g"), halo=1))
+        return steps
 
 
 @cache
@@ -192,3 +188,21 @@ def _accumulate(
         )
         changes[at(i)] += change
         totals[at(i)] += ahead + behind
+
+
+@kernel(distinct=True)
+def _join_greens(tile: Tile) -> None:
+    """Level the two greens within the noise; what each keeps would show as a grid."""
+    source, target, stride = tile.source[0], tile.target[0], tile.stride
+    shot, read = tile.values[1], tile.values[2]
+    for row in range(tile.first_row, tile.end_row):
+        parity = np.int32((row + int(tile.values[3])) & 1)
+        for x in range(stride):
+            i = row * stride + x
+            value = source[at(i)]
+            above = source[at(i - stride - 1)] + source[at(i - stride + 1)]
+            below = source[at(i + stride - 1)] + source[at(i + stride + 1)]
+            change = real(0.125) * (above + below) - real(0.5) * value
+            variance = real(0.6) * (shot * max(value, real(0)) + read)
+            joined = value + change * variance / (variance + change * change)
+            target[at(i)] = joined if np.int32(np.int32(x) & 1) == parity else value

@@ -133,6 +133,11 @@ def test_a_dead_pixel_goes_even_on_a_steep_edge(on_mosaic):
     assert on_mosaic(noisy(edge), defects={})[8, 15] == pytest.approx(edge[0, 15], abs=0.05)
 
 
+def test_noise_below_black_is_no_defect(on_mosaic):
+    frame = noisy(np.zeros((200, 200)))
+    assert (on_mosaic(frame, defects={}) != frame.counts).mean() < 0.001
+
+
 def test_a_thin_line_in_the_scene_is_no_bad_column(on_mosaic):
     line = np.full((200, 64), 0.5)
     line[:, 30] = 0.05
