@@ -96,7 +96,7 @@ def hybrid(lens: Probe) -> float | None:
     if guess and abs(lens.nearest(guess) - views[0].position) > depth:
         views.append(lens.look(guess))
     found = refine(lens, views)
-    if found is None and guess:
+    if guess and not lens.verdict:
         lens.verdict = False
         return guess
     return found

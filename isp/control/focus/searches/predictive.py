@@ -53,7 +53,9 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         if abs(views[-1].position - aim) < depth or views[-1].steady:
             unseen = _least_seen(lens, views, min(_SCAN_SPACING * depth, span / 5))
             if unseen is None:
-                return None
+                # Detail too faint to vouch for still gives a better guess than the start does.
+                lens.verdict = False
+                return _locate(lens, views, depth)[0]
             aim = unseen
         if len(views) >= frames:
             return None
