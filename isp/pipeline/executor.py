@@ -175,7 +175,7 @@ class Executor:
 
     def _tile_size(self, halo: int, rows: int, columns: int) -> tuple[int, int]:
         # A wider halo makes larger tiles worth their cache misses.
-        height = self._schedule.strip_rows or _equal_parts(rows, min(max(64, 8 * halo), 320))
+        height = self._schedule.strip_rows or _equal_parts(rows, min(max(112, 8 * halo), 320))
         width = self._schedule.strip_columns or 64 * min(max(6, halo // 4), 10) - 2 * min(halo, 96)
         return _even(min(int(height), rows)), _even(min(int(width), columns))
 

@@ -80,40 +80,38 @@ def estimate_noise(frame: RawFrame) -> NoiseProfile:
     counts = _unlocked(np.atleast_3d(frame.counts))
     patches = np.empty((2, 4 * _NOISE_BLOCKS**2))
     found = _measure_patches(counts, *frame.cfa.period, black + 0.95 * span, patches)
-    per_level = found // _NOISE_LEVELS
     shot = read = 0.0
-    if per_level >= 4:
+    if (per_level := found // _NOISE_LEVELS) >= 4:
         order = np.argsort(patches[0, :found])[: per_level * _NOISE_LEVELS]
-        means, variances = patches[:, order].reshape(2, _NOISE_LEVELS, per_level)
+        means, variances = patches.take(order, axis=1).reshape(2, _NOISE_LEVELS, per_level)
+        variances.sort(axis=1)
         # The lower quartile of this variance estimate on pure noise is 0.69 of the truth.
-        floors = np.partition(variances, per_level // 4, axis=1)[:, per_level // 4] / 0.69
-        signals = [max(mean - black, 0) / span for mean in means[:, per_level // 2].tolist()]
-        shot, read = _line_under(signals, (floors / span**2).tolist())
+        floors = variances[:, per_level // 4] / (0.69 * span**2)
+        shot, read = _line_under(np.maximum(means[:, per_level // 2] - black, 0) / span, floors)
     # A frame without deep shadows hides its read noise, which is rarely under 1.5 electrons.
     read = max(read, (1.5 * shot) ** 2)
     colors = len(frame.cfa.colors)
     return NoiseProfile((shot,) * colors, (read,) * colors)
 
 
-def _line_under(signals: list[float], variances: list[float]) -> tuple[float, float]:
+@kernel
+def _line_under(signals: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
     """Return the highest line with no negative term that no level lies clearly below."""
-    points = list(zip(signals, variances, strict=True))
-    lines = [(0.0, variance) for _, variance in points]
-    lines += [(variance / signal, 0.0) for signal, variance in points if signal > 0]
-    for index, (low, low_variance) in enumerate(points):
-        for high, high_variance in points[index + 1 :]:
-            slope = (high_variance - low_variance) / max(high - low, 1e-12)
-            if slope > 0 and low_variance >= slope * low:
-                lines.append((slope, low_variance - slope * low))
-    lines.sort(
-        key=lambda line: (
-            -(line[0] * signals[len(signals) // 2] + line[1]) * (line[0] * signals[-1] + line[1])
-        )
-    )
-    for shot, read in lines:
-        if all(shot * signal + read <= 1.1 * variance for signal, variance in points):
-            return shot, read
-    return 0.0, 0.0
+    best_shot = best_read = best_height = 0.0
+    for low in range(-2, signals.size):
+        for high in range(max(low + 1, 0), signals.size):
+            # Through two levels, or through one: flat, or from the origin.
+            shot = 0.0 if low == -2 else variances[high] / max(signals[high], 1e-12)
+            if low >= 0:
+                shot = (variances[high] - variances[low]) / max(signals[high] - signals[low], 1e-12)
+            read = 0.0 if low == -1 else variances[high] - shot * signals[high]
+            fits = shot >= 0 and read >= 0
+            for level in range(signals.size):
+                fits = fits and shot * signals[level] + read <= 1.1 * variances[level]
+            height = (shot * signals[signals.size // 2] + read) * (shot * signals[-1] + read)
+            if fits and height > best_height:
+                best_shot, best_read, best_height = shot, read, height
+    return best_shot, best_read
 
 
 @kernel

@@ -122,3 +122,9 @@ def mirror(index: int, size: int, period: int) -> int:
 def clamp(value: Any, low: Any, high: Any) -> Any:
     """Keep a value between two others."""
     return min(max(value, low), high)
+
+
+@inline
+def ring(row: int, stride: int) -> int:
+    """Return where a row starts among four reused scratch rows, which stay in fast cache."""
+    return 16 + (row & 3) * stride

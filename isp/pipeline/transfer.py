@@ -1,10 +1,18 @@
 """The first and last step of every run: from a frame into a tile, and from a tile into a frame."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from isp.jit import inline, kernel
 from isp.metadata import Box
 from isp.pipeline.steps import Step, Tile, at, clamp, mirror, real
+
+_ROWS_AHEAD = 4
 
 
 def load(planes: np.ndarray, first_row: int, scale: float, period: tuple[int, int]) -> Step:
@@ -28,6 +36,25 @@ def store(planes: np.ndarray, window: Box, halo: int, tile_width: int) -> Step:
     )
 
 
+@intrinsic
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number, pointer = ir.IntType(32), builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, number(0), number(2), number(1)])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), generate
+
+
+@inline
+def _fetch_ahead(array: np.ndarray, first_byte: int, count: int) -> None:
+    """Ask for bytes early: a tile's rows are too short for the processor to see them coming."""
+    for offset in range(0, count + 64, 64):
+        _prefetch(np.int64(array.ctypes.data) + first_byte + offset)
+
+
 @kernel(distinct=True)
 def _load(tile: Tile) -> None:
     planes, frame, stride = tile.source, tile.table, tile.stride
@@ -39,6 +66,8 @@ def _load(tile: Tile) -> None:
         for row in range(tile.first_row, tile.end_row):
             y = mirror(tile.top + row, tile.rows, period_down) - first_row
             line, start = frame[plane, clamp(y, 0, frame.shape[1] - 1)], row * stride
+            ahead = _ROWS_AHEAD * frame.shape[2] + tile.left
+            _fetch_ahead(line, ahead * line.itemsize, stride * line.itemsize)
             for x in range(inside, outside):
                 planes[plane, at(start + x)] = real(line[at(tile.left + x)]) * scale
         for x in range(stride):
@@ -72,6 +101,8 @@ def _store_packed(tile: Tile) -> None:
     for row in range(first_row, end_row):
         start = row * tile.stride + first
         place = 3 * ((row + down) * picture.shape[1] + first + across)
+        ahead = place + 3 * _ROWS_AHEAD * picture.shape[1]
+        _fetch_ahead(flat, ahead * flat.itemsize, 3 * (end - first) * flat.itemsize)
         for x in range(end - first):
             flat[at(place + 3 * x)] = _rounded(planes[0, at(start + x)], full_scale)
             flat[at(place + 3 * x + 1)] = _rounded(planes[1, at(start + x)], full_scale)

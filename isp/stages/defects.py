@@ -154,7 +154,7 @@ def _detect(tile: Tile) -> None:
             west, east = image[at(i - across)], image[at(i + across)]
             low = min(min(north, south), min(west, east))
             high = max(max(north, south), max(west, east))
-            apart = max(value - high * ratio, low - value * ratio) - real(0.5) * (high - low)
+            apart = max(value - high * ratio, low - value * ratio) - real(0.75) * (high - low)
             flags[at(i)] = max(apart, low - real(_DEAD) * abs(value)) > least
         # Repairs wait until all are known, so that none depends on where a tile starts.
         count = 0

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real
+from isp.pipeline.steps import clamp, real, ring
 
 
 @STAGES.register
@@ -38,23 +38,23 @@ class Sharpen(Stage):
 def _sharpen(tile: Tile) -> None:
     planes, luma, stride = tile.source, tile.scratch[0], tile.stride
     amount, threshold, overshoot = tile.values[0], tile.values[1], tile.values[2]
-    for i in range(tile.start - stride, tile.stop + stride):
-        luma[at(i)] = real(0.5) * planes[1, at(i)] + real(0.25) * (
-            planes[0, at(i)] + planes[2, at(i)]
-        )
-    for i in range(tile.start, tile.stop):
-        value = luma[at(i)]
-        north, south, west, east = (
-            luma[at(i - stride)],
-            luma[at(i + stride)],
-            luma[at(i - 1)],
-            luma[at(i + 1)],
-        )
-        detail = value - real(0.25) * ((north + south) + (west + east))
-        detail -= clamp(detail, -threshold, threshold)
-        low = min(min(min(north, south), min(west, east)), value) - overshoot
-        high = max(max(max(north, south), max(west, east)), value) + overshoot
-        change = clamp(value + amount * detail, low, high) - value
-        planes[0, at(i)] += change
-        planes[1, at(i)] += change
-        planes[2, at(i)] += change
+    quarter = real(0.25)
+    for row in range(tile.first_row - 2, tile.end_row):
+        above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
+        for x in range(stride):
+            i = at((row + 1) * stride + x)
+            luma[at(below + x)] = (
+                quarter * planes[0, i] + real(0.5) * planes[1, i] + quarter * planes[2, i]
+            )
+        for x in range(stride if row >= tile.first_row else 0):
+            value, i = luma[at(here + x)], at(row * stride + x)
+            north, south = luma[at(above + x)], luma[at(below + x)]
+            west, east = luma[at(here + x - 1)], luma[at(here + x + 1)]
+            detail = value - quarter * north - quarter * south - quarter * west - quarter * east
+            detail -= clamp(detail, -threshold, threshold)
+            low = min(min(min(north, south), min(west, east)), value) - overshoot
+            high = max(max(max(north, south), max(west, east)), value) + overshoot
+            change = clamp(value + amount * detail, low, high) - value
+            planes[0, i] += change
+            planes[1, i] += change
+            planes[2, i] += change

@@ -4,7 +4,7 @@ import numpy as np
 
 from isp.cfa import Cfa
 from isp.pipeline import Step, Tile, at, kernel
-from isp.pipeline.steps import real
+from isp.pipeline.steps import real, ring
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site
 
 
@@ -14,54 +14,67 @@ def hamilton_adams(cfa: Cfa) -> Steps:
 
     Red and blue then follow green by bilinear colour differences. Hamilton and Adams, 1997.
     """
-    return [Step(_hamilton_adams, red_site(cfa), halo=3, scratch=1)]
+    return [Step(_hamilton_adams, red_site(cfa), halo=3, scratch=3)]
 
 
 @kernel(distinct=True)
 def _hamilton_adams(tile: Tile) -> None:
-    mosaic, planes, differences, stride = tile.source[0], tile.target, tile.scratch[0], tile.stride
+    mosaic, planes, stride = tile.source[0], tile.target, tile.stride
+    differences, spread, measured = tile.scratch[0], tile.scratch[1], tile.scratch[2]
     red_row, red_column = int(tile.values[0]), int(tile.values[1])
-    # Green minus the measured colour, which is 0 at the green sites. Working it out at every
-    # pixel and dropping half is faster than picking every other one.
+    half, quarter = real(0.5), real(0.25)
+    # One row of each kind, with 1 at its red or blue sites and 0 at the green.
+    for x in range(stride):
+        measured[at(x)], measured[at(stride + x)] = 1 - (x & 1), x & 1
     for row in range(tile.first_row - 1, tile.end_row + 1):
-        parity = np.int32((row + red_row + red_column) & 1)
+        # Green minus the measured colour, which is 0 at the green sites. Working it out at every
+        # pixel and dropping half is faster than picking every other one.
+        sites, here = ((row + red_row + red_column) & 1) * stride, ring(row, stride)
         for x in range(stride):
             i = row * stride + x
-            twice = mosaic[at(i)] + mosaic[at(i)]
-            west, east = mosaic[at(i - 1)], mosaic[at(i + 1)]
+            middle, west, east = half * mosaic[at(i)], mosaic[at(i - 1)], mosaic[at(i + 1)]
             north, south = mosaic[at(i - stride)], mosaic[at(i + stride)]
-            bend_across = twice - mosaic[at(i - 2)] - mosaic[at(i + 2)]
-            bend_down = twice - mosaic[at(i - 2 * stride)] - mosaic[at(i + 2 * stride)]
-            across = west + east + real(0.5) * bend_across
-            down = north + south + real(0.5) * bend_down
-            rough_across = abs(west - east) + abs(bend_across)
-            rough_down = abs(north - south) + abs(bend_down)
+            bend_across = middle - quarter * (mosaic[at(i - 2)] + mosaic[at(i + 2)])
+            bend_down = middle - quarter * (mosaic[at(i - 2 * stride)] + mosaic[at(i + 2 * stride)])
+            across, down = bend_across + half * (west + east), bend_down + half * (north + south)
+            rough_across = quarter * abs(west - east) + abs(bend_across)
+            rough_down = quarter * abs(north - south) + abs(bend_down)
             # Where neither direction is smoother, these two differ and their mean is taken.
             first = across if rough_across < rough_down else down
             second = down if rough_down < rough_across else across
-            difference = real(0.25) * (first + second) - mosaic[at(i)]
-            differences[at(i)] = difference if np.int32(np.int32(x) & 1) == parity else real(0)
-    for row in range(tile.first_row, tile.end_row):
-        own = 2 * ((row + red_row) & 1)
-        _follow_green(mosaic, differences, planes[own], planes[1], planes[2 - own], row, stride)
+            difference = half * (first + second) - mosaic[at(i)]
+            differences[at(here + x)] = difference * measured[at(sites + x)]
+        _spread_across(differences, spread, here, stride)
+        if row > tile.first_row:
+            own = 2 * ((row - 1 + red_row) & 1)
+            colors = planes[own], planes[1], planes[2 - own]
+            _follow_green(mosaic, differences, spread, *colors, row - 1, stride)
+
+
+@kernel(distinct=True)
+def _spread_across(differences: np.ndarray, spread: np.ndarray, start: int, stride: int) -> None:
+    """Fill a row's gaps with the mean of their neighbours. The zeros make one formula fit all."""
+    for i in range(start, start + stride):
+        spread[at(i)] = differences[at(i)] + real(0.5) * (
+            differences[at(i - 1)] + differences[at(i + 1)]
+        )
 
 
 @kernel(distinct=True)
 def _follow_green(
     mosaic: np.ndarray,
     differences: np.ndarray,
+    spread: np.ndarray,
     own: np.ndarray,
     green: np.ndarray,
     other: np.ndarray,
     row: int,
     stride: int,
 ) -> None:
-    """Fill one row, whose own colour is red or blue. The zeros make one formula fit every site."""
-    for i in range(row * stride, (row + 1) * stride):
-        value = mosaic[at(i)]
-        green[at(i)] = level = value + differences[at(i)]
-        own[at(i)] = value - real(0.5) * (differences[at(i - 1)] + differences[at(i + 1)])
-        upright = differences[at(i - stride)] + differences[at(i + stride)]
-        above = differences[at(i - stride - 1)] + differences[at(i - stride + 1)]
-        below = differences[at(i + stride - 1)] + differences[at(i + stride + 1)]
-        other[at(i)] = level - real(0.5) * upright - real(0.25) * (above + below)
+    """Fill one row, whose own colour is red or blue; the rows beside it have the other."""
+    above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
+    for x in range(stride):
+        i = at(row * stride + x)
+        green[i] = level = mosaic[i] + differences[at(here + x)]
+        own[i] = mosaic[i] - (spread[at(here + x)] - differences[at(here + x)])
+        other[i] = level - real(0.5) * (spread[at(above + x)] + spread[at(below + x)])
