@@ -6,6 +6,7 @@ Unlike Numba's `prange`, it is safe to enter from several threads at once.
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
@@ -34,6 +35,12 @@ def _pool() -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def start_worker(work: Callable[..., object], *arguments: object) -> None:
+    """Call `work` on another thread, without waiting. At interpreter exit, nothing is started."""
+    with suppress(RuntimeError):
+        _pool().submit(work, *arguments)
 
 
 def run_workers(work: Callable[[int], Value], count: int) -> list[Value]:

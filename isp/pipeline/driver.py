@@ -1,4 +1,4 @@
-"""The native loop that takes tiles from a shared counter and calls each step's kernel on them.
+"""The native loop that calls each step's kernel on a tile.
 
 A tile that fits in cache keeps a kernel busy for a few microseconds, which is no longer than a
 call from Python takes, and two threads would queue for the GIL. So kernels are called by address.
@@ -11,14 +11,14 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from isp.errors import SettingError
-from isp.jit import kernel
+from isp.jit import inline
+from isp.pipeline.atomics import clock
 from isp.pipeline.steps import MAX_PLANES, Step, Tile
 
 # Kernels that run over whole rows read a little before the first row and after the last.
@@ -28,6 +28,9 @@ STRIDE_MULTIPLE = 16
 # The columns of a program, which has one row a step.
 _KERNEL, _REACH, _IN_PLACE, _VALUES, _VALUE_COUNT, _TABLE, _ITEM_SIZE, _SHAPE = range(8)
 _STRIDES = _SHAPE + 3
+PROGRAM_WIDTH = _STRIDES + 3
+# The frame's size, the window's four edges, a tile's height and width, and the halo.
+GEOMETRY_SIZE = 9
 _NO_TABLE = np.zeros((1, 1, 1), np.float32)
 
 
@@ -71,8 +74,8 @@ def assemble(steps: Sequence[Step]) -> tuple[np.ndarray, np.ndarray]:
 
 
 @intrinsic
-def _call_step(_: Any, entry: Any, planes: Any, geometry: Any) -> Any:
-    """Build a Tile from raw addresses and call a program row's kernel with it.
+def _call_step(_: Any, entry: Any, planes: Any, place: Any, size: Any) -> Any:
+    """Build a Tile from raw addresses and call a program row's kernel; return whether it raised.
 
     Arrays of one rank are passed alike whatever their element type, so one call serves every
     table. They have no owner, so the kernel does no atomic reference counting.
@@ -80,7 +83,7 @@ def _call_step(_: Any, entry: Any, planes: Any, geometry: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row = context.make_array(entry)(context, builder, arguments[0]).data
-        fields = [builder.load(cgutils.gep(builder, row, i)) for i in range(_STRIDES + 3)]
+        fields = [builder.load(cgutils.gep(builder, row, i)) for i in range(PROGRAM_WIDTH)]
         source, target, scratch, scratch_count, pixels = cgutils.unpack_tuple(builder, arguments[1])
         tile_type = _tile_type(types.float32[:, :, :])
         four, most = cgutils.intp_t(4), cgutils.intp_t(MAX_PLANES)
@@ -98,74 +101,52 @@ def _call_step(_: Any, entry: Any, planes: Any, geometry: Any) -> Any:
             data = builder.inttoptr(address, array.data.type)
             populate_array(array, data, shape, strides, itemsize=size, meminfo=None)
             members.append(array._getvalue())
-        members += cgutils.unpack_tuple(builder, arguments[2])
+        for numbers in arguments[2:]:
+            members += cgutils.unpack_tuple(builder, numbers)
         convention = context.call_conv
         function_type = convention.get_function_type(types.none, [tile_type])
         function = builder.inttoptr(fields[_KERNEL], function_type.as_pointer())
         tile = context.make_tuple(builder, tile_type, members)
         status, _ = convention.call_function(builder, function, types.none, [tile_type], [tile])
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return context.get_dummy_value()
+        return status.is_error
 
-    return types.none(entry, planes, geometry), generate
+    return types.boolean(entry, planes, place, size), generate
 
 
-@intrinsic
-def _take_next(_: Any, counter: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(counter)(context, builder, arguments[0]).data
-        return builder.atomic_rmw("add", data, cgutils.intp_t(1), "monotonic")
-
-    return types.int64(counter), generate
+@inline
+def tile_count(geometry: Any) -> int:
+    """Return how many tiles cover a run's window."""
+    _, _, top, left, bottom, right, height, width, _ = geometry
+    return (right - left + width - 1) // width * ((bottom - top + height - 1) // height)
 
 
-@intrinsic
-def _read_clock(_: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function_type = ir.FunctionType(ir.IntType(64), [])
-        clock = cgutils.get_or_insert_function(
-            builder.module, function_type, "llvm.readcyclecounter"
-        )
-        return builder.call(clock, [])
-
-    return types.int64(), generate
-
-
-@kernel
-def run_tiles(
+@inline
+def run_tile(
     program: np.ndarray,
-    geometry: tuple[int, ...],
-    memory: tuple[int, int, int],
-    counter: np.ndarray,
+    geometry: np.ndarray,
+    memory: tuple[int, ...],
+    index: int,
     ticks: np.ndarray,
-) -> None:
-    """Run the program on tiles until none is left, adding each step's clock ticks to `ticks`."""
+) -> int:
+    """Run the program on one tile, adding up each step's ticks; return a failed step's number."""
     rows, columns, top, left, bottom, right, height, width, halo = geometry
-    address, pixels, scratch_count = memory
+    source, pixels, scratch_count = memory
+    target, scratch = source + 4 * MAX_PLANES * pixels, source + 8 * MAX_PLANES * pixels
     across = (right - left + width - 1) // width
-    count = across * ((bottom - top + height - 1) // height)
-    buffer_bytes = 4 * MAX_PLANES * pixels
-    scratch = address + 2 * buffer_bytes
-    while True:
-        index = _take_next(counter)
-        if index >= count:
-            return
-        row = top + index // across * height
-        column = left + index % across * width
-        padded_width = min(width, right - column) + 2 * halo
-        stride = (padded_width + STRIDE_MULTIPLE - 1) // STRIDE_MULTIPLE * STRIDE_MULTIPLE
-        above = GUARD_ROWS + halo
-        source, target = address, address + buffer_bytes
-        before = _read_clock()
-        for step in range(program.shape[0]):
-            first = above - program[step, _REACH]
-            end = above + min(height, bottom - row) + program[step, _REACH]
-            place = (first * stride, end * stride, stride, first, end, row - above, column - halo)
-            planes = (source, target, scratch, scratch_count, pixels)
-            _call_step(program[step], planes, (*place, rows, columns))
-            if not program[step, _IN_PLACE]:
-                source, target = target, source
-            now = _read_clock()
-            ticks[step] += now - before
-            before = now
+    row, column = top + index // across * height, left + index % across * width
+    padded_width = min(width, right - column) + 2 * halo
+    stride = (padded_width + STRIDE_MULTIPLE - 1) // STRIDE_MULTIPLE * STRIDE_MULTIPLE
+    above, before = GUARD_ROWS + halo, clock()
+    for step in range(program.shape[0]):
+        first = above - program[step, _REACH]
+        end = above + min(height, bottom - row) + program[step, _REACH]
+        place = (first * stride, end * stride, stride, first, end, row - above, column - halo)
+        planes = (source, target, scratch, scratch_count, pixels)
+        if _call_step(program[step], planes, place, (rows, columns)):
+            return step + 1
+        if not program[step, _IN_PLACE]:
+            source, target = target, source
+        now = clock()
+        ticks[step] += now - before
+        before = now
+    return 0

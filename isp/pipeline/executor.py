@@ -4,7 +4,6 @@ Each piece recomputes its own halo, so threads never wait for each other and the
 depend on how the frame is cut.
 """
 
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,13 +15,13 @@ from isp.errors import SettingError
 from isp.metadata import Box
 from isp.orientation import as_sensor
 from isp.pipeline import transfer
-from isp.pipeline.driver import GUARD_ROWS, STRIDE_MULTIPLE, assemble, run_tiles
-from isp.pipeline.steps import MARGIN, MAX_PLANES, Barrier, Step, Work
-from isp.threads import run_workers, thread_count
+from isp.pipeline.crew import Crew
+from isp.pipeline.driver import GUARD_ROWS, STRIDE_MULTIPLE
+from isp.pipeline.steps import MARGIN, Barrier, Step, Work
+from isp.threads import thread_count
 
 _BAND_PIXELS = 2_500_000
 _MAX_HALO = MARGIN - 2 * STRIDE_MULTIPLE
-_local = threading.local()
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,6 @@ class Schedule:
     threads: int | None = None
     strip_rows: int | None = None
     strip_columns: int | None = None
-    band_rows: int | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -111,7 +109,7 @@ class Executor:
         band = rows
         if barriers and all(barrier.source_rows for barrier in barriers):
             bands = -(-max(self._source[0].size, rows * columns) // _BAND_PIXELS)
-            band = self._schedule.band_rows or -(-rows // bands)
+            band = -(-rows // bands)
         for first in range(0, rows, band):
             self._render(len(self._runs) - 1, first, output[:, first : first + band])
         return picture
@@ -151,27 +149,11 @@ class Executor:
         height, width = self._tile_size(halo, bottom - top, right - left)
         store = transfer.store(output, window, halo, width)
         owners, steps = zip(("input", load), *run.steps, ("output", store), strict=True)
-        program, _values_in_use = assemble(steps)
         geometry = (*run.shape, top, left, bottom, right, height, width, halo)
         pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo)
-        scratch = max(step.scratch for step in steps)
-        counter = np.zeros(1, np.int64)
-
-        def work(_: int) -> np.ndarray:
-            ticks = np.zeros(len(steps), np.int64)
-            memory = _thread_memory((2 * MAX_PLANES + scratch) * pixels)
-            run_tiles(program, geometry, (memory, pixels, scratch), counter, ticks)
-            return ticks
-
-        tiles = -(-(bottom - top) // height) * -(-(right - left) // width)
-        if not run_tiles.overloads:  # type: ignore[attr-defined]
-            # Keep the compiler's time out of the stages' times.
-            run_tiles(program, geometry, (0, 0, 0), np.full(1, tiles), np.zeros(0, np.int64))
-        started = time.perf_counter()
-        shares = sum(run_workers(work, min(thread_count(self._schedule.threads), tiles))).tolist()  # type: ignore[union-attr]
-        seconds_per_tick = (time.perf_counter() - started) / max(sum(shares), 1)
-        for owner, share in zip(owners, shares, strict=True):
-            self.timings[owner] += share * seconds_per_tick
+        seconds = Crew.own().run(steps, geometry, pixels, thread_count(self._schedule.threads))
+        for owner, share in zip(owners, seconds, strict=True):
+            self.timings[owner] += share
 
     def _tile_size(self, halo: int, rows: int, columns: int) -> tuple[int, int]:
         # A wider halo makes larger tiles worth their cache misses.
@@ -196,11 +178,3 @@ def _plane_pixels(rows: int, columns: int) -> int:
     pixels = rows * -(-columns // STRIDE_MULTIPLE) * STRIDE_MULTIPLE
     # Planes a whole number of pages apart would compete for the same cache sets.
     return -(-pixels // 1024) * 1024 + 5 * STRIDE_MULTIPLE
-
-
-def _thread_memory(pixels: int) -> int:
-    """Return the cache-line-aligned address of this thread's reused buffer."""
-    if getattr(_local, "pixels", 0) < pixels:
-        _local.buffer = np.zeros(pixels + 16, np.float32)
-        _local.pixels, _local.address = pixels, -(-_local.buffer.ctypes.data // 64) * 64
-    return _local.address

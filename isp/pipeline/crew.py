@@ -1,0 +1,132 @@
+"""The threads that share a run's tiles, and how work is handed to them.
+
+Waking a thread can take longer than a small frame does, above all in a virtual machine. So the
+caller never waits for a helper to start, and a helper watches for the next run for a moment before
+it sleeps. The hand-over is native, so that neither needs the GIL for it.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from isp.errors import SettingError
+from isp.jit import inline, kernel
+from isp.pipeline.atomics import add, clock, give_way, read
+from isp.pipeline.driver import GEOMETRY_SIZE, PROGRAM_WIDTH, assemble, run_tile, tile_count
+from isp.pipeline.steps import MAX_PLANES, Step
+from isp.threads import MAX_THREADS, start_worker
+
+_MAX_STEPS = 512
+_WATCH_SECONDS = 0.003
+
+# The cells of the board. _RUN counts up: it is odd while a run is open.
+_RUN, _INSIDE, _NEXT_TILE, _FAILED, _CALLS, _WATCH_TICKS, _THREADS, _STEPS = range(8)
+_PIXELS, _SCRATCH, _GEOMETRY = range(8, 11)
+_MEMORY = _GEOMETRY + GEOMETRY_SIZE
+_AWAKE = _MEMORY + MAX_THREADS
+
+
+class Crew:
+    """One calling thread's helpers, and the buffers that they reuse."""
+
+    _local = threading.local()
+
+    def __init__(self) -> None:
+        self._board = np.zeros(_AWAKE + MAX_THREADS, np.int64)
+        self._program = np.zeros((_MAX_STEPS, PROGRAM_WIDTH), np.int64)
+        self._ticks = np.zeros((MAX_THREADS, _MAX_STEPS), np.int64)
+        self._buffers: dict[int, np.ndarray] = {}
+        # An empty run keeps the compiler's time out of the stages' times.
+        _work(self._board, self._program, self._ticks, 0)
+        self._board[_WATCH_TICKS] = _WATCH_SECONDS * 1e9  # until a run shows the clock's rate
+
+    @classmethod
+    def own(cls) -> "Crew":
+        """Return this thread's crew."""
+        if not hasattr(cls._local, "crew"):
+            cls._local.crew = cls()
+        return cls._local.crew
+
+    def run(
+        self, steps: Sequence[Step], geometry: tuple[int, ...], pixels: int, threads: int
+    ) -> list[float]:
+        """Run the steps on every tile, in planes of this size; return each one's seconds."""
+        if len(steps) > _MAX_STEPS:
+            raise SettingError(f"a pipeline may have {_MAX_STEPS} steps at most, not {len(steps)}")
+        board, scratch = self._board, max(step.scratch for step in steps)
+        threads = min(threads, tile_count(geometry))
+        self._program[: len(steps)], _values_in_use = assemble(steps)
+        board[_THREADS:_MEMORY] = (threads, len(steps), pixels, scratch, *geometry)
+        board[_CALLS] += 1
+        ticks = self._ticks[:threads, : len(steps)]
+        ticks.fill(0)
+        for index in range(threads):
+            self._reserve(index, (2 * MAX_PLANES + scratch) * pixels)
+            if index and not board[_AWAKE + index]:
+                board[_AWAKE + index] = 1
+                start_worker(_work, board, self._program, self._ticks, index)
+        started = time.perf_counter()
+        elapsed_ticks = _work(board, self._program, self._ticks, 0)
+        seconds = time.perf_counter() - started
+        board[_WATCH_TICKS] = _WATCH_SECONDS * elapsed_ticks / max(seconds, 1e-6)
+        if board[_FAILED]:
+            name = steps[board[_FAILED] - 1].kernel.__name__
+            raise SettingError(f"kernel {name} raised an error, such as an index out of bounds")
+        shares = ticks.sum(axis=0)
+        return (shares * (seconds / max(shares.sum(), 1))).tolist()
+
+    def _reserve(self, index: int, pixels: int) -> None:
+        if index not in self._buffers or self._buffers[index].size < pixels + 16:
+            self._buffers[index] = np.zeros(pixels + 16, np.float32)
+            self._board[_MEMORY + index] = -(-self._buffers[index].ctypes.data // 64) * 64
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: vars(Crew._local).clear())
+
+
+@kernel
+def _work(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index: int) -> int:
+    """As thread 0, open a run and see it done; as another, join runs until none comes."""
+    since, joined, calls = clock(), 0, 0
+    if index == 0:
+        board[_NEXT_TILE] = board[_FAILED] = 0
+        add(board, _RUN, 1)
+        if board[_STEPS]:
+            _take_tiles(board, program, ticks, 0)
+        add(board, _RUN, 1)
+        while read(board, _INSIDE):
+            give_way()
+        return clock() - since
+    while read(board, _CALLS) != calls or clock() - since <= read(board, _WATCH_TICKS):
+        if read(board, _CALLS) != calls:
+            since, calls = clock(), read(board, _CALLS)
+        run = read(board, _RUN)
+        if run & 1 and run != joined:
+            # Once counted inside, a helper that still finds the run open is waited for.
+            add(board, _INSIDE, 1)
+            if read(board, _RUN) == run and index < board[_THREADS]:
+                _take_tiles(board, program, ticks, index)
+                since = clock()
+            add(board, _INSIDE, -1)
+            joined = run
+        give_way()
+    board[_AWAKE + index] = 0
+    return 0
+
+
+@inline
+def _take_tiles(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index: int) -> None:
+    geometry = board[_GEOMETRY:_MEMORY]
+    memory = (board[_MEMORY + index], board[_PIXELS], board[_SCRATCH])
+    steps, count = program[: board[_STEPS]], tile_count(geometry)
+    while read(board, _FAILED) == 0:
+        tile = add(board, _NEXT_TILE, 1)
+        if tile >= count:
+            break
+        failed = run_tile(steps, geometry, memory, tile, ticks[index])
+        if failed:
+            board[_FAILED] = failed
