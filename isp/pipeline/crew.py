@@ -23,7 +23,7 @@ _MAX_STEPS = 512
 _WATCH_SECONDS = 0.003
 
 # The cells of the board. _RUN counts up: it is odd while a run is open.
-_RUN, _INSIDE, _NEXT_TILE, _FAILED, _CALLS, _WATCH_TICKS, _THREADS, _STEPS = range(8)
+_RUN, _INSIDE, _NEXT_TILE, _FAILED, _WANTED, _WATCH_TICKS, _THREADS, _STEPS = range(8)
 _PIXELS, _SCRATCH, _GEOMETRY = range(8, 11)
 _MEMORY = _GEOMETRY + GEOMETRY_SIZE
 _AWAKE = _MEMORY + MAX_THREADS
@@ -60,17 +60,20 @@ class Crew:
         threads = min(threads, tile_count(geometry))
         self._program[: len(steps)], _values_in_use = assemble(steps)
         board[_THREADS:_MEMORY] = (threads, len(steps), pixels, scratch, *geometry)
-        board[_CALLS] += 1
         ticks = self._ticks[:threads, : len(steps)]
         ticks.fill(0)
-        for index in range(threads):
-            self._reserve(index, (2 * MAX_PLANES + scratch) * pixels)
-            if index and not board[_AWAKE + index]:
-                board[_AWAKE + index] = 1
-                start_worker(_work, board, self._program, self._ticks, index)
-        started = time.perf_counter()
-        elapsed_ticks = _work(board, self._program, self._ticks, 0)
-        seconds = time.perf_counter() - started
+        try:
+            board[_WANTED] = threads
+            for index in range(threads):
+                self._reserve(index, (2 * MAX_PLANES + scratch) * pixels)
+                if index and not board[_AWAKE + index]:
+                    board[_AWAKE + index] = 1
+                    start_worker(_work, board, self._program, self._ticks, index)
+            started = time.perf_counter()
+            elapsed_ticks = _work(board, self._program, self._ticks, 0)
+            seconds = time.perf_counter() - started
+        finally:
+            board[_WANTED] = 0
         board[_WATCH_TICKS] = _WATCH_SECONDS * elapsed_ticks / max(seconds, 1e-6)
         if board[_FAILED]:
             name = steps[board[_FAILED] - 1].kernel.__name__
@@ -91,7 +94,7 @@ if hasattr(os, "register_at_fork"):
 @kernel
 def _work(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index: int) -> int:
     """As thread 0, open a run and see it done; as another, join runs until none comes."""
-    since, joined, calls = clock(), 0, 0
+    since, joined = clock(), 0
     if index == 0:
         board[_NEXT_TILE] = board[_FAILED] = 0
         add(board, _RUN, 1)
@@ -101,9 +104,7 @@ def _work(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index: int)
         while read(board, _INSIDE):
             give_way()
         return clock() - since
-    while read(board, _CALLS) != calls or clock() - since <= read(board, _WATCH_TICKS):
-        if read(board, _CALLS) != calls:
-            since, calls = clock(), read(board, _CALLS)
+    while clock() - since <= read(board, _WATCH_TICKS) or index < read(board, _WANTED):
         run = read(board, _RUN)
         if run & 1 and run != joined:
             # Once counted inside, a helper that still finds the run open is waited for.

@@ -4,6 +4,7 @@ Each piece recomputes its own halo, so threads never wait for each other and the
 depend on how the frame is cut.
 """
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable
@@ -47,8 +48,9 @@ class _Run:
     period: tuple[int, int]
     planes: int
     barrier: Barrier | None = None
-    barrier_owner: str = ""
+    owner: str = "input"
     steps: list[tuple[str, Step]] = field(default_factory=list)
+    memory: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
     @property
     def halo(self) -> int:
@@ -135,12 +137,21 @@ class Executor:
         low, high = 0, earlier.window.rows
         if run.barrier.source_rows is not None:
             low, high = run.barrier.source_rows(*wanted)
-        band = np.empty((earlier.planes, high - low, earlier.window.columns), np.float32)
+        shape = (earlier.planes, high - low, earlier.window.columns)
+        # Fresh memory costs more than filling it, so each band reuses that of the one before.
+        if earlier.memory.size < math.prod(shape):
+            earlier.memory = np.empty(math.prod(shape) * 5 // 4, np.float32)
+        band = earlier.memory[: math.prod(shape)].reshape(shape)
         self._render(index - 1, low, band)
         started = time.perf_counter()
-        band = run.barrier.apply(band, low, *wanted)
-        self.timings[run.barrier_owner] += time.perf_counter() - started
-        self._run_tiles(run, transfer.load(band, wanted[0], 1.0, run.period), window, output)
+        result = run.barrier.apply(band, low, *wanted)
+        self.timings[run.owner] += time.perf_counter() - started
+        load = (
+            result
+            if isinstance(result, Step)
+            else transfer.load(result, wanted[0], 1.0, run.period)
+        )
+        self._run_tiles(run, load, window, output)
 
     def _run_tiles(self, run: _Run, load: Step, window: Box, output: np.ndarray) -> None:
         halo = run.halo
@@ -148,7 +159,7 @@ class Executor:
         bottom, right = window.top + window.rows, window.left + window.columns
         height, width = self._tile_size(halo, bottom - top, right - left)
         store = transfer.store(output, window, halo, width)
-        owners, steps = zip(("input", load), *run.steps, ("output", store), strict=True)
+        owners, steps = zip((run.owner, load), *run.steps, ("output", store), strict=True)
         geometry = (*run.shape, top, left, bottom, right, height, width, halo)
         pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo)
         seconds = Crew.own().run(steps, geometry, pixels, thread_count(self._schedule.threads))

@@ -89,7 +89,7 @@ class Barrier:
     ----------
     apply
         Takes (planes, rows, columns) source rows, the number of the first of them, and the first
-        and end row that are wanted. Returns those rows.
+        and end row that are wanted. Returns those rows, or a step that fills a tile with its part.
     shape
         (planes, rows, columns) of the whole result.
     source_rows
@@ -97,7 +97,7 @@ class Barrier:
         bands of bounded memory. None asks for the whole frame.
     """
 
-    apply: Callable[[np.ndarray, int, int, int], np.ndarray]
+    apply: Callable[[np.ndarray, int, int, int], np.ndarray | Step]
     shape: tuple[int, int, int]
     source_rows: Callable[[int, int], tuple[int, int]] | None = None
 

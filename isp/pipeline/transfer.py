@@ -127,5 +127,7 @@ def _store_float(tile: Tile) -> None:
     for row in range(first_row, end_row):
         for plane in range(frame.shape[0]):
             line, start = frame[plane, row + down], row * tile.stride
+            ahead = _ROWS_AHEAD * frame.strides[1] + 4 * (first + across)
+            _fetch_ahead(line, ahead, 4 * (end - first))
             for x in range(first, end):
                 line[at(x + across)] = planes[plane, at(start + x)]

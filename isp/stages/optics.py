@@ -5,10 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from isp.pipeline import STAGES, Context, Stage, inline, kernel
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
 from isp.pipeline.steps import Barrier, clamp, real
-from isp.stages._bicubic import sample
-from isp.threads import for_strips
+from isp.stages._bicubic import RUN, sample_run
 
 # A warp that moves no pixel this far is not worth the softness of resampling.
 _LEAST_SHIFT = 0.05
@@ -46,7 +45,6 @@ class Optics(Stage):
         )
         if np.abs(terms - np.eye(6)[0]).sum(axis=1).max() * radius < _LEAST_SHIFT:
             return []
-        geometry = np.array([*middle, radius, rows - 1], np.float32)
         coefficients = np.clip(terms, -1e3, 1e3).astype(np.float32)
 
         def source_rows(first: int, end: int) -> tuple[int, int]:
@@ -60,14 +58,10 @@ class Optics(Stage):
                 np.clip(found.max() + slack + 1, min(4, rows), rows)
             )
 
-        def apply(band: np.ndarray, top: int, first: int, end: int) -> np.ndarray:
-            result = np.empty((3, end - first, columns), np.float32)
-
-            def strip(start: int, stop: int) -> None:
-                _warp(band, top, coefficients, geometry, result, first, start, stop)
-
-            for_strips(strip, end - first, height=16, threads=context.threads)
-            return result
+        def apply(band: np.ndarray, top: int, first: int, end: int) -> Step:
+            return Step(
+                _warp, (top, *middle, radius, *coefficients.flat), band, in_place=True, scratch=3
+            )
 
         return [Barrier(apply, (3, rows, columns), source_rows)]
 
@@ -85,27 +79,24 @@ def _recorded(k: np.ndarray, y: Any, x: Any) -> tuple[Any, Any]:
 
 
 @kernel(distinct=True)
-def _warp(
-    band: np.ndarray,
-    top: int,
-    coefficients: np.ndarray,
-    geometry: np.ndarray,
-    result: np.ndarray,
-    first: int,
-    start: int,
-    stop: int,
-) -> None:
-    middle_y, middle_x, radius, last_row = geometry[0], geometry[1], geometry[2], geometry[3]
-    columns, unit = band.shape[2], real(1) / radius
-    ys, xs = np.empty(columns, np.float32), np.empty(columns, np.float32)
+def _warp(tile: Tile) -> None:
+    band, values, stride = tile.table, tile.values, tile.stride
+    top, middle_y, middle_x, radius = int(values[0]), values[1], values[2], values[3]
+    last_row, last_column, unit = real(tile.rows - 1), real(tile.columns - 1), real(1) / radius
+    ys, xs, line = tile.scratch[0], tile.scratch[1], tile.scratch[2]
+    # Runs start at fixed columns of the frame, so that rounding does not depend on the tile.
+    skipped = tile.left % RUN
+    left, length = np.int32(tile.left - skipped), stride + (RUN if skipped else 0)
     for plane in range(3):
-        source, terms = band[plane], coefficients[plane]
-        for row in range(start, stop):
-            down = (real(first + row) - middle_y) * unit
-            for x in range(columns):
-                found_y, found_x = _recorded(terms, down, (real(np.int32(x)) - middle_x) * unit)
+        terms, source, target = values[4 + 6 * plane :], band[plane], tile.source[plane]
+        for row in range(tile.first_row, tile.end_row):
+            down = (clamp(real(tile.top + row), real(0), last_row) - middle_y) * unit
+            for x in range(length):
+                across = clamp(real(np.int32(left + np.int32(x))), real(0), last_column) - middle_x
+                found_y, found_x = _recorded(terms, down, across * unit)
                 ys[x] = clamp(middle_y + radius * found_y, real(0), last_row)
-                xs[x] = clamp(middle_x + radius * found_x, real(0), real(columns - 1))
-            line = result[plane, row]
-            for x in range(columns):
-                line[x] = sample(source, top, ys[x], xs[x])
+                xs[x] = clamp(middle_x + radius * found_x, real(0), last_column)
+            for start in range(0, length, RUN):
+                sample_run(source, top, ys, xs, line, start)
+            for x in range(stride):
+                target[at(row * stride + x)] = line[at(skipped + x)]
