@@ -13,6 +13,10 @@ def check_size(rows: int, columns: int, name: str, *, limit: int = MAX_PIXELS) -
         raise InputError(f"{name}: a size of {columns}x{rows} holds no pixels")
     if rows * columns > limit:
         raise InputError(
-            f"{name}: {columns}x{rows} is {rows * columns / 1e6:,.4g} megapixels, "
-            f"above the limit of {limit / 1e6:,.4g}"
+            f"{name}: {columns}x{rows} is {_megapixels(rows * columns)} megapixels, "
+            f"above the limit of {_megapixels(limit)}"
         )
+
+
+def _megapixels(pixels: int) -> str:
+    return f"{pixels / 1e6:,.0f}" if pixels >= 10**7 else f"{pixels / 1e6:.2g}"

@@ -72,7 +72,7 @@ class Executor:
         self, source: np.ndarray, scale: float, period: tuple[int, int], schedule: Schedule
     ) -> None:
         self.timings: dict[str, float] = defaultdict(float)
-        self._source, self._scale, self._schedule = source, scale, schedule
+        self._source, self._affine, self._schedule = source, (scale, 0.0), schedule
         shape = source.shape[1], source.shape[2]
         self._runs = [_Run(shape, Box(0, 0, *shape), period, len(source))]
 
@@ -91,6 +91,8 @@ class Executor:
                 last.window = Box(top, left, item.rows, item.columns)
             elif isinstance(item, Barrier):
                 self._start_run(owner, item)
+            elif item.affine and last.owner == "input" and not last.steps:
+                last.owner, self._affine = owner, (self._affine[0] * item.affine[0], item.affine[1])
             else:
                 if last.window[2:] != last.shape or last.halo + item.halo > _MAX_HALO:
                     self._start_run(owner, Barrier(_same_rows, self.shape, lambda *rows: rows))
@@ -128,7 +130,7 @@ class Executor:
         window = Box(run.window.top + first, run.window.left, *output.shape[1:])
         if run.barrier is None:
             self._run_tiles(
-                run, transfer.load(self._source, 0, self._scale, run.period), window, output
+                run, transfer.load(self._source, 0, run.period, *self._affine), window, output
             )
             return
         reach = run.halo + max(run.period) + 1
@@ -146,11 +148,7 @@ class Executor:
         started = time.perf_counter()
         result = run.barrier.apply(band, low, *wanted)
         self.timings[run.owner] += time.perf_counter() - started
-        load = (
-            result
-            if isinstance(result, Step)
-            else transfer.load(result, wanted[0], 1.0, run.period)
-        )
+        load = result if isinstance(result, Step) else transfer.load(result, wanted[0], run.period)
         self._run_tiles(run, load, window, output)
 
     def _run_tiles(self, run: _Run, load: Step, window: Box, output: np.ndarray) -> None:

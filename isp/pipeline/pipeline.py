@@ -36,7 +36,7 @@ class Result:
         (rows, columns, 3) sRGB, upright.
     timings
         Each stage's share of the elapsed seconds. "input" and "output" are the conversions from
-        counts and to the picture's type.
+        counts and to the picture's type; the first is part of "levels" when black is one number.
     notes
         Sentences for the user about what was wrong with the file or had to be assumed.
     white_balance, exposure_stops

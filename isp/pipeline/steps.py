@@ -71,6 +71,9 @@ class Step:
         Whether it leaves its result in `tile.source` and not in `tile.target`.
     scratch
         How many scratch planes it uses.
+    affine
+        (gain, offset), if that is all that the step does to every value. As a pipeline's first
+        step, it is then merged into reading the counts.
     """
 
     kernel: Callable[[Tile], None]
@@ -79,6 +82,7 @@ class Step:
     halo: int = 0
     in_place: bool = False
     scratch: int = 0
+    affine: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

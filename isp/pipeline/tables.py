@@ -53,7 +53,10 @@ def scale_step(gains: np.ndarray, offsets: np.ndarray, ceiling: float = NO_CEILI
     table[0], table[1] = gains, offsets
     planes, rows, columns = gains.shape
     function = _scale_pairs if columns <= 2 else _scale_pattern
-    return Step(function, (ceiling, planes), table.reshape(-1, rows, columns), in_place=True)
+    table = table.reshape(-1, rows, columns)
+    pairs = set(zip(gains.ravel().tolist(), offsets.ravel().tolist(), strict=True))
+    affine = pairs.pop() if len(pairs) == 1 and ceiling == NO_CEILING else None
+    return Step(function, (ceiling, planes), table, in_place=True, affine=affine)
 
 
 @kernel(distinct=True)

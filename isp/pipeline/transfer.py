@@ -15,9 +15,13 @@ from isp.pipeline.steps import Step, Tile, at, clamp, mirror, real
 _ROWS_AHEAD = 4
 
 
-def load(planes: np.ndarray, first_row: int, scale: float, period: tuple[int, int]) -> Step:
+def load(
+    planes: np.ndarray, first_row: int, period: tuple[int, int], gain: float = 1, offset: float = 0
+) -> Step:
     """Read (planes, rows, columns) values, which are the frame's rows from `first_row` on."""
-    return Step(_load, (scale, first_row, *period), np.ascontiguousarray(planes), in_place=True)
+    return Step(
+        _load, (gain, first_row, *period, offset), np.ascontiguousarray(planes), in_place=True
+    )
 
 
 def store(planes: np.ndarray, window: Box, halo: int, tile_width: int) -> Step:
@@ -58,7 +62,7 @@ def _fetch_ahead(array: np.ndarray, first_byte: int, count: int) -> None:
 @kernel(distinct=True)
 def _load(tile: Tile) -> None:
     planes, frame, stride = tile.source, tile.table, tile.stride
-    scale, first_row = tile.values[0], int(tile.values[1])
+    gain, first_row, offset = tile.values[0], int(tile.values[1]), tile.values[4]
     period_down, period_across = int(tile.values[2]), int(tile.values[3])
     inside = max(0, -tile.left)
     outside = clamp(tile.columns - tile.left, inside, stride)
@@ -69,14 +73,14 @@ def _load(tile: Tile) -> None:
             ahead = _ROWS_AHEAD * frame.shape[2] + tile.left
             _fetch_ahead(line, ahead * line.itemsize, stride * line.itemsize)
             for x in range(inside, outside):
-                planes[plane, at(start + x)] = real(line[at(tile.left + x)]) * scale
+                planes[plane, at(start + x)] = real(line[at(tile.left + x)]) * gain + offset
         for x in range(stride):
             if not inside <= x < outside:
                 column = mirror(tile.left + x, tile.columns, period_across)
                 for row in range(tile.first_row, tile.end_row):
                     y = mirror(tile.top + row, tile.rows, period_down) - first_row
                     value = frame[plane, clamp(y, 0, frame.shape[1] - 1), column]
-                    planes[plane, row * stride + x] = real(value) * scale
+                    planes[plane, row * stride + x] = real(value) * gain + offset
 
 
 @inline

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from isp.cfa import Cfa
 from isp.metadata import NoiseProfile
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real
+from isp.pipeline.steps import clamp, real, ring
 
 _PATCH_RADIUS = 2
 _LEAST_VARIANCE = 1e-12
@@ -53,7 +53,7 @@ class Denoise(Stage):
         noise = (context.planes, shot, max(read, _LEAST_VARIANCE))
         if self.method != "nonlocal":
             function = _range_filter if self.method == "range" else _weighted_median
-            return [Step(function, (*noise, *cfa.period), halo=max(cfa.period))]
+            return [Step(function, (*noise, *cfa.period), halo=max(cfa.period), scratch=2)]
         radius = max(self.radius, *cfa.period)
         offsets = _like_offsets(cfa, radius)
         halo = radius + _PATCH_RADIUS
@@ -81,22 +81,28 @@ def _like_offsets(cfa: Cfa, radius: int) -> np.ndarray:
 
 @kernel(distinct=True)
 def _range_filter(tile: Tile) -> None:
-    """Average the 3×3 of a colour, with the pixel standing in for neighbours beyond the noise."""
+    """Average three of a colour down, then across, leaving out neighbours beyond the noise."""
     # Two pixels differ by √2 σ, and 2.5 times that is still noise.
     shot, read = real(12.5) * tile.values[1], real(12.5) * tile.values[2]
-    down, across = int(tile.values[3]) * tile.stride, int(tile.values[4])
+    stride, down, across = tile.stride, int(tile.values[3]) * tile.stride, int(tile.values[4])
+    line, limits, margin = tile.scratch[0], tile.scratch[1], ring(0, stride)
     for plane in range(int(tile.values[0])):
         source, target = tile.source[plane], tile.target[plane]
-        for i in range(tile.start, tile.stop):
-            value = source[at(i)]
-            limit = shot * max(value, real(0)) + read
-            total = real(0)
-            for dy in (-1, 0, 1):
-                for dx in (-1, 0, 1):
-                    if dy or dx:
-                        change = source[at(i + dy * down + dx * across)] - value
-                        total = total + change if change * change < limit else total
-            target[at(i)] = value + total * real(0.1)
+        for row in range(tile.first_row, tile.end_row):
+            for x in range(stride):
+                i = row * stride + x
+                limits[at(x)] = limit = shot * max(source[at(i)], real(0)) + read
+                line[at(margin + x)] = _near_mean(source, i, down, limit)
+            for x in range(stride):
+                target[at(row * stride + x)] = _near_mean(line, margin + x, across, limits[at(x)])
+
+
+@inline
+def _near_mean(values: np.ndarray, i: int, step: int, limit: float) -> float:
+    value = values[at(i)]
+    before, beyond = values[at(i - step)] - value, values[at(i + step)] - value
+    change = before if before * before < limit else real(0)
+    return value + real(0.32) * (change + beyond if beyond * beyond < limit else change)
 
 
 @kernel(distinct=True)

@@ -27,6 +27,8 @@ class Tone(Stage):
     """The linear output for an input of 18 % grey."""
     white: float | None = Field(default=None, ge=0.5, le=64)
     """The input that becomes white. By default it follows where the sensor clips."""
+    fade: bool = True
+    """Fade bright colours to white. Off, all three get the largest one's gain, in half the time."""
 
     def plan(self, context: Context) -> list[Step]:
         # Where the sensor clips must be white. Far above 1, only the first highlights are kept.
@@ -38,7 +40,9 @@ class Tone(Stage):
         slope = (1 / self.gray - 1) / (1 / gray - 1 / top)
         a, b = 1 / slope, 1 / slope - 1 / top
         context.headroom = 1.0
-        return [Step(_curve, (white, toe, knee, a, b), in_place=True)]
+        return [
+            Step(_curve if self.fade else _curve_by_gain, (white, toe, knee, a, b), in_place=True)
+        ]
 
 
 @kernel(distinct=True)
@@ -59,3 +63,15 @@ def _curve(tile: Tile) -> None:
         planes[0, at(i)] = base + slope * red
         planes[1, at(i)] = base + slope * green
         planes[2, at(i)] = base + slope * blue
+
+
+@kernel(distinct=True)
+def _curve_by_gain(tile: Tile) -> None:
+    planes, values = tile.source, tile.values
+    toe, knee, a, b = values[1], values[2], values[3], values[4]
+    for i in range(tile.start, tile.stop):
+        red, green, blue = planes[0, at(i)], planes[1, at(i)], planes[2, at(i)]
+        # Past white the gain holds, so that the colours clip one by one and end in white.
+        high = clamp(max(max(red, green), blue), real(0), values[0])
+        gain = a * (high + toe) / (b * high * (high + toe) + (high + knee))
+        planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = red * gain, green * gain, blue * gain

@@ -71,21 +71,27 @@ def test_the_matrix_follows_the_illuminant(pipeline_of, kelvin, white):
     )
 
 
-@given(contrast=st.floats(0, 0.95), middle=st.floats(0.1, 0.6), white=st.floats(0.5, 16))
-def test_the_tone_curve_rises_through_its_three_points(on_rgb, contrast, middle, white):
+@given(
+    fade=st.booleans(),
+    contrast=st.floats(0, 0.95),
+    middle=st.floats(0.1, 0.6),
+    white=st.floats(0.5, 16),
+)
+def test_the_tone_curve_rises_through_its_three_points(on_rgb, fade, contrast, middle, white):
     inputs = np.array([[0.18, *np.linspace(0, white, 200)]])
-    curve = on_rgb(gray(inputs), tone={"contrast": contrast, "gray": middle, "white": white})[
-        0, :, 1
-    ]
+    curve = on_rgb(
+        gray(inputs), tone={"fade": fade, "contrast": contrast, "gray": middle, "white": white}
+    )[0, :, 1]
     np.testing.assert_allclose(curve[[0, 1, -1]], [middle, 0, 1], atol=2e-4)
     assert np.diff(curve[1:]).min() > 0
 
 
-def test_tone_mapping_keeps_hues(on_rgb):
+@pytest.mark.parametrize("fade", [True, False])
+def test_tone_mapping_keeps_hues(on_rgb, fade):
     def hues(image):
         return np.array([colorsys.rgb_to_hsv(*pixel)[0] for pixel in image.reshape(-1, 3)])
 
-    result = on_rgb(RANDOM, local_tone={"shadows": 0, "highlights": 1}, tone={})
+    result = on_rgb(RANDOM, local_tone={"shadows": 0, "highlights": 1}, tone={"fade": fade})
     assert np.abs(result - RANDOM).max() > 0.1
     np.testing.assert_allclose(np.sin(np.pi * (hues(result) - hues(RANDOM))), 0, atol=2e-3)
 

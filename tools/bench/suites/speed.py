@@ -1,7 +1,7 @@
 """The presets against OpenCV and LibRaw, and how they scale with threads and size."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import rawpy
@@ -21,7 +21,7 @@ def run() -> Iterator[Figure]:
     for size, (shape, rounds) in _SIZES.items():
         frame = busy_frame(*shape)
         bare = isp.RawFrame(frame.counts, frame.cfa, frame.black_level, frame.white_level)
-        quick = {
+        quick: dict[str, Callable[[], object]] = {
             "realtime": partial(realtime.process, frame),
             "realtime, estimating noise and white balance": partial(realtime.process, bare),
             "realtime, one thread": partial(realtime.process, frame, threads=1),

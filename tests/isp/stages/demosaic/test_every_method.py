@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import isp
 from isp.cfa import BAYER_ORDERS, Cfa
-from isp.pipeline import executor
+from isp.pipeline.crew import Crew
 from isp.stages.demosaic.method import DEMOSAICERS
 from isp.stages.demosaic.stage import Demosaic
 
@@ -18,6 +18,11 @@ PATTERNS = ["xtrans", "quad", "rgbw", "cmyg", "rg/eb", "rgb/rgb", "rg/bg"]
 CASES = [(method, order) for method in METHODS for order in BAYER_ORDERS] + [
     (method, pattern) for method in ("realtime", "photo") for pattern in PATTERNS
 ]
+
+
+def fill_memory(value):
+    for buffer in Crew.own()._buffers.values():
+        buffer[:] = value
 
 
 def develop(mosaic, cfa, method, **schedule):
@@ -31,10 +36,10 @@ def test_the_result_depends_on_neither_the_tiles_nor_what_their_memory_held(meth
     whole = develop(mosaic, cfa, method, threads=1)
     assert np.isfinite(whole).all()
     for threads, rows, columns in ((1, 2, 16), (1, 14, 40), (2, 30, 6)):
-        executor._local.buffer[:] = np.nan
+        fill_memory(np.nan)
         cut = develop(mosaic, cfa, method, threads=threads, strip_rows=rows, strip_columns=columns)
         np.testing.assert_array_equal(cut, whole)
-    executor._local.buffer[:] = 0
+    fill_memory(0)
 
 
 @pytest.mark.parametrize(("method", "name"), CASES)
