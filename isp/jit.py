@@ -22,6 +22,7 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 
 from isp.compiling import announce_compilation
 from isp.files import write_file
@@ -106,7 +107,9 @@ class _SourceCache(NullCache):
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Machine code needs only the runtime. Numba's own cache loads the whole compiler here,
+        # which takes longer than developing a 24 MP frame.
+        rtsys.initialize(context)
         # A damaged file may fail in any way, and compiling again mends them all.
         with suppress(Exception):
             data = self._path(signature, context.codegen()).read_bytes()

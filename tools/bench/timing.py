@@ -23,14 +23,20 @@ class Figure:
         return too_low or (self.at_most is not None and not self.value <= self.at_most)
 
 
-def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
-    """Return each rival's median seconds over interleaved rounds, after one call to warm up."""
+def race(
+    rivals: Mapping[str, Callable[[], object]], rounds: int = 7, burst: int = 1
+) -> dict[str, float]:
+    """Return each rival's median seconds over interleaved rounds, after one call to warm up.
+
+    In each round a rival runs `burst` times in a row, as it would on video.
+    """
     for run in rivals.values():
         run()
     samples: dict[str, list[float]] = {name: [] for name in rivals}
     for _ in range(rounds):
         for name, run in rivals.items():
-            start = time.perf_counter()
-            run()
-            samples[name].append(time.perf_counter() - start)
+            for _ in range(burst):
+                start = time.perf_counter()
+                run()
+                samples[name].append(time.perf_counter() - start)
     return {name: statistics.median(seconds) for name, seconds in samples.items()}

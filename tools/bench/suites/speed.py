@@ -4,21 +4,36 @@ import io
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
 import rawpy
 
 import isp
 from bench.frames import busy_frame
 from bench.peers import OpenCvChain
 from bench.timing import Figure, race
+from isp.jit import kernel
 from isp.metadata import Warp
+from isp.threads import run_workers
 
-_SIZES = {"1080p": ((1080, 1920), 41), "24 MP": ((4000, 6000), 9)}
+_SIZES = {"1080p": ((1080, 1920), 15), "24 MP": ((4000, 6000), 2)}
+
+
+@kernel
+def _arithmetic(rounds: int) -> float:
+    """Share nothing and touch no memory: what two cores give this is all that the machine has."""
+    values = np.ones(2048, np.float32)
+    for _ in range(rounds * 8):
+        for i in range(values.size):
+            values[i] = (values[i] * np.float32(0.5) + np.float32(0.25)) * values[i] + np.float32(
+                0.25
+            )
+    return values[0]
 
 
 def run() -> Iterator[Figure]:
     """Race on one frame at each size."""
     realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
-    for size, (shape, rounds) in _SIZES.items():
+    for size, (shape, burst) in _SIZES.items():
         frame = busy_frame(*shape)
         bare = isp.RawFrame(frame.counts, frame.cfa, frame.black_level, frame.white_level)
         quick: dict[str, Callable[[], object]] = {
@@ -26,6 +41,10 @@ def run() -> Iterator[Figure]:
             "realtime, estimating noise and white balance": partial(realtime.process, bare),
             "realtime, one thread": partial(realtime.process, frame, threads=1),
             "OpenCV chain": OpenCvChain(frame),
+            "arithmetic, one thread": partial(_arithmetic, frame.counts.size // 600),
+            "arithmetic, two threads": partial(
+                run_workers, lambda _, n=frame.counts.size // 1200: _arithmetic(n), 2
+            ),
         }
         warped = frame.replace(warp=Warp(((1, -0.03, 0, 0, 0, 0),)))
         with rawpy.imread(io.BytesIO(isp.io.encode_dng(frame))) as raw:
@@ -36,7 +55,7 @@ def run() -> Iterator[Figure]:
                 "best": partial(best.process, frame),
                 "LibRaw AHD": partial(raw.postprocess, no_auto_bright=True),
             }
-            seconds = race(quick, rounds) | race(slow, 3)
+            seconds = race(quick, 9, burst) | race(slow, 5)
         for name, value in seconds.items():
             yield Figure(f"{size}: {name}", 1000 * value, "ms")
         large = size == "24 MP"
@@ -44,6 +63,7 @@ def run() -> Iterator[Figure]:
             ("realtime", "OpenCV chain", 2.5),
             ("realtime", "LibRaw AHD", 25),
             ("realtime", "realtime, one thread", 1.7),
+            ("arithmetic, two threads", "arithmetic, one thread", None),
             ("photo", "LibRaw AHD", 3 if large else None),
             ("photo, correcting distortion", "LibRaw AHD", None),
             ("best", "LibRaw AHD", 0.25 if large else None),

@@ -1,5 +1,7 @@
 """Gathers the commands, and turns what they raise into one message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import signal
@@ -55,6 +57,10 @@ def _fail(message: str) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Exit status: 0 done, 1 bad input or a failed item, 2 wrong usage."""
+    # The libraries make a great many lasting objects. Searching them for cycles, while they load
+    # and again at exit, would take a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         # Unwinding, as after Ctrl-C, removes the temporary files of unfinished outputs.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
