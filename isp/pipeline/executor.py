@@ -18,6 +18,7 @@ from isp.orientation import as_sensor
 from isp.pipeline import transfer
 from isp.pipeline.crew import Crew
 from isp.pipeline.driver import GUARD_ROWS, STRIDE_MULTIPLE
+from isp.pipeline.recycling import new_picture
 from isp.pipeline.steps import MARGIN, Barrier, Step, Work
 from isp.threads import thread_count
 
@@ -106,7 +107,7 @@ class Executor:
         """Run the work, and return (rows, columns, planes) turned by an EXIF orientation."""
         planes, rows, columns = self.shape
         shape = (columns, rows) if orientation > 4 else (rows, columns)
-        picture = np.empty((*shape, planes), dtype)
+        picture = new_picture((*shape, planes), dtype)
         # Results are written through a view that lies as the sensor does, so turning is free.
         output = as_sensor(picture, orientation).transpose(2, 0, 1)
         barriers = [run.barrier for run in self._runs if run.barrier is not None]

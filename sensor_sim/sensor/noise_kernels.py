@@ -114,16 +114,18 @@ def collect(
     seconds = _F(dark_seconds)
     for y in range(rows):
         out, scale = electrons[y], row_scales[y]
-        few = np.int32(0)
+        few = many = np.int32(0)
         for x in range(columns):
             mean = rate[y, x] * sensitivity[y, x] * scale + dark[y, x] * seconds + smear[x]
             means[x] = out[x] = min(mean, _F(1e15))
             few = np.int32(few | np.int32(mean < _FEW))
+            many = np.int32(many | np.int32(mean >= _FEW))
         if not shot_noise:
             continue
-        fill_normals(keys[y, 0], keys[y, 1], normals)
-        for x in range(columns):
-            out[x] = _many_electrons(means[x], normals[x])
+        if many:
+            fill_normals(keys[y, 0], keys[y, 1], normals)
+            for x in range(columns):
+                out[x] = _many_electrons(means[x], normals[x])
         if not few:
             continue
         first_key, second_key = keys[y, 2], keys[y, 3]

@@ -11,6 +11,7 @@ from isp import Cfa, Pipeline, RawFrame
 from isp.cfa import BAYER_ORDERS
 from isp.metadata import Box, GainMap, NoiseProfile, Warp
 from isp.pipeline import executor
+from isp.pipeline.recycling import new_picture
 from isp.pipeline.steps import mirror
 
 pytestmark = pytest.mark.kernels
@@ -152,3 +153,15 @@ def test_the_border_keeps_the_colour_pattern(size, period, index):
     inside = mirror(index, size, period)
     assert 0 <= inside < size
     assert inside % period == index % period
+
+
+def test_a_pictures_memory_is_reused_only_when_no_view_of_it_is_left():
+    def large():
+        return new_picture((3000, 2000, 3), np.dtype(np.uint8))
+
+    kept = np.asarray(memoryview(large()[:5].T)[:1])
+    second = large()
+    assert not np.shares_memory(kept, second)
+    address = kept.ctypes.data
+    del kept
+    assert large().ctypes.data == address
