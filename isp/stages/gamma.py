@@ -56,6 +56,7 @@ def _cubic_ratio(knee: float, offset: float, exponent: float) -> np.ndarray:
     emphasis = divisor = np.ones_like(x)
     for _ in range(12):
         weights = np.sqrt(emphasis) / divisor
+        weights[-1] = 100 * weights.max()  # white stays white
         terms = np.linalg.lstsq(system * weights[:, None], target * weights)[0]
         divisor = np.polyval([1, *terms[4:]], x)
         emphasis = emphasis * np.abs(system @ terms - target) / divisor
