@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat, field_validator
 
 from isp.errors import SettingError
 from isp.parameters import normal_key
-from isp.pipeline import STAGES, Context, Stage, Step
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel, real
 from isp.pipeline.stage import Domain
 from isp.pipeline.tables import NO_CEILING, scale_step
 from isp.specs import parse_spec
@@ -27,6 +27,8 @@ class WhiteBalance(Stage):
     """A gain for each colour, in place of the method."""
     clip: bool = True
     """Clip every colour where the first saturates, so that highlights are white and not pink."""
+    clip_black: bool = False
+    """Also clip noise below black, as LibRaw does. That lifts and tints noisy shadows."""
 
     @field_validator("method")
     @classmethod
@@ -45,7 +47,10 @@ class WhiteBalance(Stage):
         context.affect_thumbnail(lambda picture: picture * gains)
         context.clipped = self.clip
         tile = context.by_position(gains)
-        return [scale_step(tile, 0 * tile, context.headroom if self.clip else NO_CEILING)]
+        steps = [scale_step(tile, 0 * tile, context.headroom if self.clip else NO_CEILING)]
+        if self.clip_black:
+            steps.append(Step(_clip_black, (context.planes,), in_place=True))
+        return steps
 
     def _gains(self, context: Context) -> tuple[float, ...]:
         frame = context.frame
@@ -66,3 +71,10 @@ class WhiteBalance(Stage):
         if as_shot:
             context.notes.append("the frame has no white balance, so it was estimated")
         return tuple(estimate_white_balance(frame, method="default" if as_shot else self.method))
+
+
+@kernel(distinct=True)
+def _clip_black(tile: Tile) -> None:
+    for plane in range(int(tile.values[0])):
+        for i in range(tile.start, tile.stop):
+            tile.source[plane, at(i)] = max(tile.source[plane, at(i)], real(0))

@@ -1,10 +1,12 @@
 import io
 
 import pytest
+from skimage import data as photographs
 
 import isp
 import scenes
 import sensor_sim
+from bench.frames import captured
 from bench.suites.agreement import block_delta_e, with_white_balance
 
 
@@ -24,3 +26,8 @@ def test_neutral_agrees_with_libraw_on_a_simulated_dng(camera):
     dng = isp.io.encode_dng(isp.control.Firmware(device).photograph().frame)
     assert isp.read_raw(io.BytesIO(dng)).shape == (288, 384)
     assert block_delta_e(dng) <= 1
+
+
+def test_neutral_agrees_with_libraw_in_noisy_shadows():
+    night = captured(photographs.hubble_deep_field()[:480, :480], 400)
+    assert block_delta_e(isp.io.encode_dng(night)) <= 1

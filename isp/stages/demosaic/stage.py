@@ -19,7 +19,7 @@ from isp.stages.demosaic.method import DEMOSAICERS
 
 PRESET_METHODS = {
     "realtime": "hamilton_adams",
-    "neutral": "residual",
+    "neutral": "ahd",
     "photo": "residual",
     "best": "learned",
 }
