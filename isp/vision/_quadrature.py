@@ -8,6 +8,7 @@ import scipy
 from numpy.polynomial import hermite_e
 
 from isp.jit import kernel
+from isp.threads import for_strips, thread_count
 from isp.vision._operation import operation
 from isp.vision._options import ODD, about, between
 
@@ -78,9 +79,15 @@ def apply_taps(plane: np.ndarray, down: list[Taps], across: list[Taps]) -> np.nd
         np.pad(np.arange(side), margin, "symmetric")
         for side, margin in zip(plane.shape, reaches.reshape(2, 2).sum(axis=1), strict=True)
     )
-    ring = np.zeros((2 * reaches[1] + 1, plane.shape[1]), np.float32)
-    lines, out = np.zeros((2, len(columns)), np.float32), np.empty_like(plane)
-    _correlate(plane, rows, columns, shifts, weights, counts, ring, lines, shifts[0].copy(), out)
+    out = np.empty_like(plane)
+
+    def strip(first: int, end: int) -> None:
+        ring = np.zeros((2 * reaches[1] + 1, plane.shape[1]), np.float32)
+        buffers = ring, np.zeros((2, len(columns)), np.float32), shifts[0].copy()
+        _correlate(plane, rows[first:], columns, shifts, weights, counts, *buffers, out[first:end])
+
+    # Each strip refills the ring, so there are only as many as threads.
+    for_strips(strip, len(plane), height=max(256, -(-len(plane) // thread_count())))
     return out
 
 

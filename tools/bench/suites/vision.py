@@ -73,8 +73,9 @@ def wiener_gains_db(name: str, size: tuple[int, int] = (600, 400)) -> tuple[floa
     moving = sensor_sim.SimulatedCamera(camera, scene, seed=1)
     frozen = sensor_sim.SimulatedCamera(camera.switched("motion_blur", False), scene, seed=2)
     exposure = isp.Exposure(seconds=1 / 80, f_number=8)
+    pipeline = isp.Pipeline.preset("neutral").updated({"demosaic.method": "photo"})
     shot, sharp = (
-        isp.Pipeline.preset("neutral").process(device.shoot(exposure, 1 / 3), dtype="float32").image
+        pipeline.process(device.shoot(exposure, 1 / 3), dtype="float32").image
         for device in (moving, frozen)
     )
     restored = vision.wiener(shot, psf=moving.truth().psf(), encoding="srgb").clip(0, 1)
