@@ -1,6 +1,9 @@
 """Finding defects that are known before the picture is: from a list, dark frames or columns."""
 
+import csv
 import re
+import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,8 @@ from isp.frame import RawFrame
 from isp.stages._calibration_files import mean_dark, read_array
 
 _SAMPLED_ROWS = 48
+_SEPARATOR = re.compile(r"[;|\t,]")
+_AXES = ({"y", "row", "rows", "line"}, {"x", "col", "cols", "column", "columns"})
 
 
 def read_defect_map(path: Path, shape: tuple[int, int]) -> np.ndarray:
@@ -21,34 +26,87 @@ def read_defect_map(path: Path, shape: tuple[int, int]) -> np.ndarray:
             raise InputError(f"{path}: a map of {given.shape} does not fit a frame of {shape}")
         return given != 0
     mask = np.zeros(shape, bool)
-    columns_first = started = False
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, place in _listed_places(path):
+        if any(at is not None and at >= size for at, size in zip(place, shape, strict=True)):
+            row, column = ("*" if at is None else at for at in place)
+            raise InputError(
+                f"{path}, line {number}: row {row}, column {column} lies outside "
+                f"{shape[0]} rows and {shape[1]} columns, which count from 0"
+            )
+        mask[tuple(slice(None) if at is None else at for at in place)] = True
+    return mask
+
+
+def _listed_places(path: Path) -> Iterator[tuple[int, list[int | None]]]:
+    """Yield each entry's line number, with its row and column; None stands for all."""
+    headers: list[list[str]] = []
+    order, width = None, 0
+    text = unicodedata.normalize("NFKC", read_text(path))
+    for number, line in enumerate(text.split("\n"), 1):
         if version := re.fullmatch(r"\W*format\s*=\s*([0-9]{1,9})\W*", line, re.IGNORECASE):
             check_format({"format": int(version[1])}, str(path), 1)
             continue
-        cells = re.findall(r"[^\s,;|\"']+", line.partition("#")[0].lower())
+        content, _, comment = line.partition("#")
+        cells = _cells(content)
+        if order is None:
+            # Prose may mention a number, but a title's first word and a header's cells are none.
+            telling = cells if _SEPARATOR.search(content) else cells[:1]
+            if not any(
+                re.fullmatch(r"[-+.]?[0-9][.,0-9\s]*([eE][-+]?[0-9]+)?|\*", x) for x in telling
+            ):
+                # NumPy writes its header as a comment.
+                headers.append(cells or _cells(comment))
+                continue
+            order, width = _column_order(headers, len(cells))
         if not cells:
             continue
-        if not started and not re.match(r"[-+*0-9]", cells[0]):
-            columns_first = cells[0] in ("x", "col", "column", "columns")
+        try:
+            # More numbers than headings are decimal commas or separated thousands.
+            if width and any(cell.isdigit() for cell in cells[width:]):
+                raise ValueError
+            place = [_index(cells[at]) for at in order]
+        except (ValueError, IndexError):
+            raise InputError(
+                f"{path}, line {number}: expected row,column as plain whole numbers, "
+                f"not '{line.strip()[:40]}'"
+            ) from None
+        yield number, place
+
+
+def _cells(line: str) -> list[str]:
+    line = re.sub(r"[()\[\]]", " ", line).replace("'", '"').strip()
+    delimiter = next((mark for mark in ";|,\t" if mark in line), " ")
+    line = line.strip("|")[: csv.field_size_limit()]
+    (cells,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _column_order(headers: list[list[str]], count: int) -> tuple[tuple[int, int], int]:
+    """Return which cells hold row and column, and the header's width, or 0 without one."""
+    for header in reversed(headers):
+        words = [
+            {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", cell)} for cell in header
+        ]
+        row, column = (
+            next((at for at, cell in enumerate(words) if cell & names), None) for names in _AXES
+        )
+        if row is None or column is None or row == column:
             continue
-        started = True
-        place = cells[1::-1] if columns_first else cells[:2]
-        if len(place) < 2 or not all(
-            re.fullmatch(r"\*|\+?[0-9]{1,9}(\.0*)?", cell) for cell in place
-        ):
-            raise InputError(
-                f"{path}, line {number}: expected row,column, not '{line.strip()[:40]}'"
-            )
-        if any(
-            cell != "*" and float(cell) >= size for cell, size in zip(place, shape, strict=True)
-        ):
-            raise InputError(
-                f"{path}, line {number}: row {place[0]}, column {place[1]} lies outside "
-                f"{shape[0]} rows and {shape[1]} columns, which count from 0"
-            )
-        mask[tuple(slice(None) if cell == "*" else int(float(cell)) for cell in place)] = True
-    return mask
+        if {row, column} == {0, 1} or len(header) == count:
+            return (row, column), len(header)
+    return (0, 1), 0
+
+
+def _index(cell: str) -> int | None:
+    if cell == "*":
+        return None
+    value = float(cell)
+    if value < 0 or not value.is_integer():
+        raise ValueError
+    return int(value)
 
 
 def scan_dark(

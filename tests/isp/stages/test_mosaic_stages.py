@@ -154,6 +154,11 @@ def test_a_thin_line_in_the_scene_is_no_bad_column(on_mosaic):
         ("5,8\n*,12\n", "utf-8"),
         ("# format = 1\r\nRow;Column\r\n5; 8\r\n\r\n*;12 # bad\r\n", "utf-16"),
         ('x\ty\n"8"\t"5"\n12.0\t*\n', "utf-8-sig"),
+        ("Defects of camera 7, by row and column\nid,PosX,pos_y\n1,8,5\n2,12,*\n", "utf-8"),
+        ("Exported,2024-01-02 10:00\nX (px),Y (px),kind\n8,5,hot\n12,*,dead\n", "utf-8"),
+        ("# x y\n8.000e+00  5.000e+00\n12 *\n", "utf-8"),
+        ("\t5,\t8\t# hot\n*,12\n", "utf-8"),
+        ("(５, ８)\n(*, 12)\n", "utf-8"),
     ],
 )
 def test_a_defect_map_reads_as_users_save_it(on_mosaic, tmp_path, text, encoding):
@@ -162,6 +167,13 @@ def test_a_defect_map_reads_as_users_save_it(on_mosaic, tmp_path, text, encoding
     counts[5, 8] = counts[:, 12] = 1
     result = on_mosaic(RawFrame(counts), defects={"map": tmp_path / "map.csv", "detect": False})
     np.testing.assert_allclose(result, 0.25, atol=1e-6)
+
+
+@pytest.mark.parametrize("line", ["n/a,8", '"1,005",8', "1 005;8", "1,005,8", "5,5;8", ",5,8"])
+def test_a_doubtful_defect_is_refused_and_not_guessed(on_mosaic, tmp_path, line):
+    (tmp_path / "map.csv").write_text(f"row,column\n{line}\n3,4\n")
+    with pytest.raises(InputError, match="line 2: expected row,column"):
+        on_mosaic(RawFrame(np.full((16, 20), 0.25)), defects={"map": tmp_path / "map.csv"})
 
 
 @given(text=st.text("0123456789,;*-.\n #xy\t", min_size=1, max_size=30))
