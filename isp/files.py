@@ -82,6 +82,8 @@ def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
         return f": `{line}`; write decimals with a point, not a comma"
     if re.search("[“”‘’]", line):
         return f": `{line}`; use straight quotes"
+    if re.search(r"[^\S \t]|[\u200b\ufeff]", line):
+        return f": `{line}`; it holds a no-break or invisible space, so type it again"
     return f": `{line}`" if line else ""
 
 
@@ -149,13 +151,19 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     try:
         if target.exists() and not target.is_file():
             raise OutputError(f"{path}: cannot write here: it is a folder or a device, not a file")
+        if blocking := next((parent for parent in target.parents if parent.is_file()), None):
+            raise OutputError(f"{path}: cannot write here: {blocking.name} is a file, not a folder")
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         temporary.replace(target)
     except OutputError:
         raise
     except OSError as error:
-        raise OutputError(f"{path}: cannot write: {error.strerror or error}") from None
+        cause = error.strerror or str(error)
+        # NumPy reports a short write by its byte counts alone.
+        if re.fullmatch(r"\d+ requested and \d+ written", cause):
+            cause = "the disk is full, or the file is too large for it"
+        raise OutputError(f"{path}: cannot write: {cause}") from None
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import isp
 from isp import Cfa, InputError, OutputError, RawFrame, SettingError
-from isp.files import atomic_path, check_outputs, files_in, read_text, write_file
+from isp.files import atomic_path, check_outputs, files_in, read_text, read_toml, write_file
 from isp.metadata import Box
 from isp.specs import parse_spec
 
@@ -108,3 +108,17 @@ def test_text_in_a_legacy_code_page_names_its_line(tmp_path):
     write_file(tmp_path / "a.txt", "ok\n5 µm".encode("cp1252"))
     with pytest.raises(InputError, match="line 2: this is not UTF-8"):
         read_text(tmp_path / "a.txt")
+
+
+def test_a_failed_write_names_its_cause(tmp_path):
+    write_file(tmp_path / "photo.jpg", "old")
+    with pytest.raises(OutputError, match=r"photo\.jpg is a file, not a folder"):
+        write_file(tmp_path / "photo.jpg/deeper/out", "new")
+    with pytest.raises(OutputError, match="the disk is full"), atomic_path(tmp_path / "out"):
+        raise OSError("2880000 requested and 73440 written")
+
+
+def test_a_pasted_no_break_space_is_pointed_out(tmp_path):
+    write_file(tmp_path / "a.toml", "format =\xa01")
+    with pytest.raises(InputError, match="no-break"):
+        read_toml(tmp_path / "a.toml")
