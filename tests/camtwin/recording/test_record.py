@@ -106,7 +106,7 @@ def test_an_interrupted_recording_leaves_nothing(firmware, tmp_path):
         (["--at", "9:scene.lux=3"], "runs from 0 to 5"),
         (["--at", "1:scene.luxx=3"], "did you mean 'lux'"),
         (["--log", "clip.mp4"], "would overwrite"),
-        (["--timeline", "a.txt"], "timeline's name"),
+        (["--timeline", "a.txt"], "plot's name"),
     ],
 )
 def test_bad_options_give_one_message_and_no_file(camtwin, tmp_path, arguments, words):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from camtwin.plots import plot_format
 from isp.control import Firmware, FirmwareSettings, FocalStack, FocusReport, FocusSettings
 from isp.control.focus.autofocus import autofocus, measure_focus
 from isp.control.focus.scores import CurveScores, score_curve
@@ -83,7 +84,7 @@ def save_plot(study: FocusStudy, path: PathLike) -> None:
     draw_curve(axes, study)
     axes.legend(frameon=False)
     with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=Path(path).suffix[1:].lower())
+        figure.savefig(temporary, format=plot_format(path))
 
 
 def draw_curve(axes: "Axes", study: FocusStudy) -> None:

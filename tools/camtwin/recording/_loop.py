@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from camtwin.plots import plot_format
 from camtwin.recording._clip import ClipWriter
 from camtwin.recording._log import LogWriter, read_log
 from camtwin.recording._sequence import shown
@@ -76,11 +77,11 @@ def record(
     on_frame
         Called for each frame of the clip.
     """
-    from camtwin.recording._timeline import draw_timeline, timeline_format
+    from camtwin.recording._timeline import draw_timeline
 
     if timeline is not None and log is None:
         raise SettingError("the timeline is drawn from the log, so name a log too")
-    plot_format = timeline_format(timeline) if timeline is not None else ""
+    timeline_format = plot_format(timeline) if timeline is not None else ""
     clip = ClipWriter(path, 1 / firmware.device.capabilities.frame_seconds if fps is None else fps)
     total = frame_count(seconds, float(clip.rate))
     pipeline = pipeline or Pipeline.preset("realtime")
@@ -110,7 +111,7 @@ def record(
         elapsed = time.perf_counter() - started
         if text and log_file and plot_file:
             text.flush()
-            draw_timeline(read_log(log_file), governor.budget, plot_file, plot_format)
+            draw_timeline(read_log(log_file), governor.budget, plot_file, timeline_format)
     if loop.captures < total:
         loop.notes[
             f"the camera gave {loop.captures} frames for the clip's {total}, so some are repeated: "

@@ -6,22 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from isp import Budget, SettingError
-from isp.files import PathLike
+from isp import Budget
 
-_FORMATS = ("png", "svg", "pdf")
 _INKS = {"r": "tab:red", "g": "tab:green", "b": "tab:blue", "c": "c", "m": "m", "y": "y"}
 _MOST_LABELS = 12
 
 Log = Mapping[str, np.ndarray]
-
-
-def timeline_format(path: PathLike) -> str:
-    """Return the format that a timeline's name asks for, or refuse it."""
-    suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix not in _FORMATS:
-        raise SettingError(f"{path}: a timeline's name must end in .{', .'.join(_FORMATS)}")
-    return suffix
 
 
 def draw_timeline(log: Log, budget: Budget, path: Path, file_format: str) -> None:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from typer import BadParameter, Option, Typer
 
-from camtwin.cli.commands.measure import ChartEdition, Corners, Edition, numbers
 from camtwin.cli.dump_options import reads_dumps
+from camtwin.cli.measure_options import ChartEdition, Corners, Edition, numbers
 from camtwin.cli.options import AsJson, Config, Preset, Settings
 from camtwin.cli.terminal import say_json, say_table, tell
 from isp.errors import InputError

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option, Typer
 
 from camtwin.cli import rig
-from camtwin.cli.commands.measure import numbers
+from camtwin.cli.measure_options import numbers
 from camtwin.cli.options import AsJson, Seed
 from camtwin.cli.terminal import say, say_json, say_table, tell
+from camtwin.plots import check_plot
 from isp.errors import SettingError
-from isp.files import check_outputs
 from isp.specs import parse_settings
 
 if TYPE_CHECKING:
@@ -74,11 +74,8 @@ def focus(
     boxes = [numbers(text, 4, "--roi") or [] for text in roi or ()]
 
     from camtwin.lab.focus_curve import curve_as_text, save_plot, study_scene, study_stack
-    from camtwin.lab.measure._plots import plot_format
     from isp.control import FirmwareSettings, FocalStack
 
-    if plot:
-        plot_format(plot)
     chosen = FirmwareSettings().updated(
         {"focus.search": search, "focus.measure": measure, **parse_settings(own_settings)}
     )
@@ -86,14 +83,14 @@ def focus(
     sweep = plot is not None or not as_json
     if stack is not None:
         frames = FocalStack(stack, start)
-        check_outputs([plot], [item for item in frames.items if isinstance(item, Path)])
+        check_plot(plot, [item for item in frames.items if isinstance(item, Path)])
         for stray in frames.ignored:
             tell(f"note: {stray}: left out of the stack")
         if boxes:
             chosen = _with_windows(chosen, boxes, frames.frame(int(start)).shape)
         study = study_stack(frames, chosen.focus, sweep=sweep)
     else:
-        check_outputs([plot], rig.input_files(scene, camera, depth))
+        check_plot(plot, rig.input_files(scene, camera, depth))
         device = rig.build_device(
             scene, camera, rig_settings, depth=depth, illuminant=illuminant, lux=lux,
             distance=distance, size=size, seed=seed, focus=start,

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Option, Typer
 
 from camtwin.cli.dump_options import reads_dumps
+from camtwin.cli.measure_options import ChartEdition, Corners, Edition, numbers
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
 from camtwin.cli.terminal import say_json, say_table, tell
+from camtwin.plots import check_plot
 from isp.errors import InputError
-from isp.files import check_outputs
 
 if TYPE_CHECKING:
     from isp.metadata import Box
@@ -26,11 +27,6 @@ class Encoding(StrEnum):
     srgb = "srgb"
 
 
-class Edition(StrEnum):
-    classic = "classic"
-    since_2014 = "2014"
-
-
 def _encoding(default: str) -> Any:
     return Option(case_sensitive=False, help=f"How a picture's values encode light; {default}.")
 
@@ -38,13 +34,6 @@ def _encoding(default: str) -> Any:
 Image = Annotated[Path, Argument(metavar="IMAGE", help="A picture or a RAW file.")]
 Roi = Annotated[
     str | None, Option(metavar="X,Y,W,H", help="Look only here: pixels, or fractions up to 1.")
-]
-Corners = Annotated[
-    str | None,
-    Option(metavar="X1,Y1,…,X4,Y4", help="Outer corners of the chart's corner patches, in pixels."),
-]
-ChartEdition = Annotated[
-    Edition, Option("--edition", help="2014 for a ColorChecker made since November 2014.")
 ]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Also draw a .png, .svg or .pdf.")]
 
@@ -73,7 +62,7 @@ def mtf(
     from camtwin.lab import measure
     from isp.io import is_raw
 
-    _check_plot(plot, [image, config])
+    check_plot(plot, [image, config])
     source = _read(image, dump, preset, config, settings)
     is_developed = is_raw(image) and not hasattr(source, "cfa")
     is_jpeg = image.suffix.lower() in (".jpg", ".jpeg", ".jpe", ".jfif")
@@ -113,7 +102,7 @@ def color(
     from camtwin.lab import measure
     from isp.io import is_raw
 
-    _check_plot(plot, [image, config])
+    check_plot(plot, [image, config])
     source = _read(image, dump, preset, config, settings, develop=True)
     used: Any = {"encoding": "srgb" if is_raw(image) else str(encoding), "edition": str(edition)}
     with _naming(image):
@@ -155,7 +144,7 @@ def noise(
     from camtwin.lab import measure
     from isp.io import is_raw
 
-    _check_plot(plot, [image, second, config])
+    check_plot(plot, [image, second, config])
     shots = [_read(path, dump, preset, config, settings) for path in (image, second) if path]
     used: Any = "srgb" if is_raw(image) else str(encoding)
     box, points = _box(roi, shots[0]), numbers(corners, 8, "--corners")
@@ -216,13 +205,13 @@ def emva(
     if descriptor is not None:
         from camtwin.lab.measure._descriptor import read_descriptor
 
-        _check_plot(plot, read_descriptor(descriptor).files if plot else ())
+        check_plot(plot, read_descriptor(descriptor).files if plot else ())
         result = measure.emva(descriptor, cfa=cfa, color=color)
     else:
         import sensor_sim
         from camtwin.cli.rig import build_camera, split_settings
 
-        _check_plot(plot, [camera])
+        check_plot(plot, [camera])
         prefixed, bare = split_settings(settings)
         model = build_camera(camera, [*prefixed, *(f"camera.{item}" for item in bare)])
         configured = sensor_sim.configured_emva(model)
@@ -266,16 +255,6 @@ def compare(
     _report(result, result, table, (), None, as_json)
 
 
-def numbers(text: str | None, count: int, flag: str) -> list[float] | None:
-    """Read an option's comma-separated numbers."""
-    if text is None:
-        return None
-    words = re.findall(r"[^\s,;()\[\]]+", text)
-    if len(words) != count or not all(re.fullmatch(r"-?(\d{1,9}\.?\d*|\.\d+)", x) for x in words):
-        raise BadParameter(f"give {count} numbers with commas between them", param_hint=flag)
-    return [float(word) for word in words]
-
-
 def _box(roi: str | None, source: Any) -> "Box | None":
     from isp.control import Window
     from isp.metadata import Box
@@ -315,14 +294,6 @@ def _read(
     for note in result.notes:
         tell(f"note: {path}: {note}")
     return result.image
-
-
-def _check_plot(plot: Path | None, inputs: Iterable[Path | str | None]) -> None:
-    if plot is not None:
-        from camtwin.lab.measure._plots import plot_format
-
-        plot_format(plot)
-        check_outputs([plot], inputs)
 
 
 @contextmanager

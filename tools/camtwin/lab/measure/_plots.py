@@ -1,6 +1,5 @@
 """One figure for each kind of result. Matplotlib is imported only when one is drawn."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,23 +9,14 @@ from camtwin.lab.measure._color import ColorError
 from camtwin.lab.measure._emva import Emva
 from camtwin.lab.measure._mtf import Mtf
 from camtwin.lab.measure._noise import Noise
+from camtwin.plots import plot_format
 from isp.color import XYZ_TO_SRGB, srgb_encode
-from isp.errors import SettingError
 from isp.files import PathLike, atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _INKS = {"R": "tab:red", "G": "tab:green", "B": "tab:blue", "C": "c", "M": "m", "Y": "y"}
-
-
-def plot_format(path: PathLike) -> str:
-    """Return the format that a plot's name asks for, or refuse it."""
-    suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix not in _FORMATS:
-        raise SettingError(f"{path}: a plot's name must end in .{', .'.join(_FORMATS)}")
-    return suffix
 
 
 def save_plot(result: Mtf | Emva | ColorError | Noise, path: PathLike) -> None:
