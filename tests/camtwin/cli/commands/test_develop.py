@@ -152,3 +152,9 @@ def test_every_real_file_develops_with_no_flags(camtwin, data):
     assert len(reports) == 15
     for report in reports:
         assert "dark" in report["input"] or np.std(Image.open(report["output"])) > 10
+
+
+@pytest.mark.parametrize("options", [("-o", ""), ("-o", "out.jpg", "--format", "png")])
+def test_an_unclear_output_is_wrong_usage(camtwin, options):
+    assert camtwin("develop", "in.dng", *options).status == 2
+    assert present() == ["in.dng"]

@@ -61,6 +61,9 @@ def develop(
     from camtwin.developing import Destination, develop_file
     from camtwin.lab.jobs import Job, distinct_stems, run_jobs
 
+    if not output.strip():
+        # An unset shell variable would otherwise replace the JPEGs of the working folder.
+        raise typer.BadParameter("it is empty; the working folder is `.`", param_hint="-o")
     pipeline = choose_pipeline(preset, config, settings)
     sources = _raw_files(inputs, described=dump is not None)
     if output.lower().endswith((".mp4", ".m4v", ".mov")):
@@ -80,6 +83,11 @@ def develop(
             f"{len(sources)} inputs need a folder, not the file {output}", param_hint="-o"
         )
     suffix = "." + (file_format or ("jpg" if bit_depth == Depth.eight else "tif")).lstrip(".")
+    if file_format and not is_folder and suffix.lower()[:3] != target.suffix.lower()[:3]:
+        raise typer.BadParameter(
+            f"{file_format} contradicts the name {output}; it is for a folder",
+            param_hint="--format",
+        )
     pictures = [target / (stem + suffix) for stem in stems] if is_folder else [target]
     changes: list[dict[str, Any]] = [{} for _ in sources]
     if sequence:
