@@ -86,7 +86,7 @@ def test_the_rig_takes_its_own_settings_and_leaves_the_rest():
     ("options", "words"),
     [
         ({"size": "big"}, "WIDTHxHEIGHT"),
-        ({"size": "0x0"}, "columns"),
+        ({"size": "0x0"}, "--size 0x0: columns"),
         ({"settings": ["camera.lens.f_number=-1"]}, "camera: lens.f_number"),
         ({"settings": ["scene.luxx=1"]}, "did you mean 'lux'"),
         ({"settings": ["scene.depth=1"]}, "--depth"),

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
+from camtwin.cli.terminal import tell
 from isp.specs import parse_settings
 
 if TYPE_CHECKING:
     from isp.control import FirmwareSettings
+    from isp.control.device import Capabilities
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -59,3 +61,16 @@ def split_firmware(
     return (base or FirmwareSettings()).updated(changes), [
         item for item in settings if item not in own
     ]
+
+
+def note_limits(settings: "FirmwareSettings", limits: "Capabilities") -> None:
+    """Say which fixed exposure settings lie beyond the camera, which then takes the nearest."""
+    exposure = settings.exposure
+    for name, asked, reach in (
+        ("exposure time", exposure.seconds, limits.seconds),
+        ("gain", exposure.gain, limits.gain),
+        ("f-number", exposure.f_number, limits.f_number),
+    ):
+        if asked and reach and not reach[0] <= asked <= reach[1]:
+            used = min(max(asked, reach[0]), reach[1])
+            tell(f"note: this camera's {name} stops at {used:g}, which is used for {asked:g}")

@@ -75,10 +75,13 @@ def build_camera(
 
     loaded = Camera.load(camera)
     if size is not None:
-        match = re.fullmatch(r"\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*", size, re.IGNORECASE)
+        match = re.fullmatch(r"\s*(\d{1,9})\s*[x×*,]\s*(\d{1,9})\s*", size, re.IGNORECASE)
         if match is None:
             raise SettingError(f"--size must be WIDTHxHEIGHT, such as 1280x720, not '{size}'")
-        loaded = loaded.resized(int(match[1]), int(match[2]))
+        try:
+            loaded = loaded.resized(int(match[1]), int(match[2]))
+        except SettingError as error:
+            raise SettingError(f"--size {size}: {error}") from None
     try:
         return loaded.updated(_settings_of("camera", settings))
     except SettingError as error:

@@ -78,3 +78,10 @@ def test_bad_settings_are_refused_before_anything_is_written(camtwin, flags, cau
     run = camtwin("shoot", *flags)
     assert run.status == 1 and cause in run.err
     assert not list(Path().iterdir())
+
+
+def test_a_setting_beyond_the_camera_is_noted(camtwin):
+    run = camtwin("shoot", "--size", "96x64", "--aperture", 0.7, "--gain", 2, "--json")
+    used = run.json["exposure"]["f_number"]
+    assert f"f-number stops at {used:g}, which is used for 0.7" in run.err
+    assert "gain" not in run.err

@@ -13,6 +13,7 @@ from camtwin.cli.firmware_options import (
     Gain,
     Search,
     Shutter,
+    note_limits,
     split_firmware,
 )
 from camtwin.cli.inputs import choose_pipeline
@@ -125,6 +126,7 @@ def record(
     )
     rate = device.camera.readout.frames_per_second
     frames = frame_count(seconds, rate)
+    note_limits(controls, device.capabilities)
     firmware = Firmware(device, controls)
     cues = [parse_cue(text, device, firmware, seconds) for text in at or ()]
     with progress("Recording", frames) as advance:

@@ -14,6 +14,7 @@ from camtwin.cli.firmware_options import (
     Gain,
     Search,
     Shutter,
+    note_limits,
     split_firmware,
 )
 from camtwin.cli.inputs import choose_pipeline
@@ -87,6 +88,7 @@ def shoot(
         size=size,
         seed=seed,
     )
+    note_limits(firmware, device.capabilities)
     photograph = Firmware(device, firmware).photograph()
     report = _describe(photograph, device, firmware.focus.windows) | develop_frame(
         photograph.frame, pipeline, destination
