@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -35,3 +36,24 @@ def test_list_names_each_kind(camtwin, kind, member):
 def test_list_suggests_a_name_and_refuses_a_kind(camtwin):
     assert "did you mean 'denoise'" in camtwin("list", "stages", "denois").err
     assert camtwin("list", "nonsense").status == 2
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_during_a_write_leaves_nothing(tmp_path, name):
+    script = f"""
+import signal
+from camtwin.cli import app
+from isp.files import atomic_path
+
+def write(**_):
+    with atomic_path("out") as temporary:
+        temporary.write_text("half")
+        signal.raise_signal(signal.{name})
+
+signal.signal(signal.{name}, signal.SIG_DFL)
+app.build_app = lambda: write
+app.main()
+"""
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path)
+    assert run.returncode == 128 + getattr(signal, name)
+    assert not list(tmp_path.iterdir())

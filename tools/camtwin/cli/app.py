@@ -63,7 +63,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         # Unwinding, as after Ctrl-C, removes the temporary files of unfinished outputs.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        for name in ("SIGTERM", "SIGHUP"):
+            # Windows has no SIGHUP, and under nohup it must stay ignored.
+            if (ending := getattr(signal, name, None)) and signal.getsignal(
+                ending
+            ) != signal.SIG_IGN:
+                signal.signal(ending, lambda number, _: sys.exit(128 + number))
     try:
         with compile_notice():
             build_app()(args=arguments, prog_name="camtwin")
