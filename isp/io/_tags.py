@@ -40,8 +40,6 @@ class Tag(IntEnum):
     SOFTWARE = 305
     DATE_TIME = 306
     ARTIST = 315
-    TILE_WIDTH = 322
-    TILE_HEIGHT = 323
     TILE_OFFSETS = 324
     TILE_BYTES = 325
     SUB_IFDS = 330
