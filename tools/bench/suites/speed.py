@@ -30,6 +30,10 @@ def _arithmetic(rounds: int) -> float:
     return values[0]
 
 
+def _shared_arithmetic(rounds: int, threads: int) -> None:
+    run_workers(lambda _: _arithmetic(rounds // threads), threads)
+
+
 def run() -> Iterator[Figure]:
     """Race on one frame at each size."""
     realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
@@ -41,15 +45,13 @@ def run() -> Iterator[Figure]:
             "realtime, estimating noise and white balance": partial(realtime.process, bare),
             "realtime, one thread": partial(realtime.process, frame, threads=1),
             "OpenCV chain": OpenCvChain(frame),
-            "arithmetic, one thread": partial(_arithmetic, frame.counts.size // 600),
-            "arithmetic, two threads": partial(
-                run_workers, lambda _, n=frame.counts.size // 1200: _arithmetic(n), 2
-            ),
+            "arithmetic, one thread": partial(_shared_arithmetic, frame.counts.size // 600, 1),
+            "arithmetic, two threads": partial(_shared_arithmetic, frame.counts.size // 600, 2),
         }
         warped = frame.replace(warp=Warp(((1, -0.03, 0, 0, 0, 0),)))
         with rawpy.imread(io.BytesIO(isp.io.encode_dng(frame))) as raw:
             raw.unpack()
-            slow = {
+            slow: dict[str, Callable[[], object]] = {
                 "photo": partial(photo.process, frame),
                 "photo, correcting distortion": partial(photo.process, warped),
                 "best": partial(best.process, frame),
