@@ -65,15 +65,21 @@ def adaptation(source_white: np.ndarray, target_white: np.ndarray) -> np.ndarray
 
 def correlated_kelvin(xyz: np.ndarray) -> float:
     """Return a white's correlated colour temperature (McCamy 1992), kept to 1,500..20,000 K."""
-    x, y = xyz[:2] / max(float(xyz.sum()), 1e-9)
-    slope = float(np.clip((x - 0.3320) / min(0.1858 - y, -1e-3), -1.25, 1.6))
-    return float(np.clip(((449 * slope + 3525) * slope + 6823.3) * slope + 5520.33, 1500, 20000))
+    x, y = (xyz[:2] / max(float(xyz.sum()), 1e-9)).tolist()
+    slope = min(max((x - 0.3320) / min(0.1858 - y, -1e-3), -1.25), 1.6)
+    return min(max(((449 * slope + 3525) * slope + 6823.3) * slope + 5520.33, 1500.0), 20000.0)
 
 
 def camera_to_srgb(srgb_to_camera: np.ndarray) -> np.ndarray:
     """Invert a (colours, 3) response into a (3, colours) matrix for white-balanced values."""
     sums = srgb_to_camera.sum(axis=1, keepdims=True)
-    return np.linalg.pinv(srgb_to_camera / np.where(np.abs(sums) < 1e-6, 1.0, sums))
+    return _inverse(srgb_to_camera / np.where(np.abs(sums) < 1e-6, 1.0, sums))
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    # This runs for every frame of video, and the pseudo-inverse takes ten times as long.
+    is_plain = len(matrix) == 3 and abs(np.linalg.det(matrix)) > 1e-6
+    return np.linalg.inv(matrix) if is_plain else np.linalg.pinv(matrix)
 
 
 def daylight_matrix(calibrations: Sequence[ColorCalibration], colors: str) -> np.ndarray:
@@ -88,10 +94,12 @@ def daylight_matrix(calibrations: Sequence[ColorCalibration], colors: str) -> np
 
 def xyz_to_camera_at(calibrations: Sequence[ColorCalibration], kelvin: float) -> np.ndarray:
     """Interpolate calibrations in reciprocal temperature, as the DNG specification does."""
-    ordered = sorted(calibrations, key=lambda item: -item.kelvin)
-    mireds = [1 / item.kelvin for item in ordered]
-    weights = [np.interp(1 / kelvin, mireds, row) for row in np.eye(len(ordered))]
-    return np.tensordot(weights, [item.xyz_to_camera for item in ordered], axes=1)
+    ordered = sorted(calibrations, key=lambda item: item.kelvin)
+    warmer = next((item for item in reversed(ordered) if item.kelvin <= kelvin), ordered[0])
+    cooler = next((item for item in ordered if item.kelvin >= kelvin), ordered[-1])
+    span = 1 / warmer.kelvin - 1 / cooler.kelvin
+    share = (1 / warmer.kelvin - 1 / kelvin) / span if span else 0.0
+    return (1 - share) * np.asarray(warmer.xyz_to_camera) + share * np.asarray(cooler.xyz_to_camera)
 
 
 def illuminant_matrix(
@@ -103,7 +111,7 @@ def illuminant_matrix(
     # The matrix depends on the temperature and the temperature on the matrix.
     for _ in range(4):
         to_camera = xyz_to_camera_at(calibrations, kelvin)
-        white = np.linalg.pinv(to_camera) @ neutral
+        white = _inverse(to_camera) @ neutral
         kelvin = correlated_kelvin(white)
     if (_BRADFORD @ white).min() <= 0:
         return camera_to_srgb(to_camera @ SRGB_TO_XYZ), kelvin

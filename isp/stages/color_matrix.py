@@ -1,11 +1,13 @@
 """From the camera's colours to linear sRGB."""
 
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from isp.color import daylight_matrix, illuminant_matrix
 from isp.frame import RawFrame
+from isp.metadata import ColorCalibration
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 
 Row = tuple[float, float, float]
@@ -37,14 +39,22 @@ class ColorMatrix(Stage):
             matrix = _TYPICAL
             context.notes.append("the frame has no colour matrix, so a typical one was used")
         else:
-            matrix = frame_matrix(frame)
             if self.by_illuminant and len(frame.calibrations) > 1:
-                matrix, _ = illuminant_matrix(frame.calibrations, context.gains)
+                matrix = _under_light(tuple(frame.calibrations), tuple(context.gains.tolist()))
+            else:
+                matrix = frame_matrix(frame)
             if frame.cfa.colors != "RGB":
                 # Demosaicing has already reduced other colours to three, by the frame's matrix.
                 matrix = matrix @ np.linalg.pinv(frame_matrix(frame))
                 matrix /= matrix.sum(axis=1, keepdims=True)
         return [matrix_step(matrix, context)]
+
+
+@lru_cache(maxsize=4)
+def _under_light(
+    calibrations: tuple[ColorCalibration, ...], gains: tuple[float, ...]
+) -> np.ndarray:
+    return illuminant_matrix(calibrations, gains)[0]
 
 
 def frame_matrix(frame: RawFrame) -> np.ndarray:

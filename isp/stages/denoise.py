@@ -53,7 +53,7 @@ class Denoise(Stage):
         noise = (context.planes, shot, max(read, _LEAST_VARIANCE))
         if self.method != "nonlocal":
             function = _range_filter if self.method == "range" else _weighted_median
-            return [Step(function, (*noise, *cfa.period), halo=max(cfa.period), scratch=2)]
+            return [Step(function, (*noise, *cfa.period), halo=max(cfa.period), scratch=1)]
         radius = max(self.radius, *cfa.period)
         offsets = _like_offsets(cfa, radius)
         halo = radius + _PATCH_RADIUS
@@ -85,24 +85,24 @@ def _range_filter(tile: Tile) -> None:
     # Two pixels differ by √2 σ, and 2.5 times that is still noise.
     shot, read = real(12.5) * tile.values[1], real(12.5) * tile.values[2]
     stride, down, across = tile.stride, int(tile.values[3]) * tile.stride, int(tile.values[4])
-    line, limits, margin = tile.scratch[0], tile.scratch[1], ring(0, stride)
+    line, margin = tile.scratch[0], ring(0, stride)
     for plane in range(int(tile.values[0])):
         source, target = tile.source[plane], tile.target[plane]
         for row in range(tile.first_row, tile.end_row):
             for x in range(stride):
-                i = row * stride + x
-                limits[at(x)] = limit = shot * max(source[at(i)], real(0)) + read
-                line[at(margin + x)] = _near_mean(source, i, down, limit)
+                line[at(margin + x)] = _near_mean(source, row * stride + x, down, shot, read)
             for x in range(stride):
-                target[at(row * stride + x)] = _near_mean(line, margin + x, across, limits[at(x)])
+                target[at(row * stride + x)] = _near_mean(line, margin + x, across, shot, read)
 
 
 @inline
-def _near_mean(values: np.ndarray, i: int, step: int, limit: float) -> float:
+def _near_mean(values: np.ndarray, i: int, step: int, shot: float, read: float) -> float:
     value = values[at(i)]
     before, beyond = values[at(i - step)] - value, values[at(i + step)] - value
-    change = before if before * before < limit else real(0)
-    return value + real(0.32) * (change + beyond if beyond * beyond < limit else change)
+    # The noise is taken at each pair's mean. At the pixel's own value, the picture would darken.
+    limit, half = shot * value + read, real(0.5) * shot
+    change = before if before * (before - half) < limit else real(0)
+    return value + real(0.32) * (change + beyond if beyond * (beyond - half) < limit else change)
 
 
 @kernel(distinct=True)

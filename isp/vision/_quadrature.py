@@ -19,7 +19,7 @@ Nodes = Annotated[int, between(3, 15, "How many nodes along each axis; odd."), O
 Derivative = Annotated[int, between(0, 2, "The order of the derivative along this axis.")]
 Taps = tuple[np.ndarray, np.ndarray]  # Offsets in pixels, and their weights.
 _UNCHANGED: Taps = (np.zeros(1, np.int64), np.ones(1))
-# The kernel adds this many taps in one sweep over a row.
+# The kernel adds this many taps in one sweep over a row, or two more to save a last sweep.
 _SWEEP = 5
 
 
@@ -68,7 +68,7 @@ def apply_taps(plane: np.ndarray, down: list[Taps], across: list[Taps]) -> np.nd
     """Correlate a float32 plane with one or two passes of taps along each axis."""
     passes = [*[_UNCHANGED, *down][-2:], *[_UNCHANGED, *across][-2:]]
     reaches = np.array([np.abs(offsets).max() for offsets, _ in passes])
-    counts = np.array([-(-len(offsets) // _SWEEP) * _SWEEP for offsets, _ in passes])
+    counts = np.array([_padded_count(len(offsets)) for offsets, _ in passes])
     shifts, weights = np.zeros((4, counts.max()), np.int64), np.zeros((4, counts.max()), np.float32)
     for index, (offsets, values) in enumerate(passes):
         shifts[index, : len(offsets)], weights[index, : len(offsets)] = (
@@ -91,13 +91,25 @@ def apply_taps(plane: np.ndarray, down: list[Taps], across: list[Taps]) -> np.nd
     return out
 
 
+def _padded_count(taps: int) -> int:
+    sweeps, rest = divmod(taps, _SWEEP)
+    return sweeps * _SWEEP + (0 if not rest else 2 if sweeps and rest <= 2 else _SWEEP)
+
+
 @kernel(distinct=True)
 def _weighted_sum(
     source: np.ndarray, starts: np.ndarray, weights: np.ndarray, count: int, out: np.ndarray
 ) -> None:
-    for tap in range(0, count, _SWEEP):
+    for tap in range(0, count - 2, _SWEEP):
         a, b, c = source[starts[tap] :], source[starts[tap + 1] :], source[starts[tap + 2] :]
         d, e, w = source[starts[tap + 3] :], source[starts[tap + 4] :], weights[tap:]
+        if count - tap == _SWEEP + 2:
+            f, g = source[starts[tap + 5] :], source[starts[tap + 6] :]
+            for x in range(len(out)):
+                total = w[0] * a[x] + w[1] * b[x] + w[2] * c[x] + w[3] * d[x]
+                total += w[4] * e[x] + w[5] * f[x] + w[6] * g[x]
+                out[x] = out[x] + total if tap else total
+            continue
         for x in range(len(out)):
             total = w[0] * a[x] + w[1] * b[x] + w[2] * c[x] + w[3] * d[x] + w[4] * e[x]
             out[x] = out[x] + total if tap else total

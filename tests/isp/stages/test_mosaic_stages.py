@@ -90,9 +90,10 @@ def test_a_missing_white_balance_is_estimated_and_said():
 def test_the_range_filter_matches_numpy(on_mosaic):
     frame = noisy(np.kron([[0.1, 0.5], [0.7, 0.2]], np.ones((12, 12))))
     values = frame.counts.astype(float)
-    expected, limit = values, 12.5 * (1e-3 * np.maximum(values, 0) + 1e-5)
+    expected = values
     for places in (((-2, 0), (2, 0)), ((0, -2), (0, 2))):
         changes = np.array([like_neighbors(expected)[place] for place in places]) - expected
+        limit = 12.5 * (1e-3 * (expected + changes / 2) + 1e-5)
         expected = expected + 0.32 * (changes * (changes**2 < limit)).sum(axis=0)
     np.testing.assert_allclose(on_mosaic(frame, denoise={"method": "range"}), expected, atol=1e-6)
 
