@@ -23,10 +23,11 @@ _MAX_STEPS = 512
 _WATCH_SECONDS = 0.003
 
 # The cells of the board. _RUN counts up: it is odd while a run is open.
-_RUN, _INSIDE, _NEXT_TILE, _FAILED, _WANTED, _WATCH_TICKS, _THREADS, _STEPS = range(8)
-_PIXELS, _SCRATCH, _GEOMETRY = range(8, 11)
+_RUN, _INSIDE, _FAILED, _WANTED, _WATCH_TICKS = range(5)
+_THREADS, _STEPS, _PIXELS, _SCRATCH, _GEOMETRY = range(5, 10)
 _MEMORY = _GEOMETRY + GEOMETRY_SIZE
 _AWAKE = _MEMORY + MAX_THREADS
+_TAKEN = _AWAKE + MAX_THREADS
 
 
 class Crew:
@@ -35,7 +36,7 @@ class Crew:
     _local = threading.local()
 
     def __init__(self) -> None:
-        self._board = np.zeros(_AWAKE + MAX_THREADS, np.int64)
+        self._board = np.zeros(_TAKEN + MAX_THREADS, np.int64)
         self._program = np.zeros((_MAX_STEPS, PROGRAM_WIDTH), np.int64)
         self._ticks = np.zeros((MAX_THREADS, _MAX_STEPS), np.int64)
         self._buffers: dict[int, np.ndarray] = {}
@@ -96,7 +97,9 @@ def _work(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index: int)
     """As thread 0, open a run and see it done; as another, join runs until none comes."""
     since, joined = clock(), 0
     if index == 0:
-        board[_NEXT_TILE] = board[_FAILED] = 0
+        board[_FAILED] = 0
+        for share in range(board[_THREADS]):
+            board[_TAKEN + share] = 0
         add(board, _RUN, 1)
         if board[_STEPS]:
             _take_tiles(board, program, ticks, 0)
@@ -124,10 +127,14 @@ def _take_tiles(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index
     geometry = board[_GEOMETRY:_MEMORY]
     memory = (board[_MEMORY + index], board[_PIXELS], board[_SCRATCH])
     steps, count = program[: board[_STEPS]], tile_count(geometry)
-    while read(board, _FAILED) == 0:
-        tile = add(board, _NEXT_TILE, 1)
-        if tile >= count:
-            break
-        failed = run_tile(steps, geometry, memory, tile, ticks[index])
-        if failed:
-            board[_FAILED] = failed
+    threads = board[_THREADS]
+    # A thread starts on its own part of the frame, which may still be in its cache, then helps.
+    for turn in range(threads):
+        share = (index + turn) % threads
+        while read(board, _FAILED) == 0:
+            tile = count * share // threads + add(board, _TAKEN + share, 1)
+            if tile >= count * (share + 1) // threads:
+                break
+            failed = run_tile(steps, geometry, memory, tile, ticks[index])
+            if failed:
+                board[_FAILED] = failed

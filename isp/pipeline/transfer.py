@@ -41,22 +41,25 @@ def store(planes: np.ndarray, window: Box, halo: int, tile_width: int) -> Step:
 
 
 @intrinsic
-def _prefetch(_: Any, address: Any) -> Any:
+def _prefetch(_: Any, address: Any, to_write: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         number, pointer = ir.IntType(32), builder.inttoptr(arguments[0], cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, number(0), number(2), number(1)])
+        with builder.if_else(arguments[1]) as branches:
+            for branch, intent in zip(branches, (1, 0), strict=True):
+                with branch:
+                    builder.call(function, [pointer, number(intent), number(2), number(1)])
         return context.get_dummy_value()
 
-    return types.none(types.int64), generate
+    return types.none(types.int64, types.boolean), generate
 
 
 @inline
-def _fetch_ahead(array: np.ndarray, first_byte: int, count: int) -> None:
+def _fetch_ahead(array: np.ndarray, first_byte: int, count: int, to_write: bool) -> None:
     """Ask for bytes early: a tile's rows are too short for the processor to see them coming."""
-    for offset in range(0, count + 64, 64):
-        _prefetch(np.int64(array.ctypes.data) + first_byte + offset)
+    for offset in range(0, count, 64):
+        _prefetch(np.int64(array.ctypes.data) + first_byte + offset, to_write)
 
 
 @kernel(distinct=True)
@@ -71,7 +74,7 @@ def _load(tile: Tile) -> None:
             y = mirror(tile.top + row, tile.rows, period_down) - first_row
             line, start = frame[plane, clamp(y, 0, frame.shape[1] - 1)], row * stride
             ahead = _ROWS_AHEAD * frame.shape[2] + tile.left
-            _fetch_ahead(line, ahead * line.itemsize, stride * line.itemsize)
+            _fetch_ahead(line, ahead * line.itemsize, stride * line.itemsize, False)
             for x in range(inside, outside):
                 planes[plane, at(start + x)] = real(line[at(tile.left + x)]) * gain + offset
         for x in range(stride):
@@ -106,7 +109,7 @@ def _store_packed(tile: Tile) -> None:
         start = row * tile.stride + first
         place = 3 * ((row + down) * picture.shape[1] + first + across)
         ahead = place + 3 * _ROWS_AHEAD * picture.shape[1]
-        _fetch_ahead(flat, ahead * flat.itemsize, 3 * (end - first) * flat.itemsize)
+        _fetch_ahead(flat, ahead * flat.itemsize, 3 * (end - first) * flat.itemsize, True)
         for x in range(end - first):
             flat[at(place + 3 * x)] = _rounded(planes[0, at(start + x)], full_scale)
             flat[at(place + 3 * x + 1)] = _rounded(planes[1, at(start + x)], full_scale)
@@ -132,6 +135,6 @@ def _store_float(tile: Tile) -> None:
         for plane in range(frame.shape[0]):
             line, start = frame[plane, row + down], row * tile.stride
             ahead = _ROWS_AHEAD * frame.strides[1] + 4 * (first + across)
-            _fetch_ahead(line, ahead, 4 * (end - first))
+            _fetch_ahead(line, ahead, 4 * (end - first), True)
             for x in range(first, end):
                 line[at(x + across)] = planes[plane, at(start + x)]
