@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -67,7 +68,7 @@ class Cfa:
         pattern = tuple(tuple(colors.index(letter) for letter in row) for row in rows.split("/"))
         return cls(colors, pattern)
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The pattern as `parse` reads it."""
         if not self.pattern:

@@ -140,8 +140,10 @@ class RawFrame(_Fields):
             if black.ndim == 2:
                 return np.broadcast_to(black, (planes, *black.shape))
             return np.broadcast_to(black, (planes,)).reshape(planes, 1, 1)
-        period = np.lcm(np.atleast_2d(black).shape, self.cfa.period)
-        return repeat_tile(np.atleast_2d(black), tuple(period))[None]
+        if black.ndim == 0:
+            return np.full((1, *self.cfa.period), black)
+        period = np.lcm(black.shape, self.cfa.period)
+        return repeat_tile(black, tuple(period))[None]
 
     def normalized(self, box: Box | None = None) -> np.ndarray:
         """Return the counts, or a box of them, as float32 with black 0 and white 1, unclipped."""

@@ -210,11 +210,12 @@ def _begin(frame: RawFrame, schedule: Schedule) -> tuple[Context, Executor]:
             f"a pipeline takes a RawFrame, not {type(frame).__name__}: "
             "use isp.read_raw(path) or isp.RawFrame(counts, ...)"
         )
+    started = time.perf_counter()
     planes = frame.counts[None] if frame.counts.ndim == 2 else frame.counts.transpose(2, 0, 1)
     executor = Executor(
         np.ascontiguousarray(planes), 1 / frame.white_level, frame.cfa.period, schedule
     )
-    executor.timings["input"] = 0.0
+    executor.timings["input"] = time.perf_counter() - started
     return Context(frame, schedule.threads), executor
 
 

@@ -144,7 +144,7 @@ def test_timings_name_every_enabled_stage_in_order():
     timings = pipeline.process(busy_frame(64, 64)).timings
     names = [stage.name for stage in pipeline.stages if stage.name != "sharpen"]
     assert list(timings) == ["input", *names, "output"]
-    assert min(timings[name] for name in (*names, "output")) > 0
+    assert min(timings.values()) > 0
 
 
 @given(size=st.integers(6, 40), period=st.sampled_from([1, 2, 4, 6]), index=st.integers(-200, 240))
