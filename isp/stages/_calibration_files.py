@@ -3,14 +3,20 @@
 from collections.abc import Callable
 from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from isp.errors import InputError
 from isp.files import check_input
 
 Value = TypeVar("Value")
+# A parameter that takes one file or several.
+Files = Annotated[
+    tuple[Path, ...],
+    BeforeValidator(lambda files: (files,) if isinstance(files, str | Path) else files),
+]
 
 
 def cached_by_files(function: Callable[..., Value]) -> Callable[..., Value]:

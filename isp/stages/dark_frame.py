@@ -1,16 +1,16 @@
 """Subtracting the fixed pattern that dark frames show."""
 
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import MARGIN
 from isp.pipeline.tables import mirrored_indices, scale_step
-from isp.stages._calibration_files import cached_by_files, mean_dark
+from isp.stages._calibration_files import Files, cached_by_files, mean_dark
 
 
 @STAGES.register
@@ -21,15 +21,10 @@ class DarkFrame(Stage):
     takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
     after: ClassVar[tuple[str, ...]] = ("levels",)
 
-    files: tuple[Path, ...] = ()
+    files: Files = ()
     """RAW files, or NPY arrays in DN, taken dark at the frame's time, gain and temperature."""
     scale: float = Field(default=1.0, ge=0, le=100)
     """The frame's exposure time over that of the dark frames."""
-
-    @field_validator("files", mode="before")
-    @classmethod
-    def _one_or_several(cls, files: Any) -> Any:
-        return (files,) if isinstance(files, str | Path) else files
 
     def plan(self, context: Context) -> list[Step]:
         if not self.files:

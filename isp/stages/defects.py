@@ -2,16 +2,16 @@
 
 import math
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import MARGIN, real
 from isp.pipeline.tables import mirrored_indices
-from isp.stages._calibration_files import cached_by_files
+from isp.stages._calibration_files import Files, cached_by_files
 from isp.stages._defect_map import read_defect_map, scan_columns, scan_dark
 
 # A pixel this many times darker than all around it is dead.
@@ -28,7 +28,7 @@ class Defects(Stage):
 
     map: Path | None = None
     """Known defects: lines of `row,column` (`*,column` for a column), or an NPY mask."""
-    dark_frames: tuple[Path, ...] = ()
+    dark_frames: Files = ()
     """Dark frames to scan for hot pixels, clusters and columns."""
     detect: bool = True
     """Also find single bad pixels in each frame."""
@@ -38,11 +38,6 @@ class Defects(Stage):
     """How far a pixel must stand out of its neighbours, in standard deviations of the noise."""
     contrast: float = Field(default=0.2, ge=0.01, le=10)
     """And how far as a share of their brightness."""
-
-    @field_validator("dark_frames", mode="before")
-    @classmethod
-    def _one_or_several(cls, files: Any) -> Any:
-        return (files,) if isinstance(files, str | Path) else files
 
     def plan(self, context: Context) -> list[Step]:
         frame = context.frame

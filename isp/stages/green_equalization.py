@@ -8,6 +8,7 @@ from pydantic import Field
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import real
+from isp.stages.demosaic.method import red_site
 
 _SAMPLED_ROWS = 72
 
@@ -31,7 +32,7 @@ class GreenEqualization(Stage):
         frame = context.frame
         if not frame.cfa.is_bayer or min(frame.shape) < 16:
             return []
-        red_row, red_column = divmod(frame.cfa.name.index("r"), 2)
+        red_row, red_column = red_site(frame.cfa)
         shares = self._fit(context, red_row, red_column)
         if shares is None:
             return []

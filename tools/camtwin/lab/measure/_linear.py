@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from camtwin.lab.measure._pictures import unit_picture
 from isp.cfa import Cfa
 from isp.color import LUMA_BT709, srgb_decode
+from isp.control.cells import linearized
 from isp.errors import SettingError, unknown_name
 from isp.frame import RawFrame
 from isp.metadata import Box
@@ -21,10 +22,9 @@ Source = ArrayLike | RawFrame
 
 def linear_counts(frame: RawFrame) -> np.ndarray:
     """Return a frame's counts as float32 DN, after its linearisation table if it has one."""
-    table = frame.linearization
-    if table is None:
+    if frame.linearization is None:
         return frame.counts.astype(np.float32)
-    return table.astype(np.float32)[np.clip(frame.counts, 0, len(table) - 1).astype(np.uint16)]
+    return linearized(frame, frame.counts)
 
 
 @dataclass(frozen=True, eq=False)
