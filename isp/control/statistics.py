@@ -150,26 +150,33 @@ def _accumulate(
     histogram: np.ndarray,
 ) -> None:
     across, per_zone = lefts.shape
-    brightest = np.empty((across, per_zone), np.float32)
+    count, one = across * per_zone, np.float32(1)
+    # A row of cells at a time: only fetching the counts and filling the bins cannot be vectorised.
+    work = np.empty((3 + zones.shape[2], count), np.float32)
+    fetched, brightest, saturated, totals = work[0], work[1], work[2], work[3:]
     for zone_row in range(tops.shape[0]):
-        for down in range(tops.shape[1]):
-            for zone in range(across):
-                for index in range(per_zone):
-                    brightest[zone, index] = 0
+        work.fill(0)
+        for top in tops[zone_row]:
             for sample in range(colors.size):
-                line = counts[tops[zone_row, down] + rows[sample]]
+                line, total = counts[top + rows[sample]], totals[colors[sample]]
                 black, scale, share = levels[0, sample], levels[1, sample], levels[2, sample]
-                column, color = columns[sample], np.uint64(colors[sample])
-                for zone in range(across):
-                    total = np.float32(0)
-                    for index in range(per_zone):
-                        count = np.float32(line[np.uint64(lefts[zone, index] + column)])
-                        level = (count - black) * scale
-                        total += level
-                        brightest[zone, index] = max(brightest[zone, index], level)
-                    zones[zone_row, zone, color] += total * share
+                for cell in range(count):
+                    fetched[cell] = line[np.uint64(lefts.flat[cell] + columns[sample])]
+                for cell in range(count):
+                    level = (fetched[cell] - black) * scale
+                    total[cell] += level * share
+                    brightest[cell] = max(brightest[cell], level)
+            for cell in range(count):
+                level, brightest[cell] = min(brightest[cell], np.float32(0.9999)), 0
+                saturated[cell] += one if level >= np.float32(CLIPPED_LEVEL) else np.float32(0)
+                fetched[cell] = np.sqrt(level) * np.float32(BINS)
+            for cell in range(count):
+                histogram[np.uint32(fetched[cell])] += 1
+        for index in range(per_zone):
             for zone in range(across):
-                for index in range(per_zone):
-                    level = min(brightest[zone, index], np.float32(0.9999))
-                    histogram[np.uint64(np.sqrt(level) * np.float32(BINS))] += 1
-                    clipped[zone_row, zone] += np.float32(level >= np.float32(CLIPPED_LEVEL))
+                clipped[zone_row, zone] += saturated[np.uint64(zone * per_zone + index)]
+            for color in range(zones.shape[2]):
+                for zone in range(across):
+                    zones[zone_row, zone, color] += totals[
+                        color, np.uint64(zone * per_zone + index)
+                    ]

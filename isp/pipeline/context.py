@@ -1,10 +1,11 @@
 """What a stage may know while it plans: the frame, and what earlier stages have done to it."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from isp.cfa import Cfa
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
 from isp.pipeline.statistics import estimate_noise, thumbnail
@@ -63,13 +64,12 @@ class Context:
 
     def variance(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each colour's (shot, read) noise terms after the gains so far."""
-        gains = self.gains * self.exposure
-        return gains * self.noise.shot, gains * gains * self.noise.read
+        shot, read = noise_terms(self)
+        return np.array(shot), np.array(read)
 
     def gray_sigma(self) -> float:
         """Return the noise's standard deviation at middle grey, before any denoising."""
-        shot, read = self.variance()
-        return float((0.18 * shot + read).max()) ** 0.5
+        return max(0.18 * shot + read for shot, read in zip(*noise_terms(self), strict=True)) ** 0.5
 
     def thumbnail(self) -> np.ndarray:
         """Return a small (rows, columns, colours) linear picture of the image as it now stands."""
@@ -86,12 +86,20 @@ class Context:
         """Spread one value a colour into a repeating (planes, rows, columns) tile."""
         if self.planes > 1:
             return by_color[:, None, None]
-        return by_color[self._pattern][None]
-
-    @cached_property
-    def _pattern(self) -> np.ndarray:
-        return np.array(self.frame.cfa.pattern or ((0,),))
+        return by_color[_pattern(self.frame.cfa)]
 
     @cached_property
     def _thumbnail(self) -> np.ndarray:
         return thumbnail(self.frame)
+
+
+def noise_terms(context: Context) -> tuple[list[float], list[float]]:
+    """Return `Context.variance` as plain numbers, which take a video's frames less time."""
+    noise, gains = context.noise, [gain * context.exposure for gain in context.gains.tolist()]
+    shots = [gain * shot for gain, shot in zip(gains, noise.shot, strict=True)]
+    return shots, [gain * gain * read for gain, read in zip(gains, noise.read, strict=True)]
+
+
+@lru_cache(maxsize=16)
+def _pattern(cfa: Cfa) -> np.ndarray:
+    return np.array([cfa.pattern or ((0,),)])

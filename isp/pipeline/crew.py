@@ -6,6 +6,7 @@ it sleeps. The hand-over is native, so that neither needs the GIL for it.
 """
 
 import os
+import struct
 import threading
 import time
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ _THREADS, _STEPS, _PIXELS, _SCRATCH, _GEOMETRY = range(5, 10)
 _MEMORY = _GEOMETRY + GEOMETRY_SIZE
 _AWAKE = _MEMORY + MAX_THREADS
 _TAKEN = _AWAKE + MAX_THREADS
+_SETUP = struct.Struct(f"{_MEMORY - _THREADS}q")
 
 
 class Crew:
@@ -52,35 +54,40 @@ class Crew:
         return cls._local.crew
 
     def run(
-        self, steps: Sequence[Step], geometry: tuple[int, ...], pixels: int, threads: int
+        self,
+        steps: Sequence[Step],
+        geometry: tuple[int, ...],
+        pixels: int,
+        dtype: np.dtype,
+        threads: int,
     ) -> list[float]:
-        """Run the steps on every tile, in planes of this size; return each one's seconds."""
+        """Run the steps on every tile, in planes of this size and type; return their seconds."""
         if len(steps) > _MAX_STEPS:
             raise SettingError(f"a pipeline may have {_MAX_STEPS} steps at most, not {len(steps)}")
-        board, scratch = self._board, max(step.scratch for step in steps)
+        # Through a memoryview, a cell takes a fifth of the time that it does through NumPy.
+        board, scratch = self._board.data, max([step.scratch for step in steps])
         threads = min(threads, tile_count(geometry))
-        self._program[: len(steps)], _values_in_use = assemble(steps)
-        board[_THREADS:_MEMORY] = (threads, len(steps), pixels, scratch, *geometry)
-        ticks = self._ticks[:threads, : len(steps)]
-        ticks.fill(0)
+        _values_in_use = assemble(steps, dtype, self._program.data)
+        _SETUP.pack_into(board, 8 * _THREADS, threads, len(steps), pixels, scratch, *geometry)
         try:
             board[_WANTED] = threads
             for index in range(threads):
-                self._reserve(index, (2 * MAX_PLANES + scratch) * pixels)
+                self._reserve(index, (2 * MAX_PLANES + scratch) * pixels * dtype.itemsize // 4)
                 if index and not board[_AWAKE + index]:
                     board[_AWAKE + index] = 1
-                    start_worker(_work, board, self._program, self._ticks, index)
+                    start_worker(_work, self._board, self._program, self._ticks, index)
             started = time.perf_counter()
-            elapsed_ticks = _work(board, self._program, self._ticks, 0)
+            elapsed_ticks = _work(self._board, self._program, self._ticks, 0)
             seconds = time.perf_counter() - started
         finally:
             board[_WANTED] = 0
-        board[_WATCH_TICKS] = _WATCH_SECONDS * elapsed_ticks / max(seconds, 1e-6)
+        board[_WATCH_TICKS] = int(_WATCH_SECONDS * elapsed_ticks / max(seconds, 1e-6))
         if board[_FAILED]:
             name = steps[board[_FAILED] - 1].kernel.__name__
             raise SettingError(f"kernel {name} raised an error, such as an index out of bounds")
-        shares = ticks.sum(axis=0)
-        return (shares * (seconds / max(shares.sum(), 1))).tolist()
+        shares = self._ticks[0, : len(steps)].tolist()
+        per_tick = seconds / max(sum(shares), 1)
+        return [share * per_tick for share in shares]
 
     def _reserve(self, index: int, pixels: int) -> None:
         if index not in self._buffers or self._buffers[index].size < pixels + 16:
@@ -94,18 +101,23 @@ if hasattr(os, "register_at_fork"):
 
 @kernel
 def _work(board: np.ndarray, program: np.ndarray, ticks: np.ndarray, index: int) -> int:
-    """As thread 0, open a run and see it done; as another, join runs until none comes."""
+    """As thread 0, open a run, see it done and sum its ticks; as another, join runs that come."""
     since, joined = clock(), 0
     if index == 0:
         board[_FAILED] = 0
         for share in range(board[_THREADS]):
             board[_TAKEN + share] = 0
+            for step in range(board[_STEPS]):
+                ticks[share, step] = 0
         add(board, _RUN, 1)
         if board[_STEPS]:
             _take_tiles(board, program, ticks, 0)
         add(board, _RUN, 1)
         while read(board, _INSIDE):
             give_way()
+        for share in range(1, board[_THREADS]):
+            for step in range(board[_STEPS]):
+                ticks[0, step] += ticks[share, step]
         return clock() - since
     while clock() - since <= read(board, _WATCH_TICKS) or index < read(board, _WANTED):
         run = read(board, _RUN)

@@ -17,13 +17,15 @@ from isp.metadata import Box
 from isp.orientation import as_sensor
 from isp.pipeline import transfer
 from isp.pipeline.crew import Crew
-from isp.pipeline.driver import GUARD_ROWS, STRIDE_MULTIPLE
+from isp.pipeline.driver import GUARD_ROWS, LINE_BYTES
+from isp.pipeline.fixed_point import ONE, in_fixed_point
 from isp.pipeline.recycling import new_picture
 from isp.pipeline.steps import MARGIN, Barrier, Step, Work
 from isp.threads import thread_count
 
 _BAND_PIXELS = 2_500_000
-_MAX_HALO = MARGIN - 2 * STRIDE_MULTIPLE
+_MAX_HALO = MARGIN - LINE_BYTES // 2
+_FLOAT, _FIXED = np.dtype(np.float32), np.dtype(np.int16)
 
 
 @dataclass(frozen=True)
@@ -156,16 +158,20 @@ class Executor:
         halo = run.halo
         top, left = window.top & ~1, window.left & ~1
         bottom, right = window.top + window.rows, window.left + window.columns
-        height, width = self._tile_size(halo, bottom - top, right - left)
-        store = transfer.store(output, window, halo, width)
-        owners, steps = zip((run.owner, load), *run.steps, ("output", store), strict=True)
-        geometry = (*run.shape, top, left, bottom, right, height, width, halo)
-        pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo)
-        seconds = Crew.own().run(steps, geometry, pixels, thread_count(self._schedule.threads))
-        for owner, share in zip(owners, seconds, strict=True):
+        owners, steps = zip((run.owner, load), *run.steps, strict=True)
+        whole = len(self._runs) == 1 and output.dtype == np.uint8
+        twins = in_fixed_point(steps) if whole else None
+        dtype = _FIXED if twins else _FLOAT
+        height, width = self._tile_size(halo, bottom - top, right - left, dtype)
+        store = transfer.store(output, window, halo, width, ONE if twins else 1)
+        geometry = (*run.shape, top, left, bottom, right, height, width, halo, dtype.itemsize)
+        pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo, dtype)
+        threads = thread_count(self._schedule.threads)
+        seconds = Crew.own().run([*(twins or steps), store], geometry, pixels, dtype, threads)
+        for owner, share in zip((*owners, "output"), seconds, strict=True):
             self.timings[owner] += share
 
-    def _tile_size(self, halo: int, rows: int, columns: int) -> tuple[int, int]:
+    def _tile_size(self, halo: int, rows: int, columns: int, dtype: np.dtype) -> tuple[int, int]:
         # A wider halo makes larger tiles worth their cache misses.
         height = self._schedule.strip_rows or _equal_parts(rows, min(max(112, 8 * halo), 320))
         width = self._schedule.strip_columns or 64 * min(max(6, halo // 4), 10) - 2 * min(halo, 96)
@@ -184,7 +190,7 @@ def _equal_parts(length: int, longest: int) -> int:
     return -(-length // -(-length // longest))
 
 
-def _plane_pixels(rows: int, columns: int) -> int:
-    pixels = rows * -(-columns // STRIDE_MULTIPLE) * STRIDE_MULTIPLE
+def _plane_pixels(rows: int, columns: int, dtype: np.dtype) -> int:
+    lines = rows * -(-columns * dtype.itemsize // LINE_BYTES)
     # Planes a whole number of pages apart would compete for the same cache sets.
-    return -(-pixels // 1024) * 1024 + 5 * STRIDE_MULTIPLE
+    return (-(-lines // 64) * 64 + 5) * LINE_BYTES // dtype.itemsize

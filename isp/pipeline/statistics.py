@@ -75,19 +75,18 @@ def estimate_noise(frame: RawFrame) -> NoiseProfile:
     Texture can only add to a patch's variance, so the line is fitted under the patches and not
     through them. Before white balance, all colours share one line.
     """
-    black = float(np.mean(frame.black_level))
+    black = frame.black_level
+    black = black if isinstance(black, float) else float(black.mean())
     span = frame.white_level - black
-    counts = _unlocked(np.atleast_3d(frame.counts))
+    counts = _unlocked(frame.counts.reshape(*frame.shape, -1))
     patches = np.empty((2, 4 * _NOISE_BLOCKS**2))
     found = _measure_patches(counts, *frame.cfa.period, black + 0.95 * span, patches)
     shot = read = 0.0
     if (per_level := found // _NOISE_LEVELS) >= 4:
-        order = np.argsort(patches[0, :found])[: per_level * _NOISE_LEVELS]
-        means, variances = patches.take(order, axis=1).reshape(2, _NOISE_LEVELS, per_level)
-        variances.sort(axis=1)
-        # The lower quartile of this variance estimate on pure noise is 0.69 of the truth.
-        floors = variances[:, per_level // 4] / (0.69 * span**2)
-        shot, read = _line_under(np.maximum(means[:, per_level // 2] - black, 0) / span, floors)
+        order = patches[0, :found].argsort()[: per_level * _NOISE_LEVELS]
+        levels = patches.take(order, axis=1).reshape(2, _NOISE_LEVELS, per_level)
+        levels[1].sort(axis=1)
+        shot, read = _line_under(levels, black, span)
     # A frame without deep shadows hides its read noise, which is rarely under 1.5 electrons.
     read = max(read, (1.5 * shot) ** 2)
     colors = len(frame.cfa.colors)
@@ -95,8 +94,16 @@ def estimate_noise(frame: RawFrame) -> NoiseProfile:
 
 
 @kernel
-def _line_under(signals: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
-    """Return the highest line with no negative term that no level lies clearly below."""
+def _line_under(levels: np.ndarray, black: float, span: float) -> tuple[float, float]:
+    """Return the highest line with no negative term that no level lies clearly below.
+
+    `levels` has each level's means and its variances, both sorted.
+    """
+    signals, variances, count = levels[0, :, 0], levels[1, :, 0], levels.shape[2]
+    for level in range(signals.size):
+        signals[level] = max(levels[0, level, count // 2] - black, 0.0) / span
+        # The lower quartile of this variance estimate on pure noise is 0.69 of the truth.
+        variances[level] = levels[1, level, count // 4] / (0.69 * span**2)
     best_shot = best_read = best_height = 0.0
     for low in range(-2, signals.size):
         for high in range(max(low + 1, 0), signals.size):
@@ -124,21 +131,25 @@ def _measure_patches(
     blocks_down = min(_NOISE_BLOCKS, free_rows // down)
     blocks_across = min(_NOISE_BLOCKS, free_columns // across)
     found = 0
-    for block in range(4 * max(blocks_down, 0) * max(blocks_across, 0)):
-        top = block // 4 // blocks_across * (free_rows - 1) // blocks_down + block % 2
-        left = block // 4 % blocks_across * (free_columns - 1) // blocks_across + block // 2 % 2
-        plane = block % counts.shape[2]
-        total = energy = 0.0
-        for y in range(top, top + (side - 1) * down, down):
-            for x in range(left, left + (side - 1) * across, across):
-                value = np.float64(counts[y, x, plane])
-                # This mixed difference is blind to gradients and to level or upright edges.
-                mixed = value - counts[y, x + across, plane] - counts[y + down, x, plane]
-                mixed += counts[y + down, x + across, plane]
-                total += value
-                energy += mixed * mixed
-        samples = (side - 1) * (side - 1)
-        if total < ceiling * samples:
-            patches[0, found], patches[1, found] = total / samples, energy / (4 * samples)
-            found += 1
+    for block in range(max(blocks_down, 0) * max(blocks_across, 0)):
+        corner_top = block // blocks_across * (free_rows - 1) // blocks_down
+        corner_left = block % blocks_across * (free_columns - 1) // blocks_across
+        for site in range(4):
+            top, left = corner_top + site % 2, corner_left + site // 2
+            plane = at((4 * block + site) % counts.shape[2])
+            total = energy = 0.0
+            for y in range(side - 1):
+                upper, lower = at(top + y * down), at(top + (y + 1) * down)
+                value = np.float64(counts[upper, at(left), plane])
+                rise = value - counts[lower, at(left), plane]
+                for x in range(1, side):
+                    total += value
+                    value, before = np.float64(counts[upper, at(left + x * across), plane]), rise
+                    rise = value - counts[lower, at(left + x * across), plane]
+                    # This mixed difference is blind to gradients and to level or upright edges.
+                    energy += (before - rise) * (before - rise)
+            samples = (side - 1) * (side - 1)
+            if total < ceiling * samples:
+                patches[0, found], patches[1, found] = total / samples, energy / (4 * samples)
+                found += 1
     return found

@@ -131,4 +131,4 @@ def clamp(value: Any, low: Any, high: Any) -> Any:
 @inline
 def ring(row: int, stride: int) -> int:
     """Return where a row starts among four reused scratch rows, which stay in fast cache."""
-    return 16 + (row & 3) * stride
+    return 32 + (row & 3) * stride

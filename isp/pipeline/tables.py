@@ -4,10 +4,24 @@ Every table spans the frame's columns and `MARGIN` more on each side, so that a 
 entry for column `x` of its tile at `MARGIN + tile.left + x`, without a test or a remainder.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isp.jit import inline, kernel
+from isp.pipeline.fixed_point import (
+    MAX_GAIN,
+    MOSAIC_LIMIT,
+    ONE,
+    UNIT_GAIN,
+    Twin,
+    amplified,
+    twin_of,
+    word,
+)
+from isp.pipeline.lanes import LANES, alternate, get, plus, put, where
 from isp.pipeline.steps import MARGIN, Step, Tile, at, clamp, mirror, real
 
 NO_CEILING = 1e30
@@ -47,50 +61,90 @@ def grid_rows(position: float, count: int) -> tuple[int, int, float]:
     return before, min(before + 1, count - 1), real(position - before)
 
 
-def scale_step(gains: np.ndarray, offsets: np.ndarray, ceiling: float = NO_CEILING) -> Step:
-    """Compute min(value × gain + offset, ceiling) with repeating (planes, rows, columns) tiles."""
-    table = np.empty((2, *gains.shape), np.float32)
-    table[0], table[1] = gains, offsets
-    planes, rows, columns = gains.shape
-    function = _scale_pairs if columns <= 2 else _scale_pattern
-    table = table.reshape(-1, rows, columns)
-    pairs = set(zip(gains.ravel().tolist(), offsets.ravel().tolist(), strict=True))
-    affine = pairs.pop() if len(pairs) == 1 and ceiling == NO_CEILING else None
-    return Step(function, (ceiling, planes), table, in_place=True, affine=affine)
+def scale_step(
+    shape: tuple[int, ...],
+    gains: Sequence[float],
+    offsets: Sequence[float] | None = None,
+    ceiling: float = NO_CEILING,
+) -> Step:
+    """Compute min(value × gain + offset, ceiling) by a repeating (planes, rows, columns) tile.
+
+    The tile's numbers are given flat, since a video makes these steps anew for every frame.
+    """
+    offsets = offsets or [0.0] * len(gains)
+    uniform = len({*gains}) == len({*offsets}) == 1 and ceiling == NO_CEILING
+    return Step(
+        _scale_pairs if shape[2] <= 2 else _scale_pattern,
+        (ceiling, *shape, *gains, *offsets),
+        in_place=True,
+        affine=(gains[0], offsets[0]) if uniform else None,
+    )
+
+
+@inline
+def _layout(tile: Tile) -> tuple[int, int, int, np.ndarray, np.ndarray]:
+    """Return a scale step's planes, rows, columns, gains and offsets."""
+    planes, rows, columns = int(tile.values[1]), int(tile.values[2]), int(tile.values[3])
+    return planes, rows, columns, tile.values[4:], tile.values[4 + planes * rows * columns :]
 
 
 @kernel(distinct=True)
 def _scale_pairs(tile: Tile) -> None:
-    planes, table, ceiling, count = tile.source, tile.table, tile.values[0], int(tile.values[1])
-    odd = table.shape[2] - 1
+    planes, ceiling = tile.source, tile.values[0]
+    count, rows, columns, gains, offsets = _layout(tile)
     for plane in range(count):
-        phase = (tile.top + tile.first_row) % table.shape[1]
-        for row in range(tile.first_row, tile.end_row):
-            gain_even, gain_odd = table[plane, phase, 0], table[plane, phase, odd]
-            offset_even, offset_odd = (
-                table[count + plane, phase, 0],
-                table[count + plane, phase, odd],
-            )
-            start = row * tile.stride
+        phase = (tile.top + tile.first_row) % rows
+        for start in range(tile.start, tile.stop, tile.stride):
+            even = (plane * rows + phase) * columns
+            gain_even, gain_odd = gains[even], gains[even + columns - 1]
+            offset_even, offset_odd = offsets[even], offsets[even + columns - 1]
             for pair in range(tile.stride // 2):
-                i = start + 2 * pair
-                planes[plane, at(i)] = min(planes[plane, at(i)] * gain_even + offset_even, ceiling)
-                planes[plane, at(i + 1)] = min(
-                    planes[plane, at(i + 1)] * gain_odd + offset_odd, ceiling
-                )
-            phase = phase + 1 if phase + 1 < table.shape[1] else 0
+                i, j = at(start + 2 * pair), at(start + 2 * pair + 1)
+                planes[plane, i] = min(planes[plane, i] * gain_even + offset_even, ceiling)
+                planes[plane, j] = min(planes[plane, j] * gain_odd + offset_odd, ceiling)
+            phase = phase + 1 if phase + 1 < rows else 0
+
+
+@twin_of(_scale_pairs)
+def _scale_twin(step: Step) -> Twin | None:
+    ceiling, planes, rows, columns, *numbers = step.values
+    gains, offsets = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
+    # A gain under 1 brings back what has saturated, and a mosaic may have counts above white.
+    least = 0.999 if planes == 1 else 0.25
+    if rows > 2 or not least <= min(gains) <= max(gains) < MAX_GAIN or max(map(abs, offsets)) > 0.5:
+        return None
+    limit = word(ONE * min(ceiling, MOSAIC_LIMIT if planes == 1 else 2))
+    # The offset comes first, so that black is exactly 0.
+    shifts = [word(ONE * offset / gain) for gain, offset in zip(gains, offsets, strict=True)]
+    values = (limit, planes, rows, columns, *[word(UNIT_GAIN * gain) for gain in gains], *shifts)
+    fixed = Step(_scale_pairs_fixed, values, in_place=True)
+    return Twin(fixed, 2.0 if min(gains) < 0.999 else math.inf, max(gains) + max(offsets), ceiling)
+
+
+@kernel(distinct=True)
+def _scale_pairs_fixed(tile: Tile) -> None:
+    count, rows, columns, gains, offsets = _layout(tile)
+    ceiling, evens, stride = int(tile.values[0]), alternate(0), tile.stride
+    for index in range(2 * count):
+        plane, first_row = tile.source[index // 2], tile.first_row + index % 2
+        even = (index // 2 * rows + first_row % rows) * columns
+        gain = where(evens, int(gains[even]), int(gains[even + columns - 1]))
+        offset = where(evens, int(offsets[even]), int(offsets[even + columns - 1]))
+        for start in range(first_row * stride, tile.stop, 2 * stride):
+            for i in range(start, start + stride, LANES):
+                put(plane, i, min(amplified(plus(get(plane, i), offset), gain, 1.999), ceiling))
 
 
 @kernel(distinct=True)
 def _scale_pattern(tile: Tile) -> None:
-    planes, table, ceiling, count = tile.source, tile.table, tile.values[0], int(tile.values[1])
-    period = table.shape[2]
+    planes, ceiling = tile.source, tile.values[0]
+    count, rows, period, gains, offsets = _layout(tile)
     for plane in range(count):
         for row in range(tile.first_row, tile.end_row):
-            phase = (tile.top + row) % table.shape[1]
+            line = (plane * rows + (tile.top + row) % rows) * period
             for first in range(period):
-                column = (tile.left + first) % period
-                gain, offset = table[plane, phase, column], table[count + plane, phase, column]
+                site = line + (tile.left + first) % period
+                gain, offset = gains[site], offsets[site]
                 for i in range(row * tile.stride + first, (row + 1) * tile.stride, period):
                     planes[plane, at(i)] = min(planes[plane, at(i)] * gain + offset, ceiling)
 

@@ -1,14 +1,16 @@
 """From the camera's colours to linear sRGB."""
 
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from isp.color import daylight_matrix, illuminant_matrix
 from isp.frame import RawFrame
 from isp.metadata import ColorCalibration
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.pipeline.fixed_point import WHOLE, Twin, twin_of, word
+from isp.pipeline.lanes import LANES, get, minus, part, plus, put
 
 Row = tuple[float, float, float]
 # On the mild side of real cameras, since too little colour looks better than too much.
@@ -81,6 +83,38 @@ def _multiply(tile: Tile) -> None:
         planes[0, at(i)] = m[0] * red + m[1] * green + m[2] * blue
         planes[1, at(i)] = m[3] * red + m[4] * green + m[5] * blue
         planes[2, at(i)] = m[6] * red + m[7] * green + m[8] * blue
+
+
+@twin_of(_multiply)
+def _multiply_twin(step: Step) -> Twin | None:
+    m = step.values
+    mixes = (m[1], m[2], -m[3], m[5], -m[6], -m[7])
+    keeps_gray = all(abs(m[row] + m[row + 1] + m[row + 2] - 1) < 5e-4 for row in (0, 3, 6))
+    reach = max(abs(mixes[row]) + abs(mixes[row + 1]) for row in (0, 2, 4))
+    if not keeps_gray or reach > 1.99:
+        return None
+    fixed = Step(_multiply_fixed, [word(mix * WHOLE / 2) for mix in mixes], in_place=True)
+    return Twin(fixed, 1.01, 1 + reach)
+
+
+@kernel(distinct=True)
+def _multiply_fixed(tile: Tile) -> None:
+    """Add shares of the colours' differences, which is all that a matrix that keeps grey does."""
+    reds, greens, blues, m = tile.source[0], tile.source[1], tile.source[2], tile.values
+    a, b, c, d, e, f = int(m[0]), int(m[1]), int(m[2]), int(m[3]), int(m[4]), int(m[5])
+    for i in range(tile.start, tile.stop, LANES):
+        red, green, blue = get(reds, i), get(greens, i), get(blues, i)
+        first, second, third = _twice(green, red), _twice(blue, red), _twice(blue, green)
+        put(reds, i, plus(red, part(first, a) + part(second, b)))
+        put(greens, i, plus(green, part(first, c) + part(third, d)))
+        put(blues, i, plus(blue, part(second, e) + part(third, f)))
+
+
+@inline
+def _twice(color: Any, other: Any) -> Any:
+    """Return twice the difference, so that shares of it can reach ±2."""
+    difference = minus(color, other)
+    return plus(difference, difference)
 
 
 @kernel(distinct=True)

@@ -39,7 +39,7 @@ class DarkFrame(Stage):
         # The dark frames hold the black level too, which the levels stage has already taken off.
         return [
             Step(_subtract, (weight,), table, in_place=True),
-            scale_step(np.ones_like(black), black * weight),
+            scale_step(black.shape, [1.0] * black.size, (black * weight).ravel().tolist()),
         ]
 
 

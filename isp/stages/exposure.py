@@ -35,7 +35,7 @@ class Exposure(Stage):
         context.exposure *= gain
         context.headroom *= gain
         context.affect_thumbnail(lambda picture: picture * gain)
-        return [scale_step(np.full((3, 1, 1), gain), np.zeros((3, 1, 1)))]
+        return [scale_step((3, 1, 1), [gain] * 3)]
 
 
 def _missing_stops(context: Context) -> float:

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.fast_math import exp2, log2
+from isp.pipeline.fixed_point import ONE, Twin, curve_table, on_curve, read_curve, twin_of
+from isp.pipeline.lanes import LANES, get, put
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import clamp, real
 
@@ -87,3 +89,23 @@ def _encode_quickly(tile: Tile) -> None:
             x = clamp(planes[plane, at(i)], real(0), real(1))
             curved = (((a * x + b) * x + c) * x + d) / (((x + e) * x + f) * x + g)
             planes[plane, at(i)] = slope * x if x < knee else curved
+
+
+@twin_of(_encode_quickly)
+def _encode_twin(step: Step) -> Twin:
+    slope, knee, *terms = step.values
+
+    def encoded(x: np.ndarray) -> np.ndarray:
+        curved = np.polyval(terms[:4], x) / np.polyval([1, *terms[4:]], x)
+        return ONE * np.where(x < knee, slope * x, curved)
+
+    return Twin(Step(_encode_fixed, table=curve_table(encoded), in_place=True), ceiling=1.0)
+
+
+@kernel(distinct=True)
+def _encode_fixed(tile: Tile) -> None:
+    curve = read_curve(tile.table)
+    for index in range(3):
+        plane = tile.source[index]
+        for i in range(tile.start, tile.stop, LANES):
+            put(plane, i, on_curve(get(plane, i), curve))

@@ -36,20 +36,22 @@ class Levels(Stage):
     def plan(self, context: Context) -> list[Step]:
         given = context.frame
         frame = context.frame = self._with_levels(given)
-        black = frame.black_tile
-        span = frame.white_level - black
-        if frame.white_level != given.white_level:
+        tile, white = frame.black_tile, frame.white_level
+        blacks = tile.ravel().tolist()
+        spans = [white - black for black in blacks]
+        if white != given.white_level:
             # The highest black level sets the span, so that every colour saturates at 1 or above.
-            span = np.full_like(black, span.min())
+            spans = [min(spans)] * len(spans)
         dark = _masked_offset(frame) if self.masked != "off" else 0.0
         # Dark charge leaves the gain as it is, and takes its room from the top of the range.
         context.headroom = max(1 - dark, 0.05)
         context.column_offsets = np.array([dark])
-        steps = [scale_step(context.full_scale / span, -black / span - dark)]
+        offsets = [-black / span - dark for black, span in zip(blacks, spans, strict=True)]
+        steps = [scale_step(tile.shape, [context.full_scale / span for span in spans], offsets)]
         if self.masked == "rows" and frame.masked_columns is not None:
-            offsets = masked_signal(frame, "columns").mean(axis=1).T - dark
+            by_row = masked_signal(frame, "columns").mean(axis=1).T - dark
             shape = (context.planes, *frame.shape)
-            steps.append(line_step(shape, frame.cfa.period, row_offsets=offsets))
+            steps.append(line_step(shape, frame.cfa.period, row_offsets=by_row))
         return steps
 
     def _with_levels(self, frame: RawFrame) -> RawFrame:

@@ -11,8 +11,18 @@ from isp.cfa import Cfa
 from isp.errors import InputError, SettingError
 from isp.metadata import GainMap
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.fixed_point import (
+    MAX_GAIN,
+    MOSAIC_LIMIT,
+    UNIT_GAIN,
+    WHOLE,
+    Twin,
+    amplified,
+    twin_of,
+)
+from isp.pipeline.lanes import LANES, get, part, put
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import MARGIN, mirror
+from isp.pipeline.steps import MARGIN, mirror, real
 from isp.pipeline.tables import grid_rows, interpolated, interpolated_across, mirrored_indices
 from isp.stages._calibration_files import cached_by_files, read_array
 
@@ -169,6 +179,33 @@ def _apply_grid(tile: Tile) -> None:
                 )
                 planes[plane, at(start + x)] *= upper + share * (lower - upper)
             phase = phase + 1 if phase + 1 < period else 0
+
+
+@twin_of(_apply_grid)
+@lru_cache(maxsize=2)
+def _grid_twin(step: Step) -> Twin | None:
+    assert step.table is not None
+    if step.table.max() > MAX_GAIN:
+        return None
+    table = np.minimum(np.rint(step.table * UNIT_GAIN), WHOLE - 1).astype(np.int16)
+    fixed = Step(_apply_grid_fixed, step.values, table, in_place=True)
+    return Twin(fixed, MOSAIC_LIMIT, float(step.table.max()))
+
+
+@kernel(distinct=True)
+def _apply_grid_fixed(tile: Tile) -> None:
+    plane, table, period = tile.source[0], tile.table, int(tile.values[1])
+    _, nodes, length = table.shape
+    phase, rows_per_pixel = (tile.top + tile.first_row) % period, (nodes - 1) / tile.rows
+    for row in range(tile.first_row, tile.end_row):
+        above, below, fraction = grid_rows((tile.top + row + 0.5) * rows_per_pixel, nodes)
+        first = phase * nodes * length + MARGIN + tile.left
+        share, start = int(fraction * real(WHOLE - 1)), row * tile.stride
+        for x in range(0, tile.stride, LANES):
+            upper = get(table, first + above * length + x)
+            gain = upper + part(get(table, first + below * length + x) - upper, share)
+            put(plane, start + x, amplified(get(plane, start + x), gain, MOSAIC_LIMIT))
+        phase = phase + 1 if phase + 1 < period else 0
 
 
 @kernel(distinct=True)

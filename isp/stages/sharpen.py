@@ -5,6 +5,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.fixed_point import ONE, WHOLE, Twin, twin_of, word
+from isp.pipeline.lanes import LANES, get, part, put
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import clamp, real, ring
 
@@ -58,3 +60,38 @@ def _sharpen(tile: Tile) -> None:
             planes[0, i] += change
             planes[1, i] += change
             planes[2, i] += change
+
+
+@twin_of(_sharpen)
+def _sharpen_twin(step: Step) -> Twin | None:
+    amount, threshold, overshoot = step.values
+    if amount > 4 or overshoot > 0.2:
+        return None
+    values = (word(WHOLE * amount / 4), word(ONE * threshold), word(ONE * overshoot / 4))
+    # Only values from 0 to 1, as the transfer curve leaves them, cannot overflow here.
+    return Twin(Step(_sharpen_fixed, values, halo=1, in_place=True, scratch=1), 1.0, 2.0)
+
+
+@kernel(distinct=True)
+def _sharpen_fixed(tile: Tile) -> None:
+    """Keep luma at a quarter of the scale, so that the sum of four is their mean."""
+    reds, greens, blues = tile.source[0], tile.source[1], tile.source[2]
+    luma, stride = tile.scratch[0], tile.stride
+    amount, threshold, overshoot = int(tile.values[0]), int(tile.values[1]), int(tile.values[2])
+    for row in range(tile.first_row - 2, tile.end_row):
+        above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
+        for x in range(0, stride, LANES):
+            i = (row + 1) * stride + x
+            put(luma, below + x, (get(reds, i) >> 4) + (get(greens, i) >> 3) + (get(blues, i) >> 4))
+        for x in range(0, stride if row >= tile.first_row else 0, LANES):
+            value, i = get(luma, here + x), row * stride + x
+            north, south = get(luma, above + x), get(luma, below + x)
+            west, east = get(luma, here + x - 1), get(luma, here + x + 1)
+            detail = (value << 2) - ((north + south) + (west + east))
+            detail = detail - clamp(detail, -threshold, threshold)
+            low = min(min(min(north, south), min(west, east)), value) - overshoot
+            high = max(max(max(north, south), max(west, east)), value) + overshoot
+            change = (clamp(value + part(detail, amount), low, high) - value) << 2
+            put(reds, i, get(reds, i) + change)
+            put(greens, i, get(greens, i) + change)
+            put(blues, i, get(blues, i) + change)

@@ -1,10 +1,13 @@
 """The global tone curve."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.pipeline.fixed_point import WHOLE, Twin, curve_table, on_curve, read_curve, twin_of, word
+from isp.pipeline.lanes import LANES, get, part, plus, put
 from isp.pipeline.steps import clamp, real
 
 _MIDDLE_GRAY = 0.18
@@ -73,5 +76,34 @@ def _curve_by_gain(tile: Tile) -> None:
         red, green, blue = planes[0, at(i)], planes[1, at(i)], planes[2, at(i)]
         # Past white the gain holds, so that the colours clip one by one and end in white.
         high = clamp(max(max(red, green), blue), real(0), values[0])
-        gain = a * (high + toe) / (b * high * (high + toe) + (high + knee))
+        gain = _gain(high, toe, knee, a, b)
         planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = red * gain, green * gain, blue * gain
+
+
+@inline
+def _gain(value: Any, toe: float, knee: float, a: float, b: float) -> Any:
+    return a * (value + toe) / (b * value * (value + toe) + (value + knee))
+
+
+@twin_of(_curve_by_gain)
+def _curve_twin(step: Step) -> Twin | None:
+    white, *shape = step.values
+    # Both white and the gain must lie under 2.
+    if max(white, _gain(np.linspace(0, white, 256), *shape).max()) > 1.99:
+        return None
+    table = curve_table(lambda share: WHOLE * (_gain(share * white, *shape) - 1))
+    fixed = Step(_curve_by_gain_fixed, (word(WHOLE * (1 / white - 1)),), table, in_place=True)
+    return Twin(fixed, gain=2.0)
+
+
+@kernel(distinct=True)
+def _curve_by_gain_fixed(tile: Tile) -> None:
+    reds, greens, blues = tile.source[0], tile.source[1], tile.source[2]
+    to_white, curve = int(tile.values[0]), read_curve(tile.table)
+    for i in range(tile.start, tile.stop, LANES):
+        red, green, blue = get(reds, i), get(greens, i), get(blues, i)
+        high = max(max(red, green), blue)
+        lift = on_curve(plus(high, part(high, to_white)), curve)
+        put(reds, i, plus(red, part(red, lift)))
+        put(greens, i, plus(green, part(green, lift)))
+        put(blues, i, plus(blue, part(blue, lift)))

@@ -41,13 +41,14 @@ class WhiteBalance(Stage):
         return method
 
     def plan(self, context: Context) -> list[Step]:
-        gains = np.array(self._gains(context))
-        gains /= gains.min()
+        given = self._gains(context)
+        gains = np.array([gain / min(given) for gain in given])
         context.gains = context.gains * gains
         context.affect_thumbnail(lambda picture: picture * gains)
         context.clipped = self.clip
         tile = context.by_position(gains)
-        steps = [scale_step(tile, 0 * tile, context.headroom if self.clip else NO_CEILING)]
+        ceiling = context.headroom if self.clip else NO_CEILING
+        steps = [scale_step(tile.shape, tile.ravel().tolist(), ceiling=ceiling)]
         if self.clip_black:
             steps.append(Step(_clip_black, (context.planes,), in_place=True))
         return steps

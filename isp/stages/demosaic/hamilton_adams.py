@@ -1,9 +1,24 @@
 """The demosaicer of the `realtime` preset."""
 
+from typing import Any
+
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline import Step, Tile, at, kernel
+from isp.pipeline import Step, Tile, at, inline, kernel
+from isp.pipeline.fixed_point import WHOLE, Twin, mean, twin_of
+from isp.pipeline.lanes import (
+    LANES,
+    alternate,
+    get,
+    less_unsigned,
+    minus,
+    part,
+    plus,
+    put,
+    size,
+    where,
+)
 from isp.pipeline.steps import real, ring
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site
 
@@ -78,3 +93,61 @@ def _follow_green(
         green[i] = level = mosaic[i] + differences[at(here + x)]
         own[i] = mosaic[i] - (spread[at(here + x)] - differences[at(here + x)])
         other[i] = level - real(0.5) * (spread[at(above + x)] + spread[at(below + x)])
+
+
+@twin_of(_hamilton_adams)
+def _twin(step: Step) -> Twin:
+    return Twin(Step(_hamilton_adams_fixed, step.values, halo=step.halo, scratch=5), 1.01)
+
+
+@kernel(distinct=True)
+def _hamilton_adams_fixed(tile: Tile) -> None:
+    """Work on pairs of rows, whose red and blue sites together fill one vector with no gaps."""
+    mosaic, stride, red_row = tile.source[0], tile.stride, int(tile.values[0])
+    colors, greens, differences = tile.scratch[0], tile.scratch[1], tile.scratch[2]
+    # Green minus the colour of a pair's upper row, and of its lower one, in every column.
+    uppers, lowers = tile.scratch[3], tile.scratch[4]
+    upper, green, lower = tile.target[2 * red_row], tile.target[1], tile.target[2 - 2 * red_row]
+    sites = alternate((red_row + int(tile.values[1])) & 1)
+    first = (tile.first_row - 1) // 2
+    for pair in range(first - 2, tile.end_row // 2 + 1):
+        above, here, below = ring(pair - 1, stride), ring(pair, stride), ring(pair + 1, stride)
+        for x in range(0, stride, LANES):
+            i = (2 * pair + 2) * stride + x
+            top, bottom = get(mosaic, i), get(mosaic, i + stride)
+            next_color = where(sites, top, bottom)
+            put(colors, below + x, next_color)
+            put(greens, below + x, where(sites, bottom, top))
+            j, color = here + x, get(colors, here + x)
+            row = get(colors, j - 2), get(greens, j - 1), get(greens, j + 1), get(colors, j + 2)
+            beyond = where(sites, get(greens, above + x), top)
+            column = get(colors, above + x), beyond, get(greens, j), next_color
+            across, rough_across = _estimate(color, *row)
+            down, rough_down = _estimate(color, *column)
+            one = where(less_unsigned(rough_across, rough_down), across, down)
+            other = where(less_unsigned(rough_down, rough_across), down, across)
+            put(differences, j, part(one + (minus(other, one) >> 1), WHOLE // 2))
+        for x in range(0, stride if pair >= first else 0, LANES):
+            own, i = get(differences, here + x), 2 * pair * stride + x
+            between = mean(get(differences, here + x - 1), get(differences, here + x + 1))
+            next_upper, next_lower = where(sites, own, between), where(sites, between, own)
+            last_upper, last_lower = get(uppers, above + x), get(lowers, above + x)
+            put(uppers, here + x, next_upper)
+            put(lowers, here + x, next_lower)
+            # The lower row of the pair before, then the upper row of this one.
+            level = plus(get(mosaic, i - stride), where(sites, 0, last_lower))
+            put(green, i - stride, level)
+            put(upper, i - stride, minus(level, mean(last_upper, next_upper)))
+            put(lower, i - stride, minus(level, last_lower))
+            level = plus(get(mosaic, i), where(sites, own, 0))
+            put(green, i, level)
+            put(upper, i, minus(level, next_upper))
+            put(lower, i, minus(level, mean(last_lower, next_lower)))
+
+
+@inline
+def _estimate(color: Any, far: Any, near: Any, other_near: Any, other_far: Any) -> tuple[Any, Any]:
+    """Return twice green minus a site's colour, and the roughness, along one direction."""
+    bend = plus(color - far, color - other_far)
+    difference = plus(plus(near - color, other_near - color), bend >> 1)
+    return difference, size(near - other_near) + size(bend)

@@ -1,0 +1,258 @@
+"""Vectors of 32 signed 16-bit integers, for kernels in fixed point.
+
+Numba widens every integer to 64 bits, and LLVM cannot find its way back to saturating and rounding
+16-bit instructions. So these vectors are a type of their own. `+`, `-`, `*` and `<<` wrap round;
+`>>`, `min`, `max` and `<` are signed. A plain integer stands for itself in every lane.
+
+`plus` and `minus` saturate, but share their execution units with the multiplications, so kernels
+use them only where a value can overflow.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32
+_WORDS = ir.VectorType(ir.IntType(16), LANES)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+
+
+_lanes, _mask = _Vector("lanes"), _Vector("mask")
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, _WORDS if kind == _lanes else _FLAGS)
+
+
+@cache
+def instruction_set() -> str | None:
+    """Return "avx512" or "avx2", or None where kernels cannot use these vectors."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    return "avx512" if "+avx512bw" in features else "avx2" if "+avx2" in features else None
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
+    places = list(order)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(places))(places))
+
+
+def _as_lanes(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    word = builder.trunc(value, _WORDS.element)
+    first = builder.insert_element(_WORDS(ir.Undefined), word, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _call(builder: Any, name: str, *arguments: Any, result: Any = None) -> Any:
+    kind = ir.FunctionType(result or arguments[0].type, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _generic(name: str) -> Callable[..., Any]:
+    return lambda builder, *values: _call(builder, f"llvm.{name}.v{LANES}i16", *values)
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    return [_shuffle(builder, vector, vector, range(i, i + LANES // 2)) for i in (0, LANES // 2)]
+
+
+def _operator(symbol: Any, emit: Callable[..., Any], result: _Vector = _lanes) -> None:
+    operands = [(_lanes, _lanes), (_lanes, types.Integer), (types.Integer, _lanes)]
+
+    @type_callable(symbol)
+    def _(_: Any) -> Any:
+        return lambda first, second: result if _lanes in (first, second) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *(_as_lanes(builder, argument) for argument in arguments))
+
+    for pair in operands:
+        lower_builtin(symbol, *pair)(generate)
+
+
+_operator(operator.add, ir.IRBuilder.add)
+_operator(operator.sub, ir.IRBuilder.sub)
+_operator(min, _generic("smin"))
+_operator(max, _generic("smax"))
+_operator(operator.mul, ir.IRBuilder.mul)
+_operator(operator.lshift, ir.IRBuilder.shl)
+_operator(operator.rshift, ir.IRBuilder.ashr)
+_operator(operator.lt, lambda builder, *values: builder.icmp_signed("<", *values), _mask)
+
+
+def _function(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *(_as_lanes(builder, argument) for argument in arguments))
+
+    return result(*kinds), generate
+
+
+def _x86(builder: Any, name: str, first: Any, second: Any, element: Any = _WORDS.element) -> Any:
+    """Emit an instruction that LLVM has no portable name for."""
+    count = 16 * LANES // element.width
+    if instruction_set() == "avx512":
+        result = ir.VectorType(element, count)
+        return _call(builder, f"llvm.x86.avx512.{name}.512", first, second, result=result)
+    pairs = zip(_halves(builder, first), _halves(builder, second), strict=True)
+    result = ir.VectorType(element, count // 2)
+    low, high = (_call(builder, f"llvm.x86.avx2.{name}", *pair, result=result) for pair in pairs)
+    return _shuffle(builder, low, high, range(count))
+
+
+@intrinsic
+def plus(_: Any, first: Any, second: Any) -> Any:
+    """Return the sum, saturated."""
+    return _function(_lanes, _generic("sadd.sat"), first, second)
+
+
+@intrinsic
+def minus(_: Any, first: Any, second: Any) -> Any:
+    """Return the difference, saturated."""
+    return _function(_lanes, _generic("ssub.sat"), first, second)
+
+
+@intrinsic
+def part(_: Any, value: Any, share: Any) -> Any:
+    """Return value × share / 2¹⁵, rounded."""
+    return _function(_lanes, lambda b, *both: _x86(b, "pmul.hr.sw", *both), value, share)
+
+
+@intrinsic
+def high_product(_: Any, first: Any, second: Any) -> Any:
+    """Return the upper 16 bits of the product; `*` gives the lower."""
+    return _function(_lanes, lambda b, *both: _x86(b, "pmulh.w", *both), first, second)
+
+
+@intrinsic
+def size(_: Any, value: Any) -> Any:
+    """Return the absolute value. That of -32768 is right only when taken as unsigned."""
+    return _function(_lanes, lambda b, x: _generic("abs")(b, x, cgutils.false_bit), value)
+
+
+@intrinsic
+def shift_unsigned(_: Any, value: Any, bits: Any) -> Any:
+    """Shift right, with zeros coming in."""
+    return _function(_lanes, ir.IRBuilder.lshr, value, bits)
+
+
+@intrinsic
+def min_unsigned(_: Any, first: Any, second: Any) -> Any:
+    """Return the lesser, with both taken as 0 to 65535."""
+    return _function(_lanes, _generic("umin"), first, second)
+
+
+@intrinsic
+def less_unsigned(_: Any, first: Any, second: Any) -> Any:
+    """Return the mask of `first < second`, with both taken as 0 to 65535."""
+    return _function(_mask, lambda b, *both: b.icmp_unsigned("<", *both), first, second)
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """Return `chosen` in the lanes of a mask, and `other` in the rest."""
+    return _function(_lanes, ir.IRBuilder.select, mask, chosen, other)
+
+
+@intrinsic
+def alternate(_: Any, parity: Any) -> Any:
+    """Return the mask of the even (0) or the odd (1) lanes."""
+    parities = _WORDS([lane & 1 for lane in range(LANES)])
+    return _function(_mask, lambda b, wanted: b.icmp_signed("==", wanted, parities), parity)
+
+
+@intrinsic
+def as_bits(_: Any, mask: Any) -> Any:
+    """Return a mask as a number, with the first lane in its lowest bit."""
+    return _function(types.uint32, lambda b, flags: b.bitcast(flags, ir.IntType(LANES)), mask)
+
+
+def _look_up(builder: Any, first: Any, second: Any, index: Any) -> Any:
+    if instruction_set() == "avx512":
+        return _call(builder, "llvm.x86.avx512.vpermi2var.hi.512", first, index, second)
+    # AVX2 picks from only 16 bytes, and gives 0 for a negative index. So each quarter of the table
+    # holds its difference from the one before, and those that an index reaches add up to its entry.
+    places = builder.trunc(index, _BYTES)
+    both = ir.VectorType(_BYTES.element, 2 * LANES)
+    table = builder.bitcast(first, both), builder.bitcast(second, both)
+    picked = []
+    for byte in (0, 1):
+        total = before = _BYTES([0] * LANES)
+        for start in range(0, 2 * LANES, 16):
+            quarter = _shuffle(builder, *table, [2 * (start + i % 16) + byte for i in range(LANES)])
+            within = builder.sub(places, _BYTES([start] * LANES))
+            change = _call(builder, "llvm.x86.avx2.pshuf.b", builder.sub(quarter, before), within)
+            total, before = builder.add(total, change), quarter
+        picked.append(total)
+    order = [lane + LANES * byte for lane in range(LANES) for byte in (0, 1)]
+    return builder.bitcast(_shuffle(builder, *picked, order), _WORDS)
+
+
+@intrinsic
+def look_up(_: Any, first: Any, second: Any, index: Any) -> Any:
+    """Return entries 0 to 63 of a table whose two halves are given."""
+    return _function(_lanes, _look_up, first, second, index)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    if config.BOUNDSCHECK:
+        for index in (arguments[1], builder.add(arguments[1], cgutils.intp_t(vector.count - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), vector.as_pointer())
+
+
+@intrinsic
+def get(_: Any, array: Any, index: Any) -> Any:
+    """Read the lanes from an index on, in a contiguous 16-bit array that is taken as flat."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments, _WORDS), align=2)
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def put(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write the lanes where `get` would read them."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments, _WORDS), 2)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def put_pixels(_: Any, array: Any, index: Any, red: Any, green: Any, blue: Any) -> Any:
+    """Clip three colours to 0..255, and write them interleaved into a flat array of bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Packing saturates to bytes, and takes eight from each of its two operands in turn.
+        first, second = (
+            _x86(builder, "packuswb", *arguments[i : i + 2], _BYTES.element) for i in (2, 3)
+        )
+        order = [i + i // 8 * 8 + color for i in range(LANES) for color in (0, 8, 2 * LANES + 8)]
+        for start, end in ((0, 2 * LANES), (2 * LANES, 3 * LANES)):
+            piece = _shuffle(builder, first, second, order[start:end])
+            place = arguments[0], builder.add(arguments[1], cgutils.intp_t(start))
+            builder.store(piece, _pointer(context, builder, signature, place, piece.type), 1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _lanes, _lanes, _lanes), generate
