@@ -15,12 +15,13 @@ import numpy as np
 from isp.errors import SettingError
 from isp.metadata import Box
 from isp.orientation import as_sensor
-from isp.pipeline import transfer
 from isp.pipeline.crew import Crew
 from isp.pipeline.driver import GUARD_ROWS, LINE_BYTES
-from isp.pipeline.fixed_point import ONE, in_fixed_point
+from isp.pipeline.fixed_point import in_fixed_point
+from isp.pipeline.loading import load
 from isp.pipeline.recycling import new_picture
 from isp.pipeline.steps import MARGIN, Barrier, Step, Work
+from isp.pipeline.storing import store
 from isp.threads import thread_count
 
 _BAND_PIXELS = 2_500_000
@@ -132,9 +133,7 @@ class Executor:
         run = self._runs[index]
         window = Box(run.window.top + first, run.window.left, *output.shape[1:])
         if run.barrier is None:
-            self._run_tiles(
-                run, transfer.load(self._source, 0, run.period, *self._affine), window, output
-            )
+            self._run_tiles(run, load(self._source, 0, run.period, *self._affine), window, output)
             return
         reach = run.halo + max(run.period) + 1
         wanted = max(0, window.top - reach), min(run.shape[0], window.top + window.rows + reach)
@@ -151,27 +150,26 @@ class Executor:
         started = time.perf_counter()
         result = run.barrier.apply(band, low, *wanted)
         self.timings[run.owner] += time.perf_counter() - started
-        load = result if isinstance(result, Step) else transfer.load(result, wanted[0], run.period)
-        self._run_tiles(run, load, window, output)
+        fill = result if isinstance(result, Step) else load(result, wanted[0], run.period)
+        self._run_tiles(run, fill, window, output)
 
-    def _run_tiles(self, run: _Run, load: Step, window: Box, output: np.ndarray) -> None:
+    def _run_tiles(self, run: _Run, fill: Step, window: Box, output: np.ndarray) -> None:
         halo = run.halo
         top, left = window.top & ~1, window.left & ~1
         bottom, right = window.top + window.rows, window.left + window.columns
-        owners, steps = zip((run.owner, load), *run.steps, strict=True)
-        whole = len(self._runs) == 1 and output.dtype == np.uint8
-        twins = in_fixed_point(steps) if whole else None
+        height, width = self._tile_size(halo, bottom - top, right - left)
+        owners, steps = zip((run.owner, fill), *run.steps, strict=True)
+        twins = in_fixed_point(steps) if len(self._runs) == 1 and output.dtype == np.uint8 else None
         dtype = _FIXED if twins else _FLOAT
-        height, width = self._tile_size(halo, bottom - top, right - left, dtype)
-        store = transfer.store(output, window, halo, width, ONE if twins else 1)
+        last = store(output, window, halo, width, fixed=bool(twins))
         geometry = (*run.shape, top, left, bottom, right, height, width, halo, dtype.itemsize)
         pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo, dtype)
         threads = thread_count(self._schedule.threads)
-        seconds = Crew.own().run([*(twins or steps), store], geometry, pixels, dtype, threads)
-        for owner, share in zip((*owners, "output"), seconds, strict=True):
+        seconds = Crew.own().run([*(twins or steps), *last], geometry, pixels, dtype, threads)
+        for owner, share in zip(owners + ("output",) * len(last), seconds, strict=True):
             self.timings[owner] += share
 
-    def _tile_size(self, halo: int, rows: int, columns: int, dtype: np.dtype) -> tuple[int, int]:
+    def _tile_size(self, halo: int, rows: int, columns: int) -> tuple[int, int]:
         # A wider halo makes larger tiles worth their cache misses.
         height = self._schedule.strip_rows or _equal_parts(rows, min(max(112, 8 * halo), 320))
         width = self._schedule.strip_columns or 64 * min(max(6, halo // 4), 10) - 2 * min(halo, 96)

@@ -73,17 +73,17 @@ def _halves(builder: Any, vector: Any) -> list[Any]:
     return [_shuffle(builder, vector, vector, range(i, i + LANES // 2)) for i in (0, LANES // 2)]
 
 
-def _operator(symbol: Any, emit: Callable[..., Any], result: _Vector = _lanes) -> None:
-    operands = [(_lanes, _lanes), (_lanes, types.Integer), (types.Integer, _lanes)]
-
+def _operator(
+    symbol: Any, emit: Callable[..., Any], operand: _Vector = _lanes, result: _Vector = _lanes
+) -> None:
     @type_callable(symbol)
     def _(_: Any) -> Any:
-        return lambda first, second: result if _lanes in (first, second) else None
+        return lambda first, second: result if operand in (first, second) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return emit(builder, *(_as_lanes(builder, argument) for argument in arguments))
 
-    for pair in operands:
+    for pair in ((operand, operand), (operand, types.Integer), (types.Integer, operand)):
         lower_builtin(symbol, *pair)(generate)
 
 
@@ -94,7 +94,8 @@ _operator(max, _generic("smax"))
 _operator(operator.mul, ir.IRBuilder.mul)
 _operator(operator.lshift, ir.IRBuilder.shl)
 _operator(operator.rshift, ir.IRBuilder.ashr)
-_operator(operator.lt, lambda builder, *values: builder.icmp_signed("<", *values), _mask)
+_operator(operator.lt, lambda builder, *values: builder.icmp_signed("<", *values), result=_mask)
+_operator(operator.or_, ir.IRBuilder.or_, _mask, _mask)
 
 
 def _function(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
@@ -178,9 +179,13 @@ def alternate(_: Any, parity: Any) -> Any:
 
 
 @intrinsic
-def as_bits(_: Any, mask: Any) -> Any:
-    """Return a mask as a number, with the first lane in its lowest bit."""
-    return _function(types.uint32, lambda b, flags: b.bitcast(flags, ir.IntType(LANES)), mask)
+def any_lane(_: Any, mask: Any) -> Any:
+    """Tell whether a mask has any lane."""
+
+    def emit(builder: Any, flags: Any) -> Any:
+        return cgutils.is_not_null(builder, builder.bitcast(flags, ir.IntType(LANES)))
+
+    return _function(types.boolean, emit, mask)
 
 
 def _look_up(builder: Any, first: Any, second: Any, index: Any) -> Any:
@@ -188,7 +193,7 @@ def _look_up(builder: Any, first: Any, second: Any, index: Any) -> Any:
         return _call(builder, "llvm.x86.avx512.vpermi2var.hi.512", first, index, second)
     # AVX2 picks from only 16 bytes, and gives 0 for a negative index. So each quarter of the table
     # holds its difference from the one before, and those that an index reaches add up to its entry.
-    places = builder.trunc(index, _BYTES)
+    places = _call(builder, "llvm.x86.avx2.packuswb", *_halves(builder, index), result=_BYTES)
     both = ir.VectorType(_BYTES.element, 2 * LANES)
     table = builder.bitcast(first, both), builder.bitcast(second, both)
     picked = []
@@ -200,8 +205,10 @@ def _look_up(builder: Any, first: Any, second: Any, index: Any) -> Any:
             change = _call(builder, "llvm.x86.avx2.pshuf.b", builder.sub(quarter, before), within)
             total, before = builder.add(total, change), quarter
         picked.append(total)
-    order = [lane + LANES * byte for lane in range(LANES) for byte in (0, 1)]
-    return builder.bitcast(_shuffle(builder, *picked, order), _WORDS)
+    # Packing took eight lanes from each half in turn.
+    packed = [lane + half for half in (0, 8) for lane in (*range(8), *range(16, 24))]
+    order = [lane + LANES * byte for lane in packed for byte in (0, 1)]
+    return builder.bitcast(_shuffle(builder, picked[0], picked[1], order), _WORDS)
 
 
 @intrinsic
@@ -245,9 +252,9 @@ def put_pixels(_: Any, array: Any, index: Any, red: Any, green: Any, blue: Any) 
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # Packing saturates to bytes, and takes eight from each of its two operands in turn.
-        first, second = (
-            _x86(builder, "packuswb", *arguments[i : i + 2], _BYTES.element) for i in (2, 3)
-        )
+        red, green, blue = arguments[2:]
+        first = _x86(builder, "packuswb", red, green, _BYTES.element)
+        second = _x86(builder, "packuswb", green, blue, _BYTES.element)
         order = [i + i // 8 * 8 + color for i in range(LANES) for color in (0, 8, 2 * LANES + 8)]
         for start, end in ((0, 2 * LANES), (2 * LANES, 3 * LANES)):
             piece = _shuffle(builder, first, second, order[start:end])

@@ -1,19 +1,18 @@
 """Noise reduction on the mosaic, where the noise is still white and its size is known."""
 
 from functools import cache
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from isp.cfa import Cfa
 from isp.metadata import NoiseProfile
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.context import noise_terms
-from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, get, min_unsigned, part, plus, put, size, where
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real, ring
+from isp.pipeline.steps import clamp, real
+from isp.stages._range_filter import range_filter
 
 _PATCH_RADIUS = 2
 _LEAST_VARIANCE = 1e-12
@@ -53,7 +52,7 @@ class Denoise(Stage):
         shot, read = (self.strength**2 * sum(terms) / len(terms) for terms in noise_terms(context))
         noise = (context.planes, shot, max(read, _LEAST_VARIANCE))
         if self.method != "nonlocal":
-            function = _range_filter if self.method == "range" else _weighted_median
+            function = range_filter if self.method == "range" else _weighted_median
             return [Step(function, (*noise, *cfa.period), halo=max(cfa.period), scratch=1)]
         radius = max(self.radius, *cfa.period)
         offsets = _like_offsets(cfa, radius)
@@ -78,74 +77,6 @@ def _like_offsets(cfa: Cfa, radius: int) -> np.ndarray:
         and cfa.shifted(down, across) == cfa
     ]
     return np.array([shifts], np.int64)
-
-
-@kernel(distinct=True)
-def _range_filter(tile: Tile) -> None:
-    """Average three of a colour down, then across, leaving out neighbours beyond the noise."""
-    # Two pixels differ by √2 σ, and 2.5 times that is still noise.
-    shot, read = real(12.5) * tile.values[1], real(12.5) * tile.values[2]
-    stride, down, across = tile.stride, int(tile.values[3]) * tile.stride, int(tile.values[4])
-    line, margin = tile.scratch[0], ring(0, stride)
-    for plane in range(int(tile.values[0])):
-        source, target = tile.source[plane], tile.target[plane]
-        for row in range(tile.first_row, tile.end_row):
-            for x in range(stride):
-                line[at(margin + x)] = _near_mean(source, row * stride + x, down, shot, read)
-            for x in range(stride):
-                target[at(row * stride + x)] = _near_mean(line, margin + x, across, shot, read)
-
-
-@inline
-def _near_mean(values: np.ndarray, i: int, step: int, shot: float, read: float) -> float:
-    value = values[at(i)]
-    before, beyond = values[at(i - step)] - value, values[at(i + step)] - value
-    # The noise is taken at each pair's mean. At the pixel's own value, the picture would darken.
-    limit, half = shot * value + read, real(0.5) * shot
-    change = before if before * (before - half) < limit else real(0)
-    return value + real(0.32) * (change + beyond if beyond * (beyond - half) < limit else change)
-
-
-@twin_of(_range_filter)
-def _range_twin(step: Step) -> Twin | None:
-    _, shot, read, down, across = step.values
-    shot, read = 12.5 * shot * ONE / 2, 12.5 * read * ONE**2
-    # Changes are squared on a scale at which the largest that can be noise, at white, just fits.
-    largest = int((shot * WHOLE + read) ** 0.5) + 1
-    zoom = (WHOLE - 1) // largest
-    values = (down, across, largest, zoom, word(shot * zoom**2), word(read * zoom**2 / WHOLE))
-    fixed = Step(_range_filter_fixed, values, halo=step.halo, scratch=3)
-    return Twin(fixed, MOSAIC_LIMIT) if zoom else None
-
-
-@kernel(distinct=True)
-def _range_filter_fixed(tile: Tile) -> None:
-    """Test each pair once: what one of its pixels gains, the other loses."""
-    source, target, stride, values = tile.source[0], tile.target[0], tile.stride, tile.values
-    downward, line, sideways = tile.scratch[0], tile.scratch[1], tile.scratch[2]
-    down, across = int(values[0]), int(values[1])
-    noise = int(values[2]), int(values[3]), int(values[4]), int(values[5])
-    for row in range(tile.first_row - down, tile.end_row):
-        above, here, start = ring(row - down, stride), ring(row, stride), row * stride
-        for x in range(0, stride, LANES):
-            value = get(source, start + x)
-            flow = _flow(value, get(source, start + down * stride + x), noise)
-            put(downward, here + x, flow)
-            put(line, LANES + x, value + (flow - get(downward, above + x)))
-        for i in range(LANES, LANES + stride, LANES):
-            put(sideways, i, _flow(get(line, i), get(line, i + across), noise))
-        for x in range(0, stride, LANES):
-            flow = get(sideways, LANES + x) - get(sideways, LANES + x - across)
-            put(target, start + x, get(line, LANES + x) + flow)
-
-
-@inline
-def _flow(value: Any, neighbor: Any, noise: tuple[int, int, int, int]) -> Any:
-    largest, zoom, shot, read = noise
-    change = neighbor - value
-    distance = min_unsigned(size(change), largest) * zoom
-    is_noise = part(distance, distance) < part(plus(value, neighbor), shot) + read
-    return where(is_noise, part(change, int(0.32 * WHOLE)), 0)
 
 
 @kernel(distinct=True)

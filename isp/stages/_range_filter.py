@@ -1,0 +1,83 @@
+"""The cheapest denoiser: a mean of the neighbours that lie within the noise."""
+
+from typing import Any
+
+import numpy as np
+
+from isp.pipeline import Step, Tile, at, inline, kernel
+from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of, word
+from isp.pipeline.lanes import LANES, get, min_unsigned, part, plus, put, size, where
+from isp.pipeline.steps import real, ring
+
+# Two pixels differ by √2 σ, and 2.5 times that is still noise: this many variances.
+_VARIANCES = 12.5
+_NEIGHBOR_SHARE = 0.32
+
+
+@kernel(distinct=True)
+def range_filter(tile: Tile) -> None:
+    """Average three of a colour down, then across, leaving out neighbours beyond the noise."""
+    shot, read = real(_VARIANCES) * tile.values[1], real(_VARIANCES) * tile.values[2]
+    stride, down, across = tile.stride, int(tile.values[3]) * tile.stride, int(tile.values[4])
+    line, margin = tile.scratch[0], ring(0, stride)
+    for plane in range(int(tile.values[0])):
+        source, target = tile.source[plane], tile.target[plane]
+        for row in range(tile.first_row, tile.end_row):
+            for x in range(stride):
+                line[at(margin + x)] = _near_mean(source, row * stride + x, down, shot, read)
+            for x in range(stride):
+                target[at(row * stride + x)] = _near_mean(line, margin + x, across, shot, read)
+
+
+@inline
+def _near_mean(values: np.ndarray, i: int, step: int, shot: float, read: float) -> float:
+    value = values[at(i)]
+    before, beyond = values[at(i - step)] - value, values[at(i + step)] - value
+    # The noise is taken at each pair's mean. At the pixel's own value, the picture would darken.
+    limit, half = shot * value + read, real(0.5) * shot
+    change = before if before * (before - half) < limit else real(0)
+    return value + real(_NEIGHBOR_SHARE) * (
+        change + beyond if beyond * (beyond - half) < limit else change
+    )
+
+
+@twin_of(range_filter)
+def _range_twin(step: Step) -> Twin | None:
+    _, shot, read, down, across = step.values
+    shot, read = _VARIANCES * shot * ONE / 2, _VARIANCES * read * ONE**2
+    # Changes are squared on a scale at which the largest that can be noise, at white, just fits.
+    largest = int((shot * WHOLE + read) ** 0.5) + 1
+    zoom = (WHOLE - 1) // largest
+    values = (down, across, largest, zoom, word(shot * zoom**2), word(read * zoom**2 / WHOLE))
+    fixed = Step(_range_filter_fixed, values, halo=step.halo, scratch=3)
+    return Twin(fixed, MOSAIC_LIMIT) if zoom else None
+
+
+@kernel(distinct=True)
+def _range_filter_fixed(tile: Tile) -> None:
+    """Test each pair once: what one of its pixels gains, the other loses."""
+    source, target, stride, values = tile.source[0], tile.target[0], tile.stride, tile.values
+    downward, line, sideways = tile.scratch[0], tile.scratch[1], tile.scratch[2]
+    down, across = int(values[0]), int(values[1])
+    noise = int(values[2]), int(values[3]), int(values[4]), int(values[5])
+    for row in range(tile.first_row - down, tile.end_row):
+        above, here, start = ring(row - down, stride), ring(row, stride), row * stride
+        for x in range(0, stride, LANES):
+            value = get(source, start + x)
+            flow = _flow(value, get(source, start + down * stride + x), noise)
+            put(downward, here + x, flow)
+            put(line, LANES + x, value + (flow - get(downward, above + x)))
+        for i in range(LANES, LANES + stride, LANES):
+            put(sideways, i, _flow(get(line, i), get(line, i + across), noise))
+        for x in range(0, stride, LANES):
+            flow = get(sideways, LANES + x) - get(sideways, LANES + x - across)
+            put(target, start + x, get(line, LANES + x) + flow)
+
+
+@inline
+def _flow(value: Any, neighbor: Any, noise: tuple[int, int, int, int]) -> Any:
+    largest, zoom, shot, read = noise
+    change = neighbor - value
+    distance = min_unsigned(size(change), largest) * zoom
+    is_noise = part(distance, distance) < part(plus(value, neighbor), shot) + read
+    return where(is_noise, part(change, int(_NEIGHBOR_SHARE * WHOLE)), 0)
