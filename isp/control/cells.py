@@ -51,9 +51,3 @@ def black_by_color(frame: RawFrame) -> np.ndarray:
         return tile.mean(axis=(1, 2))
     colors = frame.cfa.color_map(tile.shape[1:]).ravel()
     return np.bincount(colors, tile.ravel()) / np.bincount(colors)
-
-
-def linearized(frame: RawFrame, counts: np.ndarray) -> np.ndarray:
-    """Send some of a frame's counts through its linearization table."""
-    assert frame.linearization is not None
-    return frame.linearization.take(counts.astype(np.intp), mode="clip").astype(np.float32)

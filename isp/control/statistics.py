@@ -6,10 +6,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.control.cells import black_by_color, cells_of, flat_counts, linearized
+from isp.control.cells import black_by_color, cells_of, flat_counts
 from isp.control.window import Window
 from isp.frame import RawFrame
 from isp.jit import kernel
+from isp.linearization import linear_counts
 from isp.metadata import ColorCalibration, GainMap
 
 ZONES = (36, 48)
@@ -81,7 +82,7 @@ def gather_statistics(frame: RawFrame) -> Statistics:
     if frame.linearization is not None:
         rows = (tops[..., None] + np.arange(cells.height)).ravel()
         columns = (lefts[..., None] + np.arange(cells.width)).ravel()
-        counts = linearized(frame, counts[np.ix_(rows, columns)])
+        counts = linear_counts(frame, counts[np.ix_(rows, columns)])
         tops = np.arange(tops.size).reshape(tops.shape) * cells.height
         lefts = np.arange(lefts.size).reshape(lefts.shape) * cells.width
     black = black_by_color(frame)

@@ -29,6 +29,7 @@ from isp.io._tags import (
     Tag,
 )
 from isp.io._tiff import Kind, Value, image_fields, tiff_parts
+from isp.linearization import linear_counts
 
 _STANDARD_A, _D65 = 17, 21
 _TUNGSTEN_KELVIN = ILLUMINANT_KELVIN[_STANDARD_A]
@@ -221,9 +222,7 @@ def _preview(frame: RawFrame) -> np.ndarray:
         (np.arange(0, length - size + 1, stride)[:, None] + np.arange(size)).ravel()
         for length, size, stride in zip(frame.shape, cell, step, strict=True)
     )
-    counts = frame.counts[np.ix_(rows, columns)]
-    if frame.linearization is not None:
-        counts = np.interp(counts, np.arange(len(frame.linearization)), frame.linearization)
+    counts = linear_counts(frame, frame.counts[np.ix_(rows, columns)])
     values = RawFrame(counts, frame.cfa, frame.black_level, frame.white_level).normalized()
     cells = values.reshape(-1, cell[0], len(columns) // cell[1], cell[1], *values.shape[2:])
     if frame.cfa.pattern:

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.linearization import linear_frame
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import clamp, real
@@ -29,9 +30,7 @@ class Linearize(Stage):
             curve = frame.linearization / frame.white_level
             steps.append(_curve_step(curve, frame.white_level, context))
             # Statistics are taken from the counts, so later stages need the linear ones.
-            codes = np.arange(curve.size)
-            linear = np.interp(frame.counts, codes, frame.linearization).astype(np.float32)
-            context.frame = frame.replace(counts=linear, linearization=None)
+            context.frame = linear_frame(frame)
         if self.polynomial:
             black = float(np.mean(frame.black_level)) / frame.white_level
             signal = (np.linspace(0, 1, _ENTRIES) - black) / (1 - black)

@@ -11,6 +11,7 @@ from isp.control.program import sensitivity
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
 from isp.jit import kernel
+from isp.linearization import linear_frame
 from isp.metadata import NoiseProfile
 from isp.pipeline.statistics import estimate_noise
 from isp.pipeline.steps import at, clamp, real
@@ -56,7 +57,7 @@ class TemporalDenoiser:
             raise InputError(f"temporal denoising takes a RawFrame, not {type(frame).__name__}")
         if self._least_weight == 1:
             return frame
-        frame = _linear(frame)
+        frame = linear_frame(frame)
         noise = frame.noise or estimate_noise(frame)
         counts = frame.counts.reshape(frame.shape[0], -1).view()
         counts.flags.writeable = False
@@ -105,19 +106,6 @@ class TemporalDenoiser:
             self._variance = np.full([-(-length // _CELL) for length in shape], 1e9, np.float32)
         self._layout, self._sensitivity, self._noise = layout, now, (shot, read)
         return scale
-
-
-def _linear(frame: RawFrame) -> RawFrame:
-    table = frame.linearization
-    if table is None:
-        return frame
-    parts = {name: getattr(frame, name) for name in ("counts", "masked_rows", "masked_columns")}
-    linear = {
-        name: np.interp(codes, np.arange(table.size), table).astype(np.float32)
-        for name, codes in parts.items()
-        if codes is not None
-    }
-    return frame.replace(**linear, linearization=None)
 
 
 def _around(cells: np.ndarray, combine: np.ufunc) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 
 from isp.cfa import Cfa
 from isp.color import LUMA_BT601
-from isp.control.cells import black_by_color, cells_of, flat_counts, linearized
+from isp.control.cells import black_by_color, cells_of, flat_counts
 from isp.control.window import Window
 from isp.frame import RawFrame
 from isp.jit import kernel
+from isp.linearization import linear_counts
 
 Channel = Literal["luminance", "green"]
 _LEAST_CELLS = 16
@@ -27,7 +28,7 @@ def focus_plane(frame: RawFrame, window: Window, channel: Channel = "luminance")
     top, left = top * cells.height, left * cells.width
     if frame.linearization is not None:
         cut = counts[top : top + rows * cells.height, left : left + columns * cells.width]
-        counts, top, left = linearized(frame, cut), 0, 0
+        counts, top, left = linear_counts(frame, cut), 0, 0
     black = black_by_color(frame)[cells.colors]
     weights = _weights(frame.cfa, channel) / (frame.white_level - black)
     plane = np.full((rows, columns), -weights @ black, np.float32)

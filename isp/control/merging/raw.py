@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from isp.control.cells import cells_of, linearized
+from isp.control.cells import cells_of
 from isp.control.merging.align import align
 from isp.control.program import sensitivity
 from isp.control.statistics import CLIPPED_LEVEL
 from isp.errors import InputError
 from isp.frame import RawFrame
+from isp.linearization import linear_frame
 from isp.metadata import NoiseProfile
 
 _NEIGHBORHOOD = 5
@@ -58,8 +59,7 @@ def _check(frames: Sequence[RawFrame]) -> None:
 
 
 def _layer(frame: RawFrame, scale: float) -> _Layer:
-    if frame.linearization is not None:
-        frame = frame.replace(counts=linearized(frame, frame.counts), linearization=None)
+    frame = linear_frame(frame)
     height, width = cells_of(frame.cfa)[:2]
     values = frame.normalized().reshape(frame.shape[0], -1) * np.float32(scale)
     values = np.pad(values, [(0, -len(values) % height), (0, -values.shape[1] % width)], "edge")

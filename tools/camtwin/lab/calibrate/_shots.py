@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from camtwin.lab.measure._linear import linear_counts
 from isp.errors import InputError
 from isp.files import PathLike, files_in
 from isp.frame import RawFrame
 from isp.io import PICTURE_SUFFIXES, RAW_SUFFIXES, DumpLayout, read_raw
+from isp.linearization import linear_frame
 
 Shots = PathLike | RawFrame | Iterable[PathLike | RawFrame]
 _SMALLEST_REPEATS = 16
@@ -61,8 +61,7 @@ class Session:
         for number, shot in enumerate(shots, 1):
             name = f"{kind} {number}" if isinstance(shot, RawFrame) else str(shot)
             frame = shot if isinstance(shot, RawFrame) else self._open(shot)
-            if frame.linearization is not None:
-                frame = frame.replace(counts=linear_counts(frame), linearization=None)
+            frame = linear_frame(frame)
             self.firsts.setdefault(kind, frame)
             self._first_name = self._first_name or name
             self._check(frame, name, any_gain=kind == "chart")

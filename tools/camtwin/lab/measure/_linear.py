@@ -10,21 +10,14 @@ from numpy.typing import ArrayLike
 from camtwin.lab.measure._pictures import unit_picture
 from isp.cfa import Cfa
 from isp.color import LUMA_BT709, srgb_decode
-from isp.control.cells import linearized
 from isp.errors import SettingError, unknown_name
 from isp.frame import RawFrame
+from isp.linearization import linear_frame
 from isp.metadata import Box
 from isp.orientation import upright
 
 Encoding = Literal["linear", "srgb"]
 Source = ArrayLike | RawFrame
-
-
-def linear_counts(frame: RawFrame) -> np.ndarray:
-    """Return a frame's counts as float32 DN, after its linearisation table if it has one."""
-    if frame.linearization is None:
-        return frame.counts.astype(np.float32)
-    return linearized(frame, frame.counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +50,7 @@ class Linear:
     @classmethod
     def _of_frame(cls, frame: RawFrame) -> Self:
         is_unsigned = frame.counts.min() >= 0
-        if frame.linearization is not None:
-            frame = frame.replace(counts=linear_counts(frame), linearization=None)
+        frame = linear_frame(frame)
         white, blacks = frame.white_level, np.asarray(frame.black_level)
         clip = (min(frame.clip_level or white, white) - blacks.max()) / (white - blacks.max())
         floor = -blacks.min() / (white - blacks.min()) if is_unsigned else -math.inf
