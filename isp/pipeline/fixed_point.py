@@ -32,8 +32,9 @@ WHOLE = 2**15
 UNIT_GAIN = 2**12
 MAX_GAIN = 8
 MOSAIC_LIMIT = 1.499
-# A curve has pieces of one length on a scale that stretches the values under `_SHADOWS` 17 times.
-_PIECES, _PIECE, _SHADOWS = 2 * LANES, 512, 1007
+# A curve has pieces of one length on a scale that stretches the values under `_SHADOWS` 13 times.
+# The stretch ends where a piece does.
+_PIECES, _PIECE, _SHADOWS = 2 * LANES, 512, 1280
 
 
 class Twin(NamedTuple):
@@ -41,7 +42,7 @@ class Twin(NamedTuple):
 
     step: Step
     takes: float = inf
-    """The brightest input that it gets right; any, if a saturated one gives the same result."""
+    """The brightest input that it gets right. Past 2, values have saturated."""
     gain: float = 1.0
     ceiling: float = inf
 
@@ -104,16 +105,16 @@ def amplified(value: Any, gain: Any, limit: float) -> Any:
 def curve_table(curve: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """Fit the straight pieces with which `on_curve` maps 0..1 to a function's integers."""
     corners = np.array([0, _SHADOWS, 2 * ONE])
-    stretched = corners + 16 * np.minimum(corners, _SHADOWS)
+    stretched = corners + 12 * np.minimum(corners, _SHADOWS)
     # The first piece is centred on 0, so only its upper half is used.
     knots = np.maximum(np.arange(_PIECES + 1) - 0.5, 0) * _PIECE
     ends, middles = (
         curve(np.interp(places, stretched, corners) / ONE)
         for places in (knots, (knots[:-1] + knots[1:]) / 2)
     )
-    # Moving the inner knots by half their pieces' sag halves the error.
+    # Moving the inner knots by half the larger sag beside them halves the error.
     sags = middles - (ends[:-1] + ends[1:]) / 2
-    ends[1:-1] += (sags[:-1] + sags[1:]) / 4
+    ends[1:-1] += np.where(abs(sags[:-1]) > abs(sags[1:]), sags[:-1], sags[1:]) / 2
     ends[0] -= ends[1] - ends[0]
     pieces = np.array([[ends[:-1] + ends[1:], np.diff(ends)]]) / 2
     return np.rint(pieces).clip(-WHOLE, WHOLE - 1).astype(np.int16)
@@ -129,7 +130,7 @@ def read_curve(table: np.ndarray) -> tuple[Any, Any, Any, Any]:
 def on_curve(value: Any, curve: tuple[Any, Any, Any, Any]) -> Any:
     """Clip to 0..1, and evaluate what `read_curve` gave."""
     value = clamp(value, 0, ONE)
-    place = value + (min(value, _SHADOWS) << 4)
+    place = value + min(value, _SHADOWS) * 12
     piece = part(place, WHOLE // _PIECE)
     # The bits that are left after the shift are the signed distance from the piece's middle.
     rise = part(place << 7, look_up(curve[2], curve[3], piece))

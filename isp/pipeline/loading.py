@@ -60,7 +60,9 @@ def _load_twin(step: Step) -> Twin | None:
         return None
     highest = min(base + min((WHOLE - 1) // factor, MOSAIC_LIMIT * ONE // gain), WHOLE - 1)
     values = (shift, highest, base, factor, (black - base) * factor, WHOLE * gain / factor)
-    return Twin(Step(_load_fixed, [word(value) for value in values], step.table, in_place=True))
+    fixed = Step(_load_fixed, [word(value) for value in values], step.table, in_place=True)
+    # Counts can lie above white, and saturate here. That is right only if a later step clips them.
+    return Twin(fixed, gain=1.1)
 
 
 @kernel(distinct=True)

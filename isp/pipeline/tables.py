@@ -4,7 +4,6 @@ Every table spans the frame's columns and `MARGIN` more on each side, so that a 
 entry for column `x` of its tile at `MARGIN + tile.left + x`, without a test or a remainder.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +24,8 @@ from isp.pipeline.lanes import LANES, alternate, get, plus, put, where
 from isp.pipeline.steps import MARGIN, Step, Tile, at, clamp, mirror, real
 
 NO_CEILING = 1e30
+# In fixed point, more would show the rounding of the counts.
+_MOST_GAIN_IN_ALL = 24
 
 
 def mirrored_indices(size: int, period: int) -> np.ndarray:
@@ -118,7 +119,8 @@ def _scale_twin(step: Step) -> Twin | None:
     shifts = [word(ONE * offset / gain) for gain, offset in zip(gains, offsets, strict=True)]
     values = (limit, planes, rows, columns, *[word(UNIT_GAIN * gain) for gain in gains], *shifts)
     fixed = Step(_scale_pairs_fixed, values, in_place=True)
-    return Twin(fixed, 2.0 if min(gains) < 0.999 else math.inf, max(gains) + max(offsets), ceiling)
+    takes = 2.0 if min(gains) < 0.999 else _MOST_GAIN_IN_ALL / max(gains)
+    return Twin(fixed, takes, max(gains) + max(offsets), ceiling)
 
 
 @kernel(distinct=True)

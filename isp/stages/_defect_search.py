@@ -119,7 +119,12 @@ def _suspects(image: np.ndarray, i: int, search: tuple[int, int, int, int]) -> A
     above = minus(value - high, part(high, contrast))
     below = minus(low - value, part(value, contrast))
     is_apart = least + part(high - low, 3 * WHOLE // 4) < max(above, below)
-    return is_apart | (size(value) < (low - least) >> _DEAD_BITS)
+    return is_apart | _is_dead(value, low - least)
+
+
+@inline
+def _is_dead(value: Any, around: Any) -> Any:
+    return size(value) < (around + (_DEAD - 1)) >> _DEAD_BITS
 
 
 @inline
@@ -140,7 +145,7 @@ def _examined_fixed(image: np.ndarray, i: int, stride: int, down: int, across: i
     west, east = get(image, i - 1), get(image, i + 1)
     north, south = get(image, i - stride), get(image, i + stride)
     beside = min(min(west, east), min(north, south))
-    is_dead = size(value) < min(lowest, beside) >> _DEAD_BITS
+    is_dead = _is_dead(value, min(lowest, beside))
     is_apart = part(highest - lowest, 3 * WHOLE // 4) < max(value - highest, lowest - value)
     is_apart = is_apart | (high - low - 1 < max(value - high, low - value) >> 2)
     lift = plus(

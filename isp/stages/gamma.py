@@ -30,7 +30,7 @@ class Gamma(Stage):
     power: float = Field(default=2.2, ge=0.2, le=5)
     """The display gamma of the `power` curve."""
     fast: bool = False
-    """Use a ratio of cubics for sRGB and BT.709, exact to a quarter of an 8-bit step."""
+    """Approximate sRGB and BT.709, to a quarter of an 8-bit step."""
 
     def plan(self, context: Context) -> list[Step]:
         return [curve_step(self.curve, self.power, fast=self.fast)]
@@ -42,12 +42,10 @@ def curve_step(curve: Curve, power: float, *, fast: bool) -> Step:
     if curve not in _STANDARDS:
         shape = (1.0, 2.0, 0.0, 1.0) if curve == "linear" else (0.0, 1e-30, 0.0, 1 / power)
         return Step(_encode, shape, in_place=True)
-    slope, knee, offset, exponent = _STANDARDS[curve]
+    shape = _STANDARDS[curve]
     if not fast:
-        return Step(_encode, (slope, knee, offset, exponent), in_place=True)
-    return Step(
-        _encode_quickly, (slope, knee, *_cubic_ratio(knee, offset, exponent)), in_place=True
-    )
+        return Step(_encode, shape, in_place=True)
+    return Step(_encode_quickly, (*shape, *_cubic_ratio(*shape[1:]).tolist()), in_place=True)
 
 
 def _cubic_ratio(knee: float, offset: float, exponent: float) -> np.ndarray:
@@ -82,8 +80,8 @@ def _encode(tile: Tile) -> None:
 def _encode_quickly(tile: Tile) -> None:
     planes, values = tile.source, tile.values
     slope, knee = values[0], values[1]
-    a, b, c, d = values[2], values[3], values[4], values[5]
-    e, f, g = values[6], values[7], values[8]
+    a, b, c, d = values[4], values[5], values[6], values[7]
+    e, f, g = values[8], values[9], values[10]
     for plane in range(3):
         for i in range(tile.start, tile.stop):
             x = clamp(planes[plane, at(i)], real(0), real(1))
@@ -93,10 +91,10 @@ def _encode_quickly(tile: Tile) -> None:
 
 @twin_of(_encode_quickly)
 def _encode_twin(step: Step) -> Twin:
-    slope, knee, *terms = step.values
+    slope, knee, offset, exponent = step.values[:4]
 
     def encoded(x: np.ndarray) -> np.ndarray:
-        curved = np.polyval(terms[:4], x) / np.polyval([1, *terms[4:]], x)
+        curved = (1 + offset) * x**exponent - offset
         return ONE * np.where(x < knee, slope * x, curved)
 
     return Twin(Step(_encode_fixed, table=curve_table(encoded), in_place=True), ceiling=1.0)

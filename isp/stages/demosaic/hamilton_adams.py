@@ -126,7 +126,7 @@ def _hamilton_adams_fixed(tile: Tile) -> None:
             down, rough_down = _estimate(color, *column)
             one = where(less_unsigned(rough_across, rough_down), across, down)
             other = where(less_unsigned(rough_down, rough_across), down, across)
-            put(differences, j, part(one + (minus(other, one) >> 1), WHOLE // 2))
+            put(differences, j, part((one >> 1) + (other >> 1), WHOLE // 2))
         for x in range(0, stride if pair >= first else 0, LANES):
             own, i = get(differences, here + x), 2 * pair * stride + x
             between = mean(get(differences, here + x - 1), get(differences, here + x + 1))
@@ -147,7 +147,10 @@ def _hamilton_adams_fixed(tile: Tile) -> None:
 
 @inline
 def _estimate(color: Any, far: Any, near: Any, other_near: Any, other_far: Any) -> tuple[Any, Any]:
-    """Return twice green minus a site's colour, and the roughness, along one direction."""
+    """Return twice green minus a site's colour, and the roughness, along one direction.
+
+    Two colours can lie no more than 1 apart, which only noise under black beside white exceeds.
+    """
     bend = plus(color - far, color - other_far)
     difference = plus(plus(near - color, other_near - color), bend >> 1)
     return difference, size(near - other_near) + size(bend)
