@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
 
 from isp.color import correlated_kelvin
 from isp.errors import SettingError
@@ -127,6 +126,9 @@ class Truth:
         radius = float(np.clip(blur_m * (moment.dioptres - dioptres) / (2 * pitch_m), -rows, rows))
         psf = defocus_psf(radius, Pupil(lens.blades, lens.blade_degrees))
         if self._layers:
+            # Importing this takes a sixth of a whole `shoot`, which never gets here.
+            from scipy import signal
+
             layer = self._layers[self._surfaces[1][row, column]]
             track = self._setup.track(layer, moment, self._middle_row, 1 / factor)
             psf = signal.fftconvolve(psf, motion_psf(track))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, at, inline, kernel, real
+from isp.pipeline.fixed_point import Twin, mean, twin_of
+from isp.pipeline.lanes import LANES, alternate, get, put, where
+from isp.pipeline.steps import Step, Tile, at, inline, kernel, real, ring
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_site, row_layout
 
 
@@ -75,6 +77,33 @@ def _bilinear(tile: Tile) -> None:
 def _squared_spline(near: float, middle: float, far: float) -> float:
     """Weigh a 4×4 by (-1, 9, 9, -1) / 16 each way, from the sums of its three kinds of pixel."""
     return real(81 / 256) * near - real(9 / 256) * middle + real(1 / 256) * far
+
+
+@twin_of(_bilinear)
+def _bilinear_twin(step: Step) -> Twin:
+    """Without this, a governor that falls back on bilinear would slow every other stage."""
+    return Twin(Step(_bilinear_fixed, step.values, halo=step.halo, scratch=1), 1.01)
+
+
+@kernel(distinct=True)
+def _bilinear_fixed(tile: Tile) -> None:
+    mosaic, means, stride = tile.source[0], tile.scratch[0], tile.stride
+    for row in range(tile.first_row - 2, tile.end_row):
+        above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
+        red_row, parity = row_layout(tile, row)
+        own, other = tile.target[0 if red_row else 2], tile.target[2 if red_row else 0]
+        green, sites = tile.target[1], alternate(parity)
+        for x in range(0, stride, LANES):
+            i = (row + 1) * stride + x
+            put(means, below + x, mean(get(mosaic, i - 1), get(mosaic, i + 1)))
+        for x in range(0, stride if row >= tile.first_row else 0, LANES):
+            i = row * stride + x
+            value, across = get(mosaic, i), get(means, here + x)
+            down = mean(get(mosaic, i - stride), get(mosaic, i + stride))
+            diagonal = mean(get(means, above + x), get(means, below + x))
+            put(own, i, where(sites, value, across))
+            put(green, i, where(sites, mean(across, down), value))
+            put(other, i, where(sites, diagonal, down))
 
 
 @kernel(distinct=True)

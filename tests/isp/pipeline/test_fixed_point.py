@@ -24,6 +24,7 @@ from isp.pipeline.context import Context
 from isp.pipeline.crew import Crew
 from isp.pipeline.fixed_point import ONE, in_fixed_point
 from isp.pipeline.lanes import instruction_set
+from isp.pipeline.variants import ladder
 
 pytestmark = [
     pytest.mark.kernels,
@@ -76,9 +77,11 @@ def noisy_mosaic(shot, read):
     return random.normal(scene, np.sqrt(shot * scene + read))[None].clip(-0.5, 1.49)
 
 
+@pytest.mark.parametrize("method", ["realtime", "bilinear"])
 @pytest.mark.parametrize("cfa", BAYER_ORDERS)
-def test_demosaicing_takes_the_same_decisions_without_overflow(cfa):
-    exact, fixed = both_ways("demosaic", hard_values(1, 0, 1 - 1 / ONE), cfa=cfa)
+def test_demosaicing_takes_the_same_decisions_without_overflow(method, cfa):
+    values = hard_values(1, 0, 1 - 1 / ONE)
+    exact, fixed = both_ways("demosaic", values, {"demosaic.method": method}, cfa)
     assert np.abs(exact.clip(-32768, 32767) - fixed).max() <= 2.5
 
 
@@ -230,6 +233,13 @@ def test_fixed_point_is_taken_only_where_it_is_right(changes, metadata, fixed):
     assert develop(REALTIME.updated(changes), smooth_frame(0, **metadata))[1] == fixed
 
 
+def test_no_variant_that_a_governor_may_choose_falls_back_to_float():
+    for stage in REALTIME.stages:
+        for variant in ladder(stage):
+            changes = {f"{stage.name}.{key}": value for key, value in variant.settings.items()}
+            assert develop(REALTIME.updated(changes), smooth_frame(0))[1], changes
+
+
 @pytest.mark.parametrize("preset", ["neutral", "photo", "best"])
 def test_the_other_presets_stay_in_float(preset):
     assert not develop(Pipeline.preset(preset), smooth_frame(0))[1]
@@ -253,25 +263,27 @@ def test_a_photograph_comes_out_as_near_to_the_truth_as_in_float(electrons):
     columns=st.integers(1, 150),
     cfa=st.sampled_from(BAYER_ORDERS),
     orientation=st.integers(1, 8),
+    method=st.sampled_from(["realtime", "bilinear"]),
     strip_rows=st.integers(1, 40),
     strip_columns=st.integers(1, 80),
     threads=st.integers(1, 4),
 )
 @settings(max_examples=150)
 def test_the_picture_depends_on_neither_the_tiles_nor_what_their_memory_held(
-    rows, columns, cfa, orientation, **schedule
+    rows, columns, cfa, orientation, method, **schedule
 ):
     random = np.random.default_rng(rows * columns)
     counts = random.poisson(64 + 1100 * random.uniform(0, 1, (rows, 1)) ** 3, (rows, columns))
     counts[random.random(counts.shape) < 0.01] = 65535
     known = {"white_balance": (2, 1, 1.5), "noise": NoiseProfile((1e-3,) * 3, (1e-6,) * 3)}
     frame = RawFrame(counts, cfa, 64, 1023, gain_maps=shading(2), orientation=orientation, **known)
-    whole, fixed = develop(REALTIME, frame, threads=1, strip_rows=rows, strip_columns=columns)
+    pipeline = REALTIME.updated({"demosaic.method": method})
+    whole, fixed = develop(pipeline, frame, threads=1, strip_rows=rows, strip_columns=columns)
     for buffer in Crew.own()._buffers.values():
         buffer.view(np.uint16)[:] = random.integers(0, 65536, 2 * buffer.size)
     # A map with as many nodes as the frame has pixels is a flat field, which has no twin.
     assert fixed or (rows, columns) == (2, 2)
-    np.testing.assert_array_equal(develop(REALTIME, frame, **schedule)[0], whole)
+    np.testing.assert_array_equal(develop(pipeline, frame, **schedule)[0], whole)
 
 
 @pytest.mark.skipif(instruction_set() != "avx512", reason="the other tests ran on AVX2")
