@@ -15,7 +15,9 @@ from isp.jit import kernel
 from isp.metadata import Warp
 from isp.threads import run_workers
 
-_SIZES = {"1080p": ((1080, 1920), 15), "24 MP": ((4000, 6000), 2)}
+# Each size's rounds and calls a round. The rounds must outlast a busy spell of a shared host.
+_SIZES = {"1080p": ((1080, 1920), 31, 15), "24 MP": ((4000, 6000), 15, 2)}
+_ESTIMATING = "realtime, estimating noise and white balance"
 
 
 @kernel
@@ -37,12 +39,14 @@ def _shared_arithmetic(rounds: int, threads: int) -> None:
 def run() -> Iterator[Figure]:
     """Race on one frame at each size."""
     realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
-    for size, (shape, burst) in _SIZES.items():
+    for size, (shape, rounds, burst) in _SIZES.items():
         frame = busy_frame(*shape)
         bare = isp.RawFrame(frame.counts, frame.cfa, frame.black_level, frame.white_level)
         quick: dict[str, Callable[[], object]] = {
             "realtime": partial(realtime.process, frame),
-            "realtime, estimating noise and white balance": partial(realtime.process, bare),
+            _ESTIMATING: partial(realtime.process, bare),
+            "realtime, turned upright": partial(realtime.process, frame.replace(orientation=6)),
+            "realtime in float, to 16 bits": partial(realtime.process, frame, dtype="uint16"),
             "realtime, one thread": partial(realtime.process, frame, threads=1),
             "OpenCV chain": OpenCvChain(frame),
             "arithmetic, one thread": partial(_shared_arithmetic, frame.counts.size // 600, 1),
@@ -56,14 +60,17 @@ def run() -> Iterator[Figure]:
                 "photo, correcting distortion": partial(photo.process, warped),
                 "best": partial(best.process, frame),
                 "LibRaw AHD": partial(raw.postprocess, no_auto_bright=True),
+                "realtime, one call with cold caches": partial(realtime.process, frame),
             }
-            seconds = race(quick, 9, burst) | race(slow, 5)
+            seconds = race(quick, rounds, burst) | race(slow, 5)
         for name, value in seconds.items():
             yield Figure(f"{size}: {name}", 1000 * value, "ms")
         large = size == "24 MP"
         for name, peer, least in (
             ("realtime", "OpenCV chain", 2.5),
             ("realtime", "LibRaw AHD", 25),
+            (_ESTIMATING, "OpenCV chain", 2.5),
+            (_ESTIMATING, "LibRaw AHD", 25),
             ("realtime", "realtime, one thread", 1.7),
             ("arithmetic, two threads", "arithmetic, one thread", None),
             ("photo", "LibRaw AHD", 3 if large else None),
