@@ -1,6 +1,7 @@
 """Resizing, and making pixels square."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -68,6 +69,7 @@ class Scale(Stage):
         return [Barrier(apply, (3, *shape), source_rows)]
 
 
+@lru_cache(maxsize=4)
 def _taps(old: int, new: int, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the (new, taps) source indices and weights along one axis."""
     centers = (np.arange(new)[:, None] + 0.5) * old / new - 0.5
@@ -95,17 +97,20 @@ def _resample(
     first: int,
     end: int,
 ) -> None:
-    line = np.empty(source.shape[2], np.float32)
-    for plane in range(3):
-        for y in range(first, end):
-            for x in range(line.size):
-                line[x] = 0
+    lines = np.empty((3, source.shape[2]), np.float32)
+    for y in range(first, end):
+        lines.fill(0)
+        for plane in range(3):
             for tap in range(rows.shape[1]):
                 row, weight = source[plane, rows[y, tap]], row_weights[y, tap]
-                for x in range(line.size):
-                    line[x] += weight * row[x]
-            for x in range(result.shape[2]):
-                total = real(0)
-                for tap in range(columns.shape[1]):
-                    total += column_weights[x, tap] * line[at(columns[x, tap])]
-                result[plane, y, x] = total
+                for x in range(row.size):
+                    lines[plane, x] += weight * row[x]
+        # This loop stays scalar, so the colours at least share each tap's index and weight.
+        for x in range(result.shape[2]):
+            red = green = blue = real(0)
+            for tap in range(columns.shape[1]):
+                column, weight = at(columns[x, tap]), column_weights[x, tap]
+                red += weight * lines[0, column]
+                green += weight * lines[1, column]
+                blue += weight * lines[2, column]
+            result[0, y, x], result[1, y, x], result[2, y, x] = red, green, blue
