@@ -93,7 +93,7 @@ def gather_statistics(frame: RawFrame) -> Statistics:
     histogram = np.zeros(BINS)
     _accumulate(
         counts, tops, lefts, cells.rows, cells.columns, cells.colors, levels,
-        zones, clipped, histogram,
+        zones, clipped, histogram, np.empty((3 + len(black), lefts.size), np.float32),
     )  # fmt: skip
     samples = tops.shape[1] * lefts.shape[1]
     zones /= samples
@@ -137,7 +137,7 @@ def _interpolation(zones: int, points: int, origin: float, spacing: float) -> np
     return np.maximum(1 - np.abs(places.clip(0, points - 1)[:, None] - np.arange(points)), 0)
 
 
-@kernel
+@kernel(distinct=True)
 def _accumulate(
     counts: np.ndarray,
     tops: np.ndarray,
@@ -149,11 +149,11 @@ def _accumulate(
     zones: np.ndarray,
     clipped: np.ndarray,
     histogram: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     across, per_zone = lefts.shape
     count, one = across * per_zone, np.float32(1)
     # A row of cells at a time: only fetching the counts and filling the bins cannot be vectorised.
-    work = np.empty((3 + zones.shape[2], count), np.float32)
     fetched, brightest, saturated, totals = work[0], work[1], work[2], work[3:]
     for zone_row in range(tops.shape[0]):
         work.fill(0)

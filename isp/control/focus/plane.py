@@ -60,12 +60,18 @@ def _add_cells(
 ) -> None:
     for row in range(plane.shape[0]):
         out = plane[row]
+        # With constant strides and unsigned indices, the usual 2×2 cell vectorises.
+        if height == width == 2:
+            upper = counts[tops[0] + 2 * row, lefts[0] :]
+            lower = counts[tops[0] + 2 * row + 1, lefts[0] :]
+            for column in range(out.size):
+                even, odd = np.uint64(2 * column), np.uint64(2 * column + 1)
+                total = out[column] + weights[0] * np.float32(upper[even])
+                total += weights[1] * np.float32(upper[odd])
+                total += weights[2] * np.float32(lower[even])
+                out[column] = total + weights[3] * np.float32(lower[odd])
+            continue
         for sample in range(weights.size):
             line, weight = counts[tops[sample] + row * height, lefts[sample] :], weights[sample]
-            # A constant stride and an unsigned index let the usual 2×2 cell vectorise.
-            if width == 2:
-                for column in range(out.size):
-                    out[column] += weight * np.float32(line[np.uint64(2 * column)])
-            else:
-                for column in range(out.size):
-                    out[column] += weight * np.float32(line[np.uint64(width * column)])
+            for column in range(out.size):
+                out[column] += weight * np.float32(line[np.uint64(width * column)])
