@@ -142,6 +142,12 @@ def high_product(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def mean_unsigned(_: Any, first: Any, second: Any) -> Any:
+    """Return the mean, rounded up, with both taken as 0 to 65535."""
+    return _function(_lanes, lambda b, *both: _x86(b, "pavg.w", *both), first, second)
+
+
+@intrinsic
 def size(_: Any, value: Any) -> Any:
     """Return the absolute value. That of -32768 is right only when taken as unsigned."""
     return _function(_lanes, lambda b, x: _generic("abs")(b, x, cgutils.false_bit), value)

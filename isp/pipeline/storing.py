@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from isp.jit import inline, kernel
 from isp.metadata import Box
-from isp.pipeline.fixed_point import ONE, WHOLE
+from isp.pipeline.fixed_point import DISPLAY_ONE, WHOLE
 from isp.pipeline.lanes import LANES, get, part, put_pixels
 from isp.pipeline.prefetch import ROWS_AHEAD, fetch_ahead
 from isp.pipeline.steps import Step, Tile, at, clamp, real
@@ -111,7 +111,7 @@ def _pack_fixed(tile: Tile) -> None:
 
 @inline
 def _pack_vector(planes: np.ndarray, i: int, flat: np.ndarray, place: int) -> None:
-    share, plane = 255 * WHOLE // ONE, planes.shape[1]
+    share, plane = 255 * WHOLE // DISPLAY_ONE, planes.shape[1]
     red, green, blue = get(planes, i), get(planes, plane + i), get(planes, 2 * plane + i)
     put_pixels(flat, place, part(red, share), part(green, share), part(blue, share))
 

@@ -5,22 +5,14 @@ entry for column `x` of its tile at `MARGIN + tile.left + x`, without a test or 
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isp.jit import inline, kernel
-from isp.pipeline.fixed_point import (
-    MAX_GAIN,
-    MOSAIC_LIMIT,
-    ONE,
-    UNIT_GAIN,
-    Twin,
-    amplified,
-    twin_of,
-    word,
-)
-from isp.pipeline.lanes import LANES, alternate, get, plus, put, where
+from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of, word
+from isp.pipeline.lanes import LANES, alternate, get, part, put, where
 from isp.pipeline.steps import MARGIN, Step, Tile, at, clamp, mirror, real
 
 NO_CEILING = 1e30
@@ -112,12 +104,15 @@ def _scale_twin(step: Step) -> Twin | None:
     gains, offsets = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
     # A gain under 1 brings back what has saturated, and a mosaic may have counts above white.
     least = 0.999 if planes == 1 else 0.25
-    if rows > 2 or not least <= min(gains) <= max(gains) < MAX_GAIN or max(map(abs, offsets)) > 0.5:
+    if rows > 2 or min(gains) < least or not -0.5 <= min(offsets) <= max(offsets) <= 0:
         return None
-    limit = word(ONE * min(ceiling, MOSAIC_LIMIT if planes == 1 else 2))
-    # The offset comes first, so that black is exactly 0.
-    shifts = [word(ONE * offset / gain) for gain, offset in zip(gains, offsets, strict=True)]
-    values = (limit, planes, rows, columns, *[word(UNIT_GAIN * gain) for gain in gains], *shifts)
+    limit = word(ONE * min(ceiling, MOSAIC_LIMIT if planes == 1 else 1.99))
+    # The offset comes first, so that black is exactly 0. Clamping next keeps the product in range.
+    sites = [
+        (ONE * offset / gain, -ONE / 2 / gain, limit / gain + 1, gain // 1, WHOLE * (gain % 1))
+        for gain, offset in zip(gains, offsets, strict=True)
+    ]
+    values = (limit, planes, rows, columns, *[word(number) for site in sites for number in site])
     fixed = Step(_scale_pairs_fixed, values, in_place=True)
     takes = 2.0 if min(gains) < 0.999 else _MOST_GAIN_IN_ALL / max(gains)
     return Twin(fixed, takes, max(gains) + max(offsets), ceiling)
@@ -125,16 +120,23 @@ def _scale_twin(step: Step) -> Twin | None:
 
 @kernel(distinct=True)
 def _scale_pairs_fixed(tile: Tile) -> None:
-    count, rows, columns, gains, offsets = _layout(tile)
-    ceiling, evens, stride = int(tile.values[0]), alternate(0), tile.stride
+    count, rows, columns, sites, _ = _layout(tile)
+    ceiling, stride = int(tile.values[0]), tile.stride
     for index in range(2 * count):
         plane, first_row = tile.source[index // 2], tile.first_row + index % 2
-        even = (index // 2 * rows + first_row % rows) * columns
-        gain = where(evens, int(gains[even]), int(gains[even + columns - 1]))
-        offset = where(evens, int(offsets[even]), int(offsets[even + columns - 1]))
+        even, gap = 5 * (index // 2 * rows + first_row % rows) * columns, 5 * (columns - 1)
+        offset, low = _pair(sites, even, gap), _pair(sites, even + 1, gap)
+        high, factor = _pair(sites, even + 2, gap), _pair(sites, even + 3, gap)
+        share = _pair(sites, even + 4, gap)
         for start in range(first_row * stride, tile.stop, 2 * stride):
             for i in range(start, start + stride, LANES):
-                put(plane, i, min(amplified(plus(get(plane, i), offset), gain, 1.999), ceiling))
+                value = clamp(get(plane, i) + offset, low, high)
+                put(plane, i, min(value * factor + part(value, share), ceiling))
+
+
+@inline
+def _pair(numbers: np.ndarray, even: int, gap: int) -> Any:
+    return where(alternate(0), int(numbers[even]), int(numbers[even + gap]))
 
 
 @kernel(distinct=True)

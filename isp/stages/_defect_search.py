@@ -116,9 +116,8 @@ def _suspects(image: np.ndarray, i: int, search: tuple[int, int, int, int]) -> A
     west, east = get(image, i - across), get(image, i + across)
     low = min(min(north, south), min(west, east))
     high = max(max(north, south), max(west, east))
-    above = minus(value - high, part(high, contrast))
-    below = minus(low - value, part(value, contrast))
-    is_apart = least + part(high - low, 3 * WHOLE // 4) < max(above, below)
+    apart = minus(max(value - high, low - value), part(min(value, high), contrast))
+    is_apart = least + part(high - low, 3 * WHOLE // 4) < apart
     return is_apart | _is_dead(value, low - least)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from isp.pipeline import Step, Tile, at, inline, kernel
 from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, get, min_unsigned, part, plus, put, size, where
-from isp.pipeline.steps import real, ring
+from isp.pipeline.lanes import LANES, get, part, plus, put, where
+from isp.pipeline.steps import clamp, real, ring
 
 # Two pixels differ by √2 σ, and 2.5 times that is still noise: this many variances.
 _VARIANCES = 12.5
@@ -60,24 +60,26 @@ def _range_filter_fixed(tile: Tile) -> None:
     downward, line, sideways = tile.scratch[0], tile.scratch[1], tile.scratch[2]
     down, across = int(values[0]), int(values[1])
     noise = int(values[2]), int(values[3]), int(values[4]), int(values[5])
-    for row in range(tile.first_row - down, tile.end_row):
-        above, here, start = ring(row - down, stride), ring(row, stride), row * stride
+    # A row is smoothed down, a turn later tested across, and another turn later smoothed across.
+    for row in range(tile.first_row - down, tile.end_row + 2):
+        above, here = ring(row - down, stride), ring(row, stride)
+        tested, done = ring(row - 1, stride), ring(row - 2, stride)
+        start, finished = min(row, tile.end_row) * stride, max(row - 2, 0) * stride
         for x in range(0, stride, LANES):
             value = get(source, start + x)
             flow = _flow(value, get(source, start + down * stride + x), noise)
+            put(line, here + x, value + (flow - get(downward, above + x)))
             put(downward, here + x, flow)
-            put(line, LANES + x, value + (flow - get(downward, above + x)))
-        for i in range(LANES, LANES + stride, LANES):
+            i, j = tested + x, done + x
             put(sideways, i, _flow(get(line, i), get(line, i + across), noise))
-        for x in range(0, stride, LANES):
-            flow = get(sideways, LANES + x) - get(sideways, LANES + x - across)
-            put(target, start + x, get(line, LANES + x) + flow)
+            flow = get(sideways, j) - get(sideways, j - across)
+            put(target, finished + x, get(line, j) + flow)
 
 
 @inline
 def _flow(value: Any, neighbor: Any, noise: tuple[int, int, int, int]) -> Any:
     largest, zoom, shot, read = noise
     change = neighbor - value
-    distance = min_unsigned(size(change), largest) * zoom
+    distance = clamp(change, -largest, largest) * zoom
     is_noise = part(distance, distance) < part(plus(value, neighbor), shot) + read
     return where(is_noise, part(change, int(_NEIGHBOR_SHARE * WHOLE)), 0)

@@ -88,7 +88,7 @@ def _multiply(tile: Tile) -> None:
 @twin_of(_multiply)
 def _multiply_twin(step: Step) -> Twin | None:
     m = step.values
-    mixes = (m[1], m[2], -m[3], m[5], -m[6], -m[7])
+    mixes = (m[0] - 1, m[2], m[3], m[5], m[6], m[8] - 1)
     keeps_gray = all(abs(m[row] + m[row + 1] + m[row + 2] - 1) < 5e-4 for row in (0, 3, 6))
     reach = max(abs(mixes[row]) + abs(mixes[row + 1]) for row in (0, 2, 4))
     if not keeps_gray or reach > 1.99:
@@ -104,10 +104,10 @@ def _multiply_fixed(tile: Tile) -> None:
     a, b, c, d, e, f = int(m[0]), int(m[1]), int(m[2]), int(m[3]), int(m[4]), int(m[5])
     for i in range(tile.start, tile.stop, LANES):
         red, green, blue = get(reds, i), get(greens, i), get(blues, i)
-        first, second, third = _twice(green, red), _twice(blue, red), _twice(blue, green)
-        put(reds, i, plus(red, part(first, a) + part(second, b)))
-        put(greens, i, plus(green, part(first, c) + part(third, d)))
-        put(blues, i, plus(blue, part(second, e) + part(third, f)))
+        redness, blueness = _twice(red, green), _twice(blue, green)
+        put(reds, i, plus(red, part(redness, a) + part(blueness, b)))
+        put(greens, i, plus(green, part(redness, c) + part(blueness, d)))
+        put(blues, i, plus(blue, part(redness, e) + part(blueness, f)))
 
 
 @inline

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.curves import gentle_curve_table, on_gentle_curve, read_curve
 from isp.pipeline.fast_math import exp2, log2
-from isp.pipeline.fixed_point import ONE, Twin, curve_table, on_curve, read_curve, twin_of
+from isp.pipeline.fixed_point import DISPLAY_ONE, Twin, twin_of
 from isp.pipeline.lanes import LANES, get, put
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import clamp, real
@@ -95,15 +96,18 @@ def _encode_twin(step: Step) -> Twin:
 
     def encoded(x: np.ndarray) -> np.ndarray:
         curved = (1 + offset) * x**exponent - offset
-        return ONE * np.where(x < knee, slope * x, curved)
+        return DISPLAY_ONE * np.where(x < knee, slope * x, curved)
 
-    return Twin(Step(_encode_fixed, table=curve_table(encoded), in_place=True), ceiling=1.0)
+    fixed = Step(_encode_fixed, table=gentle_curve_table(encoded), in_place=True)
+    return Twin(fixed, ceiling=1.0, encodes=True)
 
 
 @kernel(distinct=True)
 def _encode_fixed(tile: Tile) -> None:
+    reds, greens, blues = tile.source[0], tile.source[1], tile.source[2]
     curve = read_curve(tile.table)
-    for index in range(3):
-        plane = tile.source[index]
-        for i in range(tile.start, tile.stop, LANES):
-            put(plane, i, on_curve(get(plane, i), curve))
+    for i in range(tile.start, tile.stop, LANES):
+        red, green, blue = get(reds, i), get(greens, i), get(blues, i)
+        put(reds, i, on_gentle_curve(red, curve))
+        put(greens, i, on_gentle_curve(green, curve))
+        put(blues, i, on_gentle_curve(blue, curve))

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -10,23 +10,17 @@ from pydantic import Field
 from isp.cfa import Cfa
 from isp.errors import InputError, SettingError
 from isp.metadata import GainMap
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.fixed_point import (
-    MAX_GAIN,
-    MOSAIC_LIMIT,
-    UNIT_GAIN,
-    WHOLE,
-    Twin,
-    amplified,
-    twin_of,
-)
-from isp.pipeline.lanes import LANES, get, part, put
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of
+from isp.pipeline.lanes import LANES, get, high_product, mean_unsigned, part, put, shift_unsigned
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import MARGIN, mirror, real
+from isp.pipeline.steps import MARGIN, clamp, mirror, real
 from isp.pipeline.tables import grid_rows, interpolated, interpolated_across, mirrored_indices
 from isp.stages._calibration_files import cached_by_files, read_array
 
 _GRID_POINTS = 49
+# A gain of 1 in fixed point.
+_UNIT = 2**12
 
 
 @STAGES.register
@@ -185,9 +179,9 @@ def _apply_grid(tile: Tile) -> None:
 @lru_cache(maxsize=2)
 def _grid_twin(step: Step) -> Twin | None:
     assert step.table is not None
-    if step.table.max() > MAX_GAIN:
+    if step.table.max() * _UNIT > WHOLE:
         return None
-    table = np.minimum(np.rint(step.table * UNIT_GAIN), WHOLE - 1).astype(np.int16)
+    table = np.minimum(np.rint(step.table * _UNIT), WHOLE - 1).astype(np.int16)
     fixed = Step(_apply_grid_fixed, step.values, table, in_place=True)
     return Twin(fixed, MOSAIC_LIMIT, float(step.table.max()))
 
@@ -204,8 +198,15 @@ def _apply_grid_fixed(tile: Tile) -> None:
         for x in range(0, tile.stride, LANES):
             upper = get(table, first + above * length + x)
             gain = upper + part(get(table, first + below * length + x) - upper, share)
-            put(plane, start + x, amplified(get(plane, start + x), gain, MOSAIC_LIMIT))
+            put(plane, start + x, _amplified(get(plane, start + x), gain))
         phase = phase + 1 if phase + 1 < period else 0
+
+
+@inline
+def _amplified(value: Any, gain: Any) -> Any:
+    """Put the rounded product together from its halves, within the range of a mosaic."""
+    high = clamp(high_product(value, gain), -ONE // 32, int(MOSAIC_LIMIT * ONE / 16) - 1)
+    return (high << 4) + mean_unsigned(shift_unsigned(value * gain, 11), 0)
 
 
 @kernel(distinct=True)

@@ -1,12 +1,13 @@
 """Sharpening without halos."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.fixed_point import ONE, WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, get, part, put
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.pipeline.fixed_point import DISPLAY_ONE, WHOLE, Twin, twin_of, word
+from isp.pipeline.lanes import LANES, get, mean_unsigned, part, plus, put
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import clamp, real, ring
 
@@ -65,33 +66,43 @@ def _sharpen(tile: Tile) -> None:
 @twin_of(_sharpen)
 def _sharpen_twin(step: Step) -> Twin | None:
     amount, threshold, overshoot = step.values
-    if amount > 4 or overshoot > 0.2:
+    if amount > 4:
         return None
-    values = (word(WHOLE * amount / 4), word(ONE * threshold), word(ONE * overshoot / 4))
+    values = (
+        word(WHOLE * amount / 4),
+        word(4 * DISPLAY_ONE * threshold),
+        word(DISPLAY_ONE * overshoot),
+    )
     # Only values from 0 to 1, as the transfer curve leaves them, cannot overflow here.
     return Twin(Step(_sharpen_fixed, values, halo=1, in_place=True, scratch=1), 1.0, 2.0)
 
 
 @kernel(distinct=True)
 def _sharpen_fixed(tile: Tile) -> None:
-    """Keep luma at a quarter of the scale, so that the sum of four is their mean."""
     reds, greens, blues = tile.source[0], tile.source[1], tile.source[2]
     luma, stride = tile.scratch[0], tile.stride
     amount, threshold, overshoot = int(tile.values[0]), int(tile.values[1]), int(tile.values[2])
-    for row in range(tile.first_row - 2, tile.end_row):
+    for row in (tile.first_row - 1, tile.first_row):
+        for x in range(0, stride, LANES):
+            put(luma, ring(row, stride) + x, _luma(reds, greens, blues, row * stride + x))
+    for row in range(tile.first_row, tile.end_row):
         above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
         for x in range(0, stride, LANES):
-            i = (row + 1) * stride + x
-            put(luma, below + x, (get(reds, i) >> 4) + (get(greens, i) >> 3) + (get(blues, i) >> 4))
-        for x in range(0, stride if row >= tile.first_row else 0, LANES):
             value, i = get(luma, here + x), row * stride + x
-            north, south = get(luma, above + x), get(luma, below + x)
+            north, south = get(luma, above + x), _luma(reds, greens, blues, i + stride)
             west, east = get(luma, here + x - 1), get(luma, here + x + 1)
+            put(luma, below + x, south)
+            # Four times the detail, which lets a share of it be an amount up to 4.
             detail = (value << 2) - ((north + south) + (west + east))
             detail = detail - clamp(detail, -threshold, threshold)
             low = min(min(min(north, south), min(west, east)), value) - overshoot
             high = max(max(max(north, south), max(west, east)), value) + overshoot
-            change = (clamp(value + part(detail, amount), low, high) - value) << 2
+            change = clamp(plus(value, part(detail, amount)), low, high) - value
             put(reds, i, get(reds, i) + change)
             put(greens, i, get(greens, i) + change)
             put(blues, i, get(blues, i) + change)
+
+
+@inline
+def _luma(reds: np.ndarray, greens: np.ndarray, blues: np.ndarray, i: int) -> Any:
+    return mean_unsigned(mean_unsigned(get(reds, i), get(blues, i)), get(greens, i))

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import WHOLE, Twin, curve_table, on_curve, read_curve, twin_of, word
+from isp.pipeline.curves import curve_table, on_curve, read_curve
+from isp.pipeline.fixed_point import WHOLE, Twin, twin_of, word
 from isp.pipeline.lanes import LANES, get, part, plus, put
 from isp.pipeline.steps import clamp, real
 
@@ -103,7 +104,7 @@ def _curve_by_gain_fixed(tile: Tile) -> None:
     for i in range(tile.start, tile.stop, LANES):
         red, green, blue = get(reds, i), get(greens, i), get(blues, i)
         high = max(max(red, green), blue)
-        lift = on_curve(plus(high, part(high, to_white)), curve)
+        lift = on_curve(plus(high, part(high, to_white)) if to_white else high, curve)
         put(reds, i, plus(red, part(red, lift)))
         put(greens, i, plus(green, part(green, lift)))
         put(blues, i, plus(blue, part(blue, lift)))

@@ -22,9 +22,10 @@ from isp.metadata import GainMap, NoiseProfile
 from isp.pipeline import Tile, executor
 from isp.pipeline.context import Context
 from isp.pipeline.crew import Crew
-from isp.pipeline.fixed_point import ONE, in_fixed_point
+from isp.pipeline.fixed_point import DISPLAY_ONE, ONE, in_fixed_point
 from isp.pipeline.lanes import instruction_set
 from isp.pipeline.variants import ladder
+from isp.stages.gamma import curve_step
 
 pytestmark = [
     pytest.mark.kernels,
@@ -59,9 +60,12 @@ def both_ways(name, values, changes=None, cfa="rggb", **metadata):
     context = Context(RawFrame(np.zeros((ROWS, STRIDE)), cfa, **metadata))
     context.planes = len(values)
     (step,) = stage.plan(context)
-    (twin,) = in_fixed_point([step])
-    words = np.rint(values * ONE).clip(-32768, 32767)
-    exact = run_on_tile(step, (words / ONE).astype(np.float32)) * ONE
+    twin = in_fixed_point([step] if name == "gamma" else [step, curve_step("srgb", 0, fast=True)])[
+        0
+    ]
+    one = DISPLAY_ONE if name == "sharpen" else ONE
+    words = np.rint(values * one).clip(-32768, 32767)
+    exact = run_on_tile(step, (words / one).astype(np.float32)) * one
     return exact, run_on_tile(twin, words.astype(np.int16))
 
 
@@ -107,16 +111,16 @@ def test_gamma_is_right_to_a_quarter_of_an_8_bit_step_for_every_value():
     inner = values[:, BORDER:-BORDER, BORDER:-BORDER]
     inner.flat = np.arange(inner.size) / ONE - 0.7
     _, fixed = both_ways("gamma", values)
-    assert np.abs(fixed / ONE - srgb_encode(inner.clip(0, 1))).max() < 0.25 / 255
+    assert np.abs(fixed / DISPLAY_ONE - srgb_encode(inner.clip(0, 1))).max() < 0.25 / 255
     assert np.diff(fixed.ravel()).min() >= -1
     assert fixed.min() == 0
 
 
-@pytest.mark.parametrize("changes", [{}, {"sharpen.amount": 4, "sharpen.overshoot": 0.2}])
+@pytest.mark.parametrize("changes", [{}, {"sharpen.amount": 4, "sharpen.overshoot": 1}])
 def test_sharpening_does_not_overflow(changes):
     exact, fixed = both_ways("sharpen", hard_values(3, 0, 1), changes)
-    assert np.abs(exact - fixed).max() < 0.6 * ONE / 255
-    assert np.abs(exact - fixed).mean() < 0.1 * ONE / 255
+    assert np.abs(exact - fixed).max() < 0.6 * DISPLAY_ONE / 255
+    assert np.abs(exact - fixed).mean() < 0.1 * DISPLAY_ONE / 255
 
 
 @pytest.mark.parametrize(("shot", "read"), [(2e-5, 4e-9), (2e-4, 2e-7), (1e-2, 4e-4), (0, 1e-4)])
@@ -176,7 +180,6 @@ def shading(corner):
             "tone.enabled": st.booleans(),
             "tone.gray": st.floats(0.1, 0.6),
             "tone.contrast": st.floats(0, 0.95),
-            "gamma.enabled": st.booleans(),
             "gamma.curve": st.sampled_from(["srgb", "bt709"]),
         },
     ),
@@ -190,7 +193,7 @@ def test_any_frame_and_settings_give_the_float_picture(
         seed, bits, black, cfa, baseline_stops=stops, clip_level=clip_share * 2**bits, **metadata
     )
     pipeline = REALTIME.updated({"defects.enabled": False, "sharpen.enabled": False, **changes})
-    exact = 255 * pipeline.process(frame, dtype="float32").image.clip(0, 1)
+    exact = 255 * pipeline.process(frame, dtype="float32").image
     error = pipeline.process(frame).image - exact
     assert np.abs(error.mean(axis=(0, 1))).max() < 0.5
     assert np.percentile(np.abs(error), 98) < 1.5
@@ -222,6 +225,7 @@ def test_a_flat_colour_is_flat_and_right_at_any_levels(white, black, color):
         ({"white_balance.clip": False}, {}, False),
         ({"white_balance.enabled": False}, {}, False),
         ({"tone.bits": 10}, {}, False),
+        ({"gamma.enabled": False, "sharpen.enabled": False}, {}, False),
         ({"scale.factor": 0.5}, {}, False),
         ({}, {"baseline_stops": 2.5}, False),
         ({}, {"gain_maps": shading(7), "white_balance": (5, 1, 1)}, False),
