@@ -157,10 +157,10 @@ class Executor:
         halo = run.halo
         top, left = window.top & ~1, window.left & ~1
         bottom, right = window.top + window.rows, window.left + window.columns
-        height, width = self._tile_size(halo, bottom - top, right - left)
         owners, steps = zip((run.owner, fill), *run.steps, strict=True)
         twins = in_fixed_point(steps) if len(self._runs) == 1 and output.dtype == np.uint8 else None
         dtype = _FIXED if twins else _FLOAT
+        height, width = self._tile_size(halo, bottom - top, right - left, bool(twins))
         last = store(output, window, halo, width, fixed=bool(twins))
         geometry = (*run.shape, top, left, bottom, right, height, width, halo, dtype.itemsize)
         pixels = _plane_pixels(height + 2 * (halo + GUARD_ROWS), width + 2 * halo, dtype)
@@ -169,10 +169,13 @@ class Executor:
         for owner, share in zip(owners + ("output",) * len(last), seconds, strict=True):
             self.timings[owner] += share
 
-    def _tile_size(self, halo: int, rows: int, columns: int) -> tuple[int, int]:
-        # A wider halo makes larger tiles worth their cache misses.
-        height = self._schedule.strip_rows or _equal_parts(rows, min(max(112, 8 * halo), 320))
-        width = self._schedule.strip_columns or 64 * min(max(6, halo // 4), 10) - 2 * min(halo, 96)
+    def _tile_size(self, halo: int, rows: int, columns: int, fixed: bool) -> tuple[int, int]:
+        # A wider halo makes larger tiles worth their cache misses, and so do smaller values.
+        least_rows, least_width = (144, 8) if fixed else (112, 6)
+        tallest = min(max(least_rows, 8 * halo), 320)
+        widest = 64 * min(max(least_width, halo // 4), 10) - 2 * min(halo, 96)
+        height = self._schedule.strip_rows or _equal_parts(rows, tallest)
+        width = self._schedule.strip_columns or widest
         return _even(min(int(height), rows)), _even(min(int(width), columns))
 
 
