@@ -19,6 +19,7 @@ from isp.pipeline.crew import Crew
 from isp.pipeline.driver import GUARD_ROWS, LINE_BYTES
 from isp.pipeline.fixed_point import in_fixed_point
 from isp.pipeline.loading import load
+from isp.pipeline.matrices import merged_matrices
 from isp.pipeline.recycling import new_picture
 from isp.pipeline.steps import MARGIN, Barrier, Step, Work
 from isp.pipeline.storing import store
@@ -97,6 +98,8 @@ class Executor:
                 self._start_run(owner, item)
             elif item.affine and last.owner == "input" and not last.steps:
                 last.owner, self._affine = owner, (self._affine[0] * item.affine[0], item.affine[1])
+            elif last.steps and (merged := merged_matrices(last.steps[-1][1], item)) is not None:
+                last.steps[-1:] = [(owner, step) for step in merged]
             else:
                 if last.window[2:] != last.shape or last.halo + item.halo > _MAX_HALO:
                     self._start_run(owner, Barrier(_same_rows, self.shape, lambda *rows: rows))
@@ -172,8 +175,8 @@ class Executor:
     def _tile_size(self, halo: int, rows: int, columns: int, fixed: bool) -> tuple[int, int]:
         # A wider halo makes larger tiles worth their cache misses, and so do smaller values.
         least_rows, least_width = (144, 8) if fixed else (112, 6)
-        tallest = min(max(least_rows, 8 * halo), 320)
-        widest = 64 * min(max(least_width, halo // 4), 10) - 2 * min(halo, 96)
+        tallest = min(max(least_rows, 12 * halo), 360)
+        widest = 64 * min(max(least_width, halo // 3), 10) - 2 * min(halo, 96)
         height = self._schedule.strip_rows or _equal_parts(rows, tallest)
         width = self._schedule.strip_columns or widest
         return _even(min(int(height), rows)), _even(min(int(width), columns))

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from isp.color import LUMA_BT709
 from isp.pipeline import STAGES, Context, Stage, Step
+from isp.pipeline.matrices import matrix_step
 from isp.pipeline.stage import Domain
-from isp.stages.color_matrix import matrix_step
 from isp.stages.ycbcr import rgb_to_ycbcr
 
 

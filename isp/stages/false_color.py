@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.steps import clamp, real
+from isp.pipeline.matrices import matrix_step
+from isp.pipeline.steps import clamp, real, ring
 from isp.stages.color_denoise import FROM_OPPONENT, TO_OPPONENT
-from isp.stages.color_matrix import matrix_step
 
 
 @STAGES.register
@@ -34,17 +34,9 @@ def _middle(a: float, b: float, c: float) -> float:
 
 @kernel(distinct=True)
 def _median_chroma(tile: Tile) -> None:
+    sorted_columns = tile.scratch[0], tile.scratch[1], tile.scratch[2]
     for plane in (1, 2):
-        scratch = tile.scratch
-        _median(
-            tile.source[plane],
-            scratch[0],
-            scratch[1],
-            scratch[2],
-            tile.start,
-            tile.stop,
-            tile.stride,
-        )
+        _median(tile.source[plane], *sorted_columns, tile.first_row, tile.end_row, tile.stride)
 
 
 @kernel(distinct=True)
@@ -53,24 +45,27 @@ def _median(
     lows: np.ndarray,
     middles: np.ndarray,
     highs: np.ndarray,
-    start: int,
-    stop: int,
+    first_row: int,
+    end_row: int,
     stride: int,
 ) -> None:
-    # With each column of three sorted, the median of nine is the middle of three candidates.
-    for i in range(start, stop):
-        a, b, c = image[at(i - stride)], image[at(i)], image[at(i + stride)]
-        lows[at(i)], middles[at(i)], highs[at(i)] = (
-            min(min(a, b), c),
-            _middle(a, b, c),
-            max(max(a, b), c),
-        )
-    for i in range(start, stop):
-        left, here, right = at(i - 1), at(i), at(i + 1)
-        low, high = (
-            max(max(lows[left], lows[here]), lows[right]),
-            min(min(highs[left], highs[here]), highs[right]),
-        )
-        median = _middle(low, _middle(middles[left], middles[here], middles[right]), high)
-        # Never adding colour keeps it from bleeding into a thin grey line.
-        image[here] = clamp(median, min(image[here], real(0)), max(image[here], real(0)))
+    # With each column of three sorted, the median of nine is the middle of three candidates. A
+    # row's columns are sorted a turn early, while the row above is still as it was.
+    for row in range(first_row - 1, end_row):
+        here, below = ring(row, stride), ring(row + 1, stride)
+        for x in range(stride if row + 1 < end_row else 0):
+            i, j = (row + 1) * stride + x, at(below + x)
+            a, b, c = image[at(i - stride)], image[at(i)], image[at(i + stride)]
+            lows[j], middles[j], highs[j] = min(min(a, b), c), _middle(a, b, c), max(max(a, b), c)
+        for x in range(stride if row >= first_row else 0):
+            i, left, center, right = (
+                at(row * stride + x),
+                at(here + x - 1),
+                at(here + x),
+                at(here + x + 1),
+            )
+            low = max(max(lows[left], lows[center]), lows[right])
+            high = min(min(highs[left], highs[center]), highs[right])
+            median = _middle(low, _middle(middles[left], middles[center], middles[right]), high)
+            # Never adding colour keeps it from bleeding into a thin grey line.
+            image[i] = clamp(median, min(image[i], real(0)), max(image[i], real(0)))

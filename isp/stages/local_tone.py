@@ -53,7 +53,15 @@ class LocalTone(Stage):
         # White stays white: the loss must not take the sensor's clip point under 1.
         loss = min(self.highlights, float(np.log2(max(context.headroom, 1.0))))
         context.headroom /= 2 ** max(loss, 0)
-        return [Step(_local_gain, (self.shadows, loss), np.ascontiguousarray(table), in_place=True)]
+        return [
+            Step(
+                _local_gain,
+                (self.shadows, loss),
+                np.ascontiguousarray(table),
+                in_place=True,
+                scratch=1,
+            )
+        ]
 
 
 def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
@@ -70,18 +78,26 @@ def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
 def _local_gain(tile: Tile) -> None:
     planes, table, shadows, loss = tile.source, tile.table, tile.values[0], tile.values[1]
     cells, column = table.shape[1], MARGIN + tile.left
+    line = tile.scratch[0]
     for row in range(tile.first_row, tile.end_row):
         above, below, share = grid_rows((tile.top + row + 0.5) * cells / tile.rows - 0.5, cells)
+        # Three loops, since the processor cannot overlap the pixels of one so long a chain.
         for x in range(tile.stride):
-            i, j = at(row * tile.stride + x), at(column + x)
+            i = at(row * tile.stride + x)
             red, green, blue = planes[0, i], planes[1, i], planes[2, i]
             luminance = max(real(_RED) * red + real(_GREEN) * green + real(_BLUE) * blue, real(0))
-            stops = log2((luminance + real(_FLOOR)) * real(1 / _MIDDLE_GRAY))
+            line[at(x)] = log2((luminance + real(_FLOOR)) * real(1 / _MIDDLE_GRAY))
+        for x in range(tile.stride):
+            stops, j = line[at(x)], at(column + x)
             upper = table[0, at(above), j] * stops + table[1, at(above), j]
             lower = table[0, at(below), j] * stops + table[1, at(below), j]
             region = upper + share * (lower - upper)
             dark = clamp(region * real(-1 / 4), real(0), real(1))
             bright = clamp(region * real(1 / 3), real(0), real(1))
             change = shadows * dark * dark * (real(3) - real(2) * dark)
-            gain = exp2(change - loss * bright * bright * (real(3) - real(2) * bright))
-            planes[0, i], planes[1, i], planes[2, i] = red * gain, green * gain, blue * gain
+            line[at(x)] = change - loss * bright * bright * (real(3) - real(2) * bright)
+        for x in range(tile.stride):
+            gain, i = exp2(line[at(x)]), at(row * tile.stride + x)
+            planes[0, i] *= gain
+            planes[1, i] *= gain
+            planes[2, i] *= gain

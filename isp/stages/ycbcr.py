@@ -6,9 +6,9 @@ import numpy as np
 
 from isp.color import LUMA_BT601, LUMA_BT709
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.matrices import matrix_step
 from isp.pipeline.stage import Domain
 from isp.pipeline.steps import real
-from isp.stages.color_matrix import matrix_step
 
 
 @STAGES.register

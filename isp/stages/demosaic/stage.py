@@ -9,10 +9,11 @@ from pydantic import field_validator
 from isp.errors import SettingError, unknown_name
 from isp.parameters import normal_key
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline.matrices import matrix_step
 from isp.pipeline.stage import Domain, whole_frame
 from isp.pipeline.steps import Work
 from isp.plugins import is_plugin
-from isp.stages.color_matrix import frame_matrix, matrix_step
+from isp.stages.color_matrix import frame_matrix
 from isp.stages.demosaic.any_pattern import directional, kriging
 from isp.stages.demosaic.curve import on_curve
 from isp.stages.demosaic.method import DEMOSAICERS
