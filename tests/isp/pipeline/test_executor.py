@@ -11,6 +11,7 @@ from isp import Cfa, Pipeline, RawFrame
 from isp.cfa import BAYER_ORDERS
 from isp.metadata import Box, GainMap, NoiseProfile, Warp
 from isp.pipeline import executor
+from isp.pipeline.crew import Crew
 from isp.pipeline.recycling import new_picture
 from isp.pipeline.steps import mirror
 
@@ -69,6 +70,21 @@ def test_the_picture_does_not_depend_on_strips_or_threads(
     )
     assert np.isfinite(whole.image).all()
     np.testing.assert_array_equal(cut.image, whole.image)
+
+
+@pytest.mark.parametrize("preset", ["realtime", "neutral", "photo", "best", "everything"])
+@pytest.mark.parametrize("cfa", ["grbg", "xtrans", "cmyg", "mono", "rgb"])
+@pytest.mark.parametrize("leftover", [np.nan, np.inf, -3e38])
+def test_what_integer_steps_leave_in_the_tiles_does_not_show(preset, cfa, leftover):
+    everything = preset == "everything"
+    pipeline = Pipeline.preset("photo" if everything else preset)
+    pipeline, frame = pipeline.updated(EVERYTHING if everything else {}), busy_frame(50, 70, cfa)
+    images = [pipeline.process(frame, dtype="float32").image]
+    for value in (0, leftover):
+        for buffer in Crew.own()._buffers.values():
+            buffer.fill(value)
+        images.append(pipeline.process(frame, dtype="float32").image)
+    np.testing.assert_array_equal(images[2], images[1])
 
 
 @pytest.mark.parametrize("band_pixels", [300, 2500])
