@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from isp.control.choices import choose
-from isp.control.estimators import ESTIMATORS
+from isp.control.estimators import ESTIMATORS, default
 from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
@@ -39,7 +39,7 @@ def estimate_white_balance(frame: RawFrame, method: str | Callable[..., Any] = "
     A frame that is wholly black or saturated gets daylight's gains.
     """
     statistics = _with_real_saturation(frame)
-    gains = _estimate(statistics, choose(ESTIMATORS, method))
+    gains = _estimate(statistics, default if method == "default" else choose(ESTIMATORS, method))
     return tuple((_daylight(statistics) if gains is None else gains).tolist())
 
 
@@ -47,8 +47,10 @@ def _with_real_saturation(frame: RawFrame) -> Statistics:
     """Allow for a sensor that clips below its stated white: highlights would pass for grey."""
     statistics = gather_statistics(frame)
     top = statistics.quantile(0.9995)
+    if frame.clip_level is not None or not 0.4 < top < CLIPPED_LEVEL + 0.01:
+        return statistics
     piled_up = statistics.quantile(0.997) > 0.99 * top and statistics.quantile(0.3) < 0.9 * top
-    if frame.clip_level is not None or not (piled_up and 0.4 < top < CLIPPED_LEVEL + 0.01):
+    if not piled_up:
         return statistics
     black = float(np.max(frame.black_level))
     return gather_statistics(frame.replace(clip_level=black + top * (frame.white_level - black)))

@@ -1,5 +1,8 @@
 """Frame-wide statistics from a decimated first pass over the counts."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from isp.cfa import repeat_tile
@@ -78,9 +81,14 @@ def estimate_noise(frame: RawFrame) -> NoiseProfile:
     black = frame.black_level
     black = black if isinstance(black, float) else float(black.mean())
     span = frame.white_level - black
-    counts = _unlocked(frame.counts.reshape(*frame.shape, -1))
-    patches = np.empty((2, 4 * _NOISE_BLOCKS**2))
-    found = _measure_patches(counts, *frame.cfa.period, black + 0.95 * span, patches)
+    corners, sites = _patch_places(frame.counts.shape, frame.cfa.period)
+    patches, samples = (
+        np.empty((2, corners.size)),
+        np.empty((sites.size, corners.shape[1]), np.float32),
+    )
+    found = _measure_patches(
+        _unlocked(frame.counts.ravel()), corners, sites, black + 0.95 * span, samples, patches
+    )
     shot = read = 0.0
     if (per_level := found // _NOISE_LEVELS) >= 4:
         order = patches[0, :found].argsort()[: per_level * _NOISE_LEVELS]
@@ -121,35 +129,56 @@ def _line_under(levels: np.ndarray, black: float, span: float) -> tuple[float, f
     return best_shot, best_read
 
 
-@kernel
+@lru_cache(maxsize=8)
+def _patch_places(shape: tuple[int, ...], period: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flat index of each patch, by rows of blocks, and of each sample within one.
+
+    A block has four patches, which start on the pixels of a 2×2 square.
+    """
+    planes, starts = math.prod(shape[2:]), []
+    for length, step in zip(shape, period, strict=False):
+        free = length - _NOISE_BLOCK_SIDE * step
+        blocks = max(min(_NOISE_BLOCKS, free // step), 0)
+        starts.append(np.arange(blocks) * (free - 1) // max(blocks, 1))
+    site, side = np.arange(4), np.arange(_NOISE_BLOCK_SIDE)
+    pixels = (starts[0][:, None, None] + site % 2) * shape[1] + starts[1][:, None] + site // 2
+    corners = pixels * planes + np.arange(pixels.size).reshape(pixels.shape) % planes
+    sites = (side[:, None] * period[0] * shape[1] + side * period[1]) * planes
+    return corners.reshape(len(starts[0]), 4 * len(starts[1])), sites.ravel()
+
+
+@kernel(distinct=True)
 def _measure_patches(
-    counts: np.ndarray, down: int, across: int, ceiling: float, patches: np.ndarray
+    counts: np.ndarray,
+    corners: np.ndarray,
+    sites: np.ndarray,
+    ceiling: float,
+    samples: np.ndarray,
+    patches: np.ndarray,
 ) -> int:
     """Store the mean and noise variance of single-colour patches; return how many there are."""
-    side = _NOISE_BLOCK_SIDE
-    free_rows, free_columns = counts.shape[0] - side * down, counts.shape[1] - side * across
-    blocks_down = min(_NOISE_BLOCKS, free_rows // down)
-    blocks_across = min(_NOISE_BLOCKS, free_columns // across)
-    found = 0
-    for block in range(max(blocks_down, 0) * max(blocks_across, 0)):
-        corner_top = block // blocks_across * (free_rows - 1) // blocks_down
-        corner_left = block % blocks_across * (free_columns - 1) // blocks_across
-        for site in range(4):
-            top, left = corner_top + site % 2, corner_left + site // 2
-            plane = at((4 * block + site) % counts.shape[2])
-            total = energy = 0.0
-            for y in range(side - 1):
-                upper, lower = at(top + y * down), at(top + (y + 1) * down)
-                value = np.float64(counts[upper, at(left), plane])
-                rise = value - counts[lower, at(left), plane]
-                for x in range(1, side):
-                    total += value
-                    value, before = np.float64(counts[upper, at(left + x * across), plane]), rise
-                    rise = value - counts[lower, at(left + x * across), plane]
-                    # This mixed difference is blind to gradients and to level or upright edges.
-                    energy += (before - rise) * (before - rise)
-            samples = (side - 1) * (side - 1)
-            if total < ceiling * samples:
-                patches[0, found], patches[1, found] = total / samples, energy / (4 * samples)
-                found += 1
+    side, across, found = _NOISE_BLOCK_SIDE, corners.shape[1], 0
+    for row in range(corners.shape[0]):
+        # Side by side, the patches of a row can be measured all at once.
+        for patch in range(across):
+            for site in range(side * side):
+                samples[site, patch] = counts[at(corners[row, patch] + sites[site])]
+        means, variances = patches[0, found:], patches[1, found:]
+        for patch in range(across):
+            means[patch] = variances[patch] = 0
+        for index in range((side - 1) ** 2):
+            site = index + index // (side - 1)
+            for patch in range(across):
+                # This mixed difference is blind to gradients and to level or upright edges.
+                upper = samples[site, patch] - samples[site + 1, patch]
+                mixed = upper - (samples[site + side, patch] - samples[site + side + 1, patch])
+                means[patch] += samples[site, patch]
+                variances[patch] += mixed * mixed
+        for patch in range(across):
+            mean, variance = (
+                means[patch] / (side - 1) ** 2,
+                variances[patch] / (4 * (side - 1) ** 2),
+            )
+            patches[0, found], patches[1, found] = mean, variance
+            found += mean < ceiling
     return found
