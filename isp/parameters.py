@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from isp.errors import SettingError, suggestion
+from isp.field_docstrings import field_docstrings
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -33,9 +34,15 @@ class Parameters(BaseModel, metaclass=_Checked):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        for key, text in field_docstrings(cls).items():
+            if key in cls.model_fields and cls.model_fields[key].description is None:
+                cls.model_fields[key].description = text
 
     @classmethod
     def error_prefix(cls) -> str:

@@ -1,5 +1,6 @@
 """White balance: from one frame, and followed smoothly through a video."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
@@ -74,9 +75,11 @@ def _estimate(statistics: Statistics, estimator: Callable[..., Any]) -> np.ndarr
             f"a white-balance estimator must give one level for each of {colors}, "
             f"not {repr(answer)[:60]}"
         ) from None
-    if not 0 < light.min() <= light.max() < np.inf:
+    levels = light.tolist()
+    if not all(0 < level < math.inf for level in levels):
         return None
-    return (light[max(colors.find("G"), 0)] / light).clip(1 / _LARGEST_GAIN, _LARGEST_GAIN)
+    gains = (levels[max(colors.find("G"), 0)] / level for level in levels)
+    return np.array([min(max(gain, 1 / _LARGEST_GAIN), _LARGEST_GAIN) for gain in gains])
 
 
 class AutoWhiteBalance:
