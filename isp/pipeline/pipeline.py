@@ -159,7 +159,8 @@ class Pipeline:
         Parameters
         ----------
         dtype
-            Of the picture: uint8, uint16, or float32 with white at 1.
+            Of the picture: uint8, uint16, or float32 with white at 1. For uint8, `realtime` works
+            in 16-bit fixed point where it can.
         threads, strip_rows, strip_columns
             How the work is cut up. They change the speed, never the result.
         """
