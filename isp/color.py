@@ -60,7 +60,7 @@ def unit_float(image: np.ndarray) -> np.ndarray:
 def adaptation(source_white: np.ndarray, target_white: np.ndarray) -> np.ndarray:
     """Return the Bradford matrix that carries XYZ seen under one white to another."""
     ratios = (_BRADFORD @ target_white) / (_BRADFORD @ source_white)
-    return np.linalg.solve(_BRADFORD, ratios[:, None] * _BRADFORD)
+    return _inverse(_BRADFORD) @ (ratios[:, None] * _BRADFORD)
 
 
 def correlated_kelvin(xyz: np.ndarray) -> float:
@@ -77,9 +77,18 @@ def camera_to_srgb(srgb_to_camera: np.ndarray) -> np.ndarray:
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
-    # This runs for every frame of video, and the pseudo-inverse takes ten times as long.
-    is_plain = len(matrix) == 3 and abs(np.linalg.det(matrix)) > 1e-6
-    return np.linalg.inv(matrix) if is_plain else np.linalg.pinv(matrix)
+    # This runs six times for every frame of video, and LAPACK's overhead is most of its time.
+    if len(matrix) == 3:
+        (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
+        adjugate = [
+            [e * i - f * h, c * h - b * i, b * f - c * e],
+            [f * g - d * i, a * i - c * g, c * d - a * f],
+            [d * h - e * g, b * g - a * h, a * e - b * d],
+        ]
+        determinant = a * adjugate[0][0] + b * adjugate[1][0] + c * adjugate[2][0]
+        if abs(determinant) > 1e-6:
+            return np.array(adjugate) / determinant
+    return np.linalg.pinv(matrix)
 
 
 def daylight_matrix(calibrations: Sequence[ColorCalibration], colors: str) -> np.ndarray:

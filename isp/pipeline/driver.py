@@ -75,7 +75,7 @@ def assemble(steps: Sequence[Step], planes: np.dtype, program: memoryview) -> ar
     """Write the steps' program; return the values that it points into. Keep them and the steps."""
     values, reach = array("f"), 0
     for step in steps:
-        values.extend(step.values)
+        values.fromlist([*step.values])
         reach += step.halo
     next_value = values.buffer_info()[0]
     for index, step in enumerate(steps):

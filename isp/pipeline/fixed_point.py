@@ -12,11 +12,7 @@ from math import inf
 from typing import Any, NamedTuple, TypeVar
 
 from isp.jit import inline
-from isp.pipeline.lanes import (
-    instruction_set,
-    part,
-    plus,
-)
+from isp.pipeline.lanes import instruction_set, part, plus
 from isp.pipeline.steps import Step
 
 ONE = 2**14
