@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from isp.control.choices import choose
-from isp.control.estimators import ESTIMATORS, default
+from isp.control.estimators import ESTIMATORS
 from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
@@ -40,7 +40,7 @@ def estimate_white_balance(frame: RawFrame, method: str | Callable[..., Any] = "
     A frame that is wholly black or saturated gets daylight's gains.
     """
     statistics = _with_real_saturation(frame)
-    gains = _estimate(statistics, default if method == "default" else choose(ESTIMATORS, method))
+    gains = _estimate(statistics, choose(ESTIMATORS, method))
     return tuple((_daylight(statistics) if gains is None else gains).tolist())
 
 

@@ -21,6 +21,8 @@ DISPLAY_ONE = 255 * 32
 # The 1 of `part`, whose shares lie from -1 to just under 1.
 WHOLE = 2**15
 MOSAIC_LIMIT = 1.499
+# What a step takes whose input must have been clipped at white.
+CLIPPED = 1.01
 
 
 class Twin(NamedTuple):

@@ -73,6 +73,13 @@ def _halves(builder: Any, vector: Any) -> list[Any]:
     return [_shuffle(builder, vector, vector, range(i, i + LANES // 2)) for i in (0, LANES // 2)]
 
 
+def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *(_as_lanes(builder, argument) for argument in arguments))
+
+    return generate
+
+
 def _operator(
     symbol: Any, emit: Callable[..., Any], operand: _Vector = _lanes, result: _Vector = _lanes
 ) -> None:
@@ -80,11 +87,8 @@ def _operator(
     def _(_: Any) -> Any:
         return lambda first, second: result if operand in (first, second) else None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *(_as_lanes(builder, argument) for argument in arguments))
-
     for pair in ((operand, operand), (operand, types.Integer), (types.Integer, operand)):
-        lower_builtin(symbol, *pair)(generate)
+        lower_builtin(symbol, *pair)(_generator(emit))
 
 
 _operator(operator.add, ir.IRBuilder.add)
@@ -99,10 +103,7 @@ _operator(operator.or_, ir.IRBuilder.or_, _mask, _mask)
 
 
 def _function(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *(_as_lanes(builder, argument) for argument in arguments))
-
-    return result(*kinds), generate
+    return result(*kinds), _generator(emit)
 
 
 def _x86(builder: Any, name: str, first: Any, second: Any, element: Any = _WORDS.element) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from isp.jit import inline, kernel
 from isp.pipeline.context import Context
-from isp.pipeline.fixed_point import WHOLE, Twin, twin_of, word
+from isp.pipeline.fixed_point import CLIPPED, WHOLE, Twin, twin_of, word
 from isp.pipeline.lanes import LANES, get, minus, part, plus, put
 from isp.pipeline.steps import Step, Tile, at
 
@@ -47,7 +47,7 @@ def _multiply_twin(step: Step) -> Twin | None:
     if not keeps_gray or reach > 1.99:
         return None
     fixed = Step(_multiply_fixed, [word(mix * WHOLE / 2) for mix in mixes], in_place=True)
-    return Twin(fixed, 1.01, 1 + reach)
+    return Twin(fixed, CLIPPED, 1 + reach)
 
 
 @kernel(distinct=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from isp.cfa import Cfa
 from isp.pipeline import Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import WHOLE, Twin, mean, twin_of
+from isp.pipeline.fixed_point import CLIPPED, WHOLE, Twin, mean, twin_of
 from isp.pipeline.lanes import (
     LANES,
     alternate,
@@ -97,7 +97,7 @@ def _follow_green(
 
 @twin_of(_hamilton_adams)
 def _twin(step: Step) -> Twin:
-    return Twin(Step(_hamilton_adams_fixed, step.values, halo=step.halo, scratch=5), 1.01)
+    return Twin(Step(_hamilton_adams_fixed, step.values, halo=step.halo, scratch=5), CLIPPED)
 
 
 @kernel(distinct=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.fixed_point import Twin, mean, twin_of
+from isp.pipeline.fixed_point import CLIPPED, Twin, mean, twin_of
 from isp.pipeline.lanes import LANES, alternate, get, put, where
 from isp.pipeline.steps import Step, Tile, at, inline, kernel, real, ring
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_site, row_layout
@@ -73,16 +73,10 @@ def _bilinear(tile: Tile) -> None:
             )
 
 
-@inline
-def _squared_spline(near: float, middle: float, far: float) -> float:
-    """Weigh a 4×4 by (-1, 9, 9, -1) / 16 each way, from the sums of its three kinds of pixel."""
-    return real(81 / 256) * near - real(9 / 256) * middle + real(1 / 256) * far
-
-
 @twin_of(_bilinear)
 def _bilinear_twin(step: Step) -> Twin:
     """Without this, a governor that falls back on bilinear would slow every other stage."""
-    return Twin(Step(_bilinear_fixed, step.values, halo=step.halo, scratch=1), 1.01)
+    return Twin(Step(_bilinear_fixed, step.values, halo=step.halo, scratch=1), CLIPPED)
 
 
 @kernel(distinct=True)
@@ -104,6 +98,12 @@ def _bilinear_fixed(tile: Tile) -> None:
             put(own, i, where(sites, value, across))
             put(green, i, where(sites, mean(across, down), value))
             put(other, i, where(sites, diagonal, down))
+
+
+@inline
+def _squared_spline(near: float, middle: float, far: float) -> float:
+    """Weigh a 4×4 by (-1, 9, 9, -1) / 16 each way, from the sums of its three kinds of pixel."""
+    return real(81 / 256) * near - real(9 / 256) * middle + real(1 / 256) * far
 
 
 @kernel(distinct=True)
