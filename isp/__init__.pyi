@@ -1,5 +1,6 @@
 from . import control as control
 from . import io as io
+from . import merging as merging
 from . import video as video
 from . import vision as vision
 from .cfa import Cfa as Cfa
@@ -31,6 +32,7 @@ __all__ = [
     "control",
     "demosaic",
     "io",
+    "merging",
     "read_raw",
     "video",
     "vision",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 
 class Exposure(Parameters):

@@ -10,10 +10,10 @@ from pydantic import Field
 
 from isp.errors import InputError, SettingError, suggestion
 from isp.files import PathLike, check_input
-from isp.parameters import Parameters, normal_key
-from isp.plugins import is_plugin
-from isp.registry import parameter_model
-from isp.specs import parse_spec
+from isp.settings.parameters import Parameters, normal_key
+from isp.settings.plugins import is_plugin
+from isp.settings.registry import parameter_model
+from isp.settings.specs import parse_spec
 from scenes.depth import check_depth, read_depth
 from scenes.pictures import DEFAULT_DISTANCE_M, from_picture
 from scenes.registry import SCENES, Metres

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from isp.registry import Registry
+from isp.settings.registry import Registry
 from scenes.scene import Scene
 
 SCENES: Registry[Callable[..., Scene]] = Registry(

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, InstanceOf, field_validator
 
 from isp.errors import SettingError
-from isp.parameters import Parameters, normal_key
+from isp.settings.parameters import Parameters, normal_key
 from scenes.depth import check_depth, fit_dioptres
 from scenes.spectra import parse_illuminant, table
 from scenes.view import View

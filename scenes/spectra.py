@@ -10,10 +10,10 @@ from functools import cache, lru_cache
 import numpy as np
 
 from isp.color import D65_WHITE, XYZ_TO_SRGB
+from isp.engine.jit import cache_folder
 from isp.errors import SettingError, unknown_name
 from isp.files import write_file
-from isp.jit import cache_folder
-from isp.parameters import normal_key
+from isp.settings.parameters import normal_key
 
 STEP_NM = 5.0
 WAVELENGTHS_NM = np.arange(380.0, 781.0, STEP_NM)

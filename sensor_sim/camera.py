@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from isp.errors import SettingError, unknown_name
 from isp.files import PathLike, check_format, read_toml
 from isp.metadata import Box
-from isp.parameters import Parameters, normal_key
+from isp.settings.parameters import Parameters, normal_key
 from sensor_sim.effects import EFFECTS
 from sensor_sim.optics.lens import Lens
 from sensor_sim.optics.motor import Motor

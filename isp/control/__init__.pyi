@@ -16,9 +16,6 @@ from .focus.probe import Probe as Probe
 from .focus.run import FocusReport as FocusReport
 from .focus.scores import score_curve as score_curve
 from .focus.searches import SEARCHES as SEARCHES
-from .merging.fusion import fuse_exposures as fuse_exposures
-from .merging.raw import average_burst as average_burst
-from .merging.raw import merge_hdr as merge_hdr
 from .metering import METERING as METERING
 from .program import ExposureSettings as ExposureSettings
 from .stack import FocalStack as FocalStack
@@ -51,11 +48,8 @@ __all__ = [
     "WhiteBalanceSettings",
     "Window",
     "autofocus",
-    "average_burst",
     "estimate_white_balance",
-    "fuse_exposures",
     "gather_statistics",
     "measure_focus",
-    "merge_hdr",
     "score_curve",
 ]

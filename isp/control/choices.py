@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from isp.errors import SettingError
-from isp.registry import Registry
-from isp.specs import parse_spec
+from isp.settings.registry import Registry
+from isp.settings.specs import parse_spec
 
 
 def choose(registry: Registry[Any], choice: str | Callable[..., Any]) -> Callable[..., Any]:

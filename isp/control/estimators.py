@@ -10,7 +10,7 @@ from isp.control.locus import PRESETS, camera_white, candidate_lights, chromatic
 from isp.control.statistics import Statistics
 from isp.control.voting import EVIDENCE, count_votes, elect, support
 from isp.control.window import CheckedWindow, Window
-from isp.registry import Registry
+from isp.settings.registry import Registry
 
 ESTIMATORS: Registry[Callable[..., np.ndarray]] = Registry(
     "white-balance estimator", package=__name__, group="camtwin.estimators"

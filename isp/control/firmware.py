@@ -19,7 +19,7 @@ from isp.control.white_balance import AutoWhiteBalance, WhiteBalanceSettings
 from isp.control.window import Window
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 _LONGEST_METERING_FRAMES = 24
 _MOST_STILLS = 256

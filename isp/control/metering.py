@@ -10,7 +10,7 @@ from pydantic import Field
 from isp.color import srgb_decode
 from isp.control.statistics import Statistics
 from isp.control.window import CheckedWindow, Window
-from isp.registry import Registry
+from isp.settings.registry import Registry
 
 # Where an 18 % grey lands in RAW: three stops under saturation, as ISO 12232's speed puts it.
 MIDDLE_GRAY = 0.125

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from isp.control.device import Capabilities
 from isp.metadata import Exposure
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 _STILL_GAIN = 4.0
 _STILL_SECONDS = 1 / 8

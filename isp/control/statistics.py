@@ -8,8 +8,8 @@ import numpy as np
 from isp.cfa import Cfa
 from isp.control.cells import black_by_color, cells_of, flat_counts
 from isp.control.window import Window
+from isp.engine.jit import kernel
 from isp.frame import RawFrame
-from isp.jit import kernel
 from isp.linearization import linear_counts
 from isp.metadata import ColorCalibration, GainMap
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from isp.control.statistics import Statistics
-from isp.jit import inline, kernel
+from isp.engine.jit import inline, kernel
 
 # How many independent surfaces a picture's vote is worth against the prior.
 EVIDENCE = 2.5

@@ -12,7 +12,7 @@ from isp.control.estimators import ESTIMATORS
 from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 Gains = tuple[float, ...]
 _LARGEST_GAIN = 16.0

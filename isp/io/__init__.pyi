@@ -1,17 +1,17 @@
-from ._dng_writer import encode_dng as encode_dng
-from ._dng_writer import write_dng as write_dng
-from ._dump_layout import DumpLayout as DumpLayout
 from ._formats import MOSAIC_SUFFIXES as MOSAIC_SUFFIXES
 from ._formats import OUTPUT_SUFFIXES as OUTPUT_SUFFIXES
 from ._formats import PICTURE_SUFFIXES as PICTURE_SUFFIXES
 from ._formats import RAW_SUFFIXES as RAW_SUFFIXES
 from ._formats import check_picture_path as check_picture_path
 from ._formats import is_raw as is_raw
-from ._picture_reader import read_picture as read_picture
-from ._picture_writer import encode_picture as encode_picture
-from ._picture_writer import write_picture as write_picture
 from ._raw import read_raw as read_raw
-from ._ycbcr import to_ycbcr as to_ycbcr
+from .dng.writer import encode_dng as encode_dng
+from .dng.writer import write_dng as write_dng
+from .dumps.layout import DumpLayout as DumpLayout
+from .pictures.reader import read_picture as read_picture
+from .pictures.writer import encode_picture as encode_picture
+from .pictures.writer import write_picture as write_picture
+from .pictures.ycbcr import to_ycbcr as to_ycbcr
 
 __all__ = [
     "MOSAIC_SUFFIXES",

@@ -3,16 +3,16 @@
 from pathlib import PurePath
 
 from isp.frame import RawFrame
-from isp.io._containers import container_of, first_directory
-from isp.io._dng import Dng
-from isp.io._dng_private import read_private
-from isp.io._dng_reader import is_plain, read_dng, read_own_dng, suits_libraw
-from isp.io._dump import is_filled_by, read_dump, read_mosaic
-from isp.io._dump_advice import common_sizes, no_size_error
-from isp.io._dump_layout import DumpLayout, layout_of
 from isp.io._formats import CAMERA_SUFFIXES, DUMP_SUFFIXES, PICTURE_SUFFIXES
 from isp.io._source import Readable, Source, open_source
-from isp.io._tags import PHOTOMETRIC_CFA, Tag
+from isp.io.camera.containers import container_of, first_directory
+from isp.io.dng.private import read_private
+from isp.io.dng.reader import is_plain, read_dng, read_own_dng, suits_libraw
+from isp.io.dng.structure import Dng
+from isp.io.dumps.advice import common_sizes, no_size_error
+from isp.io.dumps.layout import DumpLayout, layout_of
+from isp.io.dumps.reader import is_filled_by, read_dump, read_mosaic
+from isp.io.tiff.tags import PHOTOMETRIC_CFA, Tag
 from isp.limits import MAX_PIXELS
 
 
@@ -66,7 +66,7 @@ def _read_any_dng(dng: Dng) -> RawFrame:
     if record := read_private(dng, notes):
         return read_own_dng(dng, record, notes)
     if suits_libraw(dng) and not is_plain(dng):
-        from isp.io._libraw import UnknownToLibRawError, read_with_libraw
+        from isp.io.camera.reader import UnknownToLibRawError, read_with_libraw
 
         try:
             return read_with_libraw(dng.source, dng, notes)
@@ -76,7 +76,7 @@ def _read_any_dng(dng: Dng) -> RawFrame:
 
 
 def _read_camera_file(file: Source, *notes: str) -> RawFrame:
-    from isp.io._libraw import read_with_libraw
+    from isp.io.camera.reader import read_with_libraw
 
     return read_with_libraw(file, None, list(notes))
 
@@ -105,7 +105,7 @@ def _read_unmarked(file: Source, dump: DumpLayout | None, layout: DumpLayout) ->
     suffix = PurePath(file.name).suffix.lower()
     if (dump and dump.columns) or (layout.columns and not _is_named_otherwise(file)):
         return read_dump(file, layout)
-    from isp.io._libraw import UnknownToLibRawError, is_known_by_content
+    from isp.io.camera.reader import UnknownToLibRawError, is_known_by_content
 
     if suffix in CAMERA_SUFFIXES or is_known_by_content(file):
         return _read_camera_file(file)

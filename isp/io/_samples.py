@@ -12,9 +12,9 @@ import numpy as np
 
 from isp.errors import InputError
 from isp.files import PathLike
-from isp.io._containers import container_of
 from isp.io._source import Source, open_source
-from isp.io._stderr import quiet_decoders
+from isp.io.camera.containers import container_of
+from isp.io.camera.stderr import quiet_decoders
 from isp.limits import MAX_PIXELS
 
 if TYPE_CHECKING:

@@ -12,12 +12,12 @@ from pydantic import create_model
 
 from isp.errors import SettingError, suggestion, unknown_name
 from isp.files import check_format
-from isp.parameters import normal_key
 from isp.pipeline.context import Context
 from isp.pipeline.stage import DOMAINS, STAGES, Domain, Stage
-from isp.plugins import is_plugin
-from isp.registry import parameter_model
-from isp.specs import parse_spec
+from isp.settings.parameters import normal_key
+from isp.settings.plugins import is_plugin
+from isp.settings.registry import parameter_model
+from isp.settings.specs import parse_spec
 
 FORMAT = 1
 PRESET_FOLDER = Path(__file__).with_name("presets")

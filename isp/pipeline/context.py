@@ -6,6 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from isp.cfa import Cfa
+from isp.engine.kernels.matrices import matrix_step
+from isp.engine.steps import Step
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
 from isp.pipeline.statistics import estimate_noise, thumbnail
@@ -81,6 +83,11 @@ class Context:
     def affect_thumbnail(self, effect: Callable[[np.ndarray], np.ndarray]) -> None:
         """Record what a stage does to brightness or colour, for later stages' statistics."""
         self._effects.append(effect)
+
+    def mix_colors(self, matrix: np.ndarray) -> Step:
+        """Return the step that multiplies every pixel by a matrix, which the thumbnail follows."""
+        self.affect_thumbnail(lambda picture: picture @ matrix.T)
+        return matrix_step(matrix)
 
     def by_position(self, by_color: np.ndarray) -> np.ndarray:
         """Spread one value a colour into a repeating (planes, rows, columns) tile."""

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from isp.engine.executor import Executor, Schedule
+from isp.engine.kernels.quantize import quantize_step
 from isp.errors import InputError, SettingError, unknown_name
 from isp.files import PathLike, read_toml, write_file
 from isp.frame import RawFrame
-from isp.parameters import normal_key
 from isp.pipeline import configuration
 from isp.pipeline.configuration import Entry, Operation
 from isp.pipeline.context import Context
-from isp.pipeline.executor import Executor, Schedule
-from isp.pipeline.quantize import quantize_step
 from isp.pipeline.stage import STAGES, Domain, Stage
 from isp.pipeline.taps import Tap
+from isp.settings.parameters import normal_key
 
 if TYPE_CHECKING:
     from isp.vision import Outcome

@@ -1,4 +1,4 @@
-"""The Stage interface."""
+"""The Stage interface, with the parts of the engine that a stage's kernels need."""
 
 from collections.abc import Callable, Sequence
 from typing import ClassVar, Literal
@@ -6,11 +6,17 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from isp.engine.steps import Barrier, Work
+from isp.engine.steps import Step as Step
+from isp.engine.steps import Tile as Tile
+from isp.engine.steps import at as at
+from isp.engine.steps import inline as inline
+from isp.engine.steps import kernel as kernel
+from isp.engine.steps import real as real
 from isp.errors import CamtwinError, SettingError
-from isp.parameters import Parameters
 from isp.pipeline.context import Context
-from isp.pipeline.steps import Barrier, Work
-from isp.registry import Registry
+from isp.settings.parameters import Parameters
+from isp.settings.registry import Registry
 
 Domain = Literal["mosaic", "linear", "display"]
 DOMAINS: tuple[Domain, ...] = ("mosaic", "linear", "display")

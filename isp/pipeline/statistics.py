@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from isp.cfa import repeat_tile
+from isp.engine.jit import kernel
+from isp.engine.steps import at
 from isp.frame import RawFrame
-from isp.jit import kernel
 from isp.metadata import NoiseProfile
-from isp.pipeline.steps import at
 
 _THUMBNAIL_CELLS = 128
 _NOISE_BLOCKS = 20

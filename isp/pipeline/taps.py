@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.executor import Executor, Schedule
+from isp.engine.executor import Executor, Schedule
 from isp.pipeline.stage import Domain
 from isp.stages.gamma import curve_step
 

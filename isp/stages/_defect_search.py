@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from isp.engine.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, FixedStep, fixed_point_of, word
+from isp.engine.intrinsics.vectors import LANES, any_lane, get, minus, part, plus, put, size, where
+from isp.engine.steps import real
 from isp.pipeline import Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, any_lane, get, minus, part, plus, put, size, where
-from isp.pipeline.steps import real
 
 # A pixel this many times darker than all around it is dead.
 _DEAD_BITS = 3
@@ -83,12 +83,12 @@ def _examined(image: np.ndarray, i: int, stride: int, down: int, across: int) ->
     return value if lift * excess > real(0.2) * excess * excess else estimate
 
 
-@twin_of(_detect)
-def _detect_twin(step: Step) -> Twin | None:
+@fixed_point_of(_detect)
+def _detect_in_fixed_point(step: Step) -> FixedStep | None:
     down, across, _, ratio, least = step.values
     values = (down, across, word(WHOLE * (ratio - 1)), word(ONE * least))
     fixed = Step(_detect_fixed, values, halo=step.halo, in_place=True, scratch=2)
-    return Twin(fixed, MOSAIC_LIMIT) if ratio <= 2 and least < 0.5 else None
+    return FixedStep(fixed, MOSAIC_LIMIT) if ratio <= 2 and least < 0.5 else None
 
 
 @kernel(distinct=True)

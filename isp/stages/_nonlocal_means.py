@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from isp.cfa import Cfa
+from isp.engine.steps import clamp, real
 from isp.pipeline import Step, Tile, at, inline, kernel
-from isp.pipeline.steps import clamp, real
 
 _PATCH_RADIUS = 2
 # All shifts are done on this many rows before the next, so that they stay in the level 2 cache.

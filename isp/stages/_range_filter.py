@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from isp.engine.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, FixedStep, fixed_point_of, word
+from isp.engine.intrinsics.vectors import LANES, get, part, plus, put, where
+from isp.engine.steps import clamp, real, ring
 from isp.pipeline import Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, get, part, plus, put, where
-from isp.pipeline.steps import clamp, real, ring
 
 # Two pixels differ by √2 σ, and 2.5 times that is still noise: this many variances.
 _VARIANCES = 12.5
@@ -41,8 +41,8 @@ def _near_mean(values: np.ndarray, i: int, step: int, shot: float, read: float) 
     )
 
 
-@twin_of(range_filter)
-def _range_twin(step: Step) -> Twin | None:
+@fixed_point_of(range_filter)
+def _range_in_fixed_point(step: Step) -> FixedStep | None:
     _, shot, read, down, across = step.values
     shot, read = _VARIANCES * shot * ONE / 2, _VARIANCES * read * ONE**2
     # Changes are squared on a scale at which the largest that can be noise, at white, just fits.
@@ -50,7 +50,7 @@ def _range_twin(step: Step) -> Twin | None:
     zoom = (WHOLE - 1) // largest
     values = (down, across, largest, zoom, word(shot * zoom**2), word(read * zoom**2 / WHOLE))
     fixed = Step(_range_filter_fixed, values, halo=step.halo, scratch=3)
-    return Twin(fixed, MOSAIC_LIMIT) if zoom else None
+    return FixedStep(fixed, MOSAIC_LIMIT) if zoom else None
 
 
 @kernel(distinct=True)

@@ -6,12 +6,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from isp.engine.kernels.tables import line_step
 from isp.errors import SettingError
 from isp.frame import RawFrame
 from isp.metadata import Box
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
-from isp.pipeline.tables import line_step
 from isp.stages.levels import masked_signal
 
 

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from isp.color import LUMA_BT709
 from isp.pipeline import STAGES, Context, Stage, Step
-from isp.pipeline.matrices import matrix_step
 from isp.pipeline.stage import Domain
 from isp.stages.ycbcr import rgb_to_ycbcr
 
@@ -31,4 +30,4 @@ class Color(Stage):
         cosine, sine = self.saturation * np.cos(angle), self.saturation * np.sin(angle)
         turn = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
         forward = rgb_to_ycbcr(LUMA_BT709)
-        return [matrix_step(np.linalg.solve(forward, turn @ forward), context)]
+        return [context.mix_colors(np.linalg.solve(forward, turn @ forward))]

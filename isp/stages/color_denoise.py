@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.kernels.matrices import matrix_step
+from isp.engine.steps import real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.matrices import matrix_step
-from isp.pipeline.steps import real
 
 # Luma, and red and blue less green.
 TO_OPPONENT = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0, -1, 1]])

@@ -9,7 +9,6 @@ from isp.color import daylight_matrix, illuminant_matrix
 from isp.frame import RawFrame
 from isp.metadata import ColorCalibration
 from isp.pipeline import STAGES, Context, Stage, Step
-from isp.pipeline.matrices import matrix_step
 
 Row = tuple[float, float, float]
 # On the mild side of real cameras, since too little colour looks better than too much.
@@ -48,7 +47,7 @@ class ColorMatrix(Stage):
                 # Demosaicing has already reduced other colours to three, by the frame's matrix.
                 matrix = matrix @ np.linalg.pinv(frame_matrix(frame))
                 matrix /= matrix.sum(axis=1, keepdims=True)
-        return [matrix_step(matrix, context)]
+        return [context.mix_colors(matrix)]
 
 
 @lru_cache(maxsize=4)

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.kernels.tables import mirrored_indices, scale_step
+from isp.engine.steps import MARGIN
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import MARGIN
-from isp.pipeline.tables import mirrored_indices, scale_step
 from isp.stages._calibration_files import Files, cached_by_files, mean_dark
 
 

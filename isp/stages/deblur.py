@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.steps import clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.steps import clamp, real
 
 Sigma = Annotated[float, Field(ge=0, le=3)]
 

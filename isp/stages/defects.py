@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.kernels.tables import mirrored_indices
+from isp.engine.steps import MARGIN
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
 from isp.pipeline.context import noise_terms
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import MARGIN
-from isp.pipeline.tables import mirrored_indices
 from isp.stages._calibration_files import Files, cached_by_files
 from isp.stages._defect_map import read_defect_map, scan_columns, scan_dark
 from isp.stages._defect_search import search_step

@@ -5,11 +5,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from isp.engine.steps import clamp, real
 from isp.metadata import NoiseProfile
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.context import noise_terms
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real
 from isp.stages._nonlocal_means import nonlocal_steps
 from isp.stages._range_filter import range_filter
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from isp.color import LUMA_BT709
+from isp.engine.kernels.tables import scale_step
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
-from isp.pipeline.tables import scale_step
 
 _TYPICAL_MEAN = 0.14
 

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.kernels.matrices import matrix_step
+from isp.engine.steps import clamp, real, ring
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.matrices import matrix_step
-from isp.pipeline.steps import clamp, real, ring
 from isp.stages.color_denoise import FROM_OPPONENT, TO_OPPONENT
 
 

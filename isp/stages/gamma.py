@@ -6,13 +6,13 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from isp.engine.curves import gentle_curve_table, on_gentle_curve, read_curve
+from isp.engine.fixed_point import DISPLAY_ONE, FixedStep, fixed_point_of
+from isp.engine.intrinsics.vectors import LANES, get, put
+from isp.engine.kernels.fast_math import exp2, log2
+from isp.engine.steps import clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.curves import gentle_curve_table, on_gentle_curve, read_curve
-from isp.pipeline.fast_math import exp2, log2
-from isp.pipeline.fixed_point import DISPLAY_ONE, Twin, twin_of
-from isp.pipeline.lanes import LANES, get, put
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real
 
 Curve = Literal["srgb", "bt709", "power", "linear"]
 # The straight part's slope and end, then the offset and exponent of the rest.
@@ -90,8 +90,8 @@ def _encode_quickly(tile: Tile) -> None:
             planes[plane, at(i)] = slope * x if x < knee else curved
 
 
-@twin_of(_encode_quickly)
-def _encode_twin(step: Step) -> Twin:
+@fixed_point_of(_encode_quickly)
+def _encode_in_fixed_point(step: Step) -> FixedStep:
     slope, knee, offset, exponent = step.values[:4]
 
     def encoded(x: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ def _encode_twin(step: Step) -> Twin:
         return DISPLAY_ONE * np.where(x < knee, slope * x, curved)
 
     fixed = Step(_encode_fixed, table=gentle_curve_table(encoded), in_place=True)
-    return Twin(fixed, ceiling=1.0, encodes=True)
+    return FixedStep(fixed, ceiling=1.0, encodes=True)
 
 
 @kernel(distinct=True)

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.steps import real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import real
 from isp.stages.demosaic.method import red_site
 
 _SAMPLED_ROWS = 72

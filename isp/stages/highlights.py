@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from isp.engine.steps import clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real
 
 # Sensors bend a little before they clip, and a gradual start leaves no contour.
 _START, _CLIPPED = 0.93, 0.99

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from isp.cfa import repeat_tile
+from isp.engine.kernels.tables import line_step, scale_step
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
-from isp.pipeline.tables import line_step, scale_step
 
 _BINS = 512
 _HISTOGRAM_SAMPLES = 1_000_000

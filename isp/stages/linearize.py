@@ -5,10 +5,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.steps import clamp, real
 from isp.linearization import linear_frame
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real
 
 _ENTRIES = 4096
 

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from isp.color import LUMA_BT709
+from isp.engine.kernels.fast_math import exp2, log2
+from isp.engine.kernels.tables import grid_rows, interpolated, interpolated_across
+from isp.engine.steps import MARGIN, clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.fast_math import exp2, log2
-from isp.pipeline.steps import MARGIN, clamp, real
-from isp.pipeline.tables import grid_rows, interpolated, interpolated_across
 
 _MIDDLE_GRAY = 0.18
 _FLOOR = 0.004

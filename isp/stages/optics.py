@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.kernels.bicubic import RUN, sample_run
+from isp.engine.steps import Barrier, clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.steps import Barrier, clamp, real
-from isp.stages._bicubic import RUN, sample_run
 
 # A warp that moves no pixel this far is not worth the softness of resampling.
 _LEAST_SHIFT = 0.05

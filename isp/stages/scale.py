@@ -7,11 +7,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from isp.engine.steps import Barrier, real
+from isp.engine.threads import for_strips
 from isp.limits import check_size
 from isp.pipeline import STAGES, Context, Stage, at, kernel
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import Barrier, real
-from isp.threads import for_strips
 
 
 def _catmull_rom(x: np.ndarray) -> np.ndarray:

@@ -8,14 +8,22 @@ import numpy as np
 from pydantic import Field
 
 from isp.cfa import Cfa
+from isp.engine.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, FixedStep, fixed_point_of
+from isp.engine.intrinsics.vectors import (
+    LANES,
+    get,
+    high_product,
+    mean_unsigned,
+    part,
+    put,
+    shift_unsigned,
+)
+from isp.engine.kernels.tables import grid_rows, interpolated, interpolated_across, mirrored_indices
+from isp.engine.steps import MARGIN, clamp, mirror, real
 from isp.errors import InputError, SettingError
 from isp.metadata import GainMap
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, Twin, twin_of
-from isp.pipeline.lanes import LANES, get, high_product, mean_unsigned, part, put, shift_unsigned
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import MARGIN, clamp, mirror, real
-from isp.pipeline.tables import grid_rows, interpolated, interpolated_across, mirrored_indices
 from isp.stages._calibration_files import cached_by_files, read_array
 
 _GRID_POINTS = 49
@@ -175,15 +183,15 @@ def _apply_grid(tile: Tile) -> None:
             phase = phase + 1 if phase + 1 < period else 0
 
 
-@twin_of(_apply_grid)
+@fixed_point_of(_apply_grid)
 @lru_cache(maxsize=2)
-def _grid_twin(step: Step) -> Twin | None:
+def _grid_in_fixed_point(step: Step) -> FixedStep | None:
     assert step.table is not None
     if step.table.max() * _UNIT > WHOLE:
         return None
     table = np.minimum(np.rint(step.table * _UNIT), WHOLE - 1).astype(np.int16)
     fixed = Step(_apply_grid_fixed, step.values, table, in_place=True)
-    return Twin(fixed, MOSAIC_LIMIT, float(step.table.max()))
+    return FixedStep(fixed, MOSAIC_LIMIT, float(step.table.max()))
 
 
 @kernel(distinct=True)

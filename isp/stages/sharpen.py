@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.fixed_point import DISPLAY_ONE, WHOLE, FixedStep, fixed_point_of, word
+from isp.engine.intrinsics.vectors import LANES, get, mean_unsigned, part, plus, put
+from isp.engine.steps import clamp, real, ring
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import DISPLAY_ONE, WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, get, mean_unsigned, part, plus, put
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import clamp, real, ring
 
 
 @STAGES.register
@@ -33,14 +33,13 @@ class Sharpen(Stage):
         if context.stated_noise is not None:
             # About what denoising leaves of the noise at middle grey, in display values.
             threshold += 0.6 * context.gray_sigma()
-        values = (self.amount, threshold, self.overshoot)
-        return [Step(_sharpen, values, halo=1, in_place=True, scratch=1)]
+        arguments = {"amount": self.amount, "threshold": threshold, "overshoot": self.overshoot}
+        return [Step(_sharpen, arguments=arguments, halo=1, in_place=True, scratch=1)]
 
 
 @kernel(distinct=True)
-def _sharpen(tile: Tile) -> None:
+def _sharpen(tile: Tile, *, amount: float, threshold: float, overshoot: float) -> None:
     planes, luma, stride = tile.source, tile.scratch[0], tile.stride
-    amount, threshold, overshoot = tile.values[0], tile.values[1], tile.values[2]
     quarter = real(0.25)
     for row in range(tile.first_row - 2, tile.end_row):
         above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
@@ -63,25 +62,26 @@ def _sharpen(tile: Tile) -> None:
             planes[2, i] += change
 
 
-@twin_of(_sharpen)
-def _sharpen_twin(step: Step) -> Twin | None:
-    amount, threshold, overshoot = step.values
+@fixed_point_of(_sharpen)
+def _sharpen_in_fixed_point(
+    step: Step, *, amount: float, threshold: float, overshoot: float
+) -> FixedStep | None:
     if amount > 4:
         return None
-    values = (
-        word(WHOLE * amount / 4),
-        word(4 * DISPLAY_ONE * threshold),
-        word(DISPLAY_ONE * overshoot),
-    )
+    arguments = {
+        "amount": word(WHOLE * amount / 4),
+        "threshold": word(4 * DISPLAY_ONE * threshold),
+        "overshoot": word(DISPLAY_ONE * overshoot),
+    }
+    fixed = Step(_sharpen_fixed, arguments=arguments, halo=1, in_place=True, scratch=1)
     # Only values from 0 to 1, as the transfer curve leaves them, cannot overflow here.
-    return Twin(Step(_sharpen_fixed, values, halo=1, in_place=True, scratch=1), 1.0, 2.0)
+    return FixedStep(fixed, takes=1.0, gain=2.0)
 
 
 @kernel(distinct=True)
-def _sharpen_fixed(tile: Tile) -> None:
+def _sharpen_fixed(tile: Tile, *, amount: int, threshold: int, overshoot: int) -> None:
     reds, greens, blues = tile.source[0], tile.source[1], tile.source[2]
     luma, stride = tile.scratch[0], tile.stride
-    amount, threshold, overshoot = int(tile.values[0]), int(tile.values[1]), int(tile.values[2])
     for row in (tile.first_row - 1, tile.first_row):
         for x in range(0, stride, LANES):
             put(luma, ring(row, stride) + x, _luma(reds, greens, blues, row * stride + x))

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.kernels.tables import line_step
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
-from isp.pipeline.tables import line_step
 from isp.stages.levels import masked_signal
 
 

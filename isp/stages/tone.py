@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from isp.engine.curves import curve_table, on_curve, read_curve
+from isp.engine.fixed_point import WHOLE, FixedStep, fixed_point_of, word
+from isp.engine.intrinsics.vectors import LANES, get, part, plus, put
+from isp.engine.steps import clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
-from isp.pipeline.curves import curve_table, on_curve, read_curve
-from isp.pipeline.fixed_point import WHOLE, Twin, twin_of, word
-from isp.pipeline.lanes import LANES, get, part, plus, put
-from isp.pipeline.steps import clamp, real
 
 _MIDDLE_GRAY = 0.18
 
@@ -35,7 +35,8 @@ class Tone(Stage):
     """Fade bright colours to white. Off, all three get the largest one's gain, in half the time."""
 
     def plan(self, context: Context) -> list[Step]:
-        # Where the sensor clips must be white. Far above 1, only the first highlights are kept.
+        # The sensor's clip level must come out white. Where exposure has lifted it far above 1,
+        # white is set lower and the brightest highlights clip, or the picture would be dull.
         white = self.white or max(min(context.headroom, context.headroom**0.6, 2.5), 0.5)
         knee = 0.08
         toe = knee * (1 - self.contrast)
@@ -86,15 +87,15 @@ def _gain(value: Any, toe: float, knee: float, a: float, b: float) -> Any:
     return a * (value + toe) / (b * value * (value + toe) + (value + knee))
 
 
-@twin_of(_curve_by_gain)
-def _curve_twin(step: Step) -> Twin | None:
+@fixed_point_of(_curve_by_gain)
+def _curve_in_fixed_point(step: Step) -> FixedStep | None:
     white, *shape = step.values
     # Both white and the gain must lie under 2.
     if max(white, _gain(np.linspace(0, white, 256), *shape).max()) > 1.99:
         return None
     table = curve_table(lambda share: WHOLE * (_gain(share * white, *shape) - 1))
     fixed = Step(_curve_by_gain_fixed, (word(WHOLE * (1 / white - 1)),), table, in_place=True)
-    return Twin(fixed, gain=2.0)
+    return FixedStep(fixed, gain=2.0)
 
 
 @kernel(distinct=True)

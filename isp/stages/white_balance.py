@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
+from isp.engine.kernels.tables import NO_CEILING, scale_step
 from isp.errors import SettingError
-from isp.parameters import normal_key
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel, real
 from isp.pipeline.stage import Domain
-from isp.pipeline.tables import NO_CEILING, scale_step
-from isp.specs import parse_spec
+from isp.settings.parameters import normal_key
+from isp.settings.specs import parse_spec
 
 
 @STAGES.register

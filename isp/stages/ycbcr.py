@@ -5,10 +5,10 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from isp.color import LUMA_BT601, LUMA_BT709
+from isp.engine.kernels.matrices import matrix_step
+from isp.engine.steps import real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.matrices import matrix_step
 from isp.pipeline.stage import Domain
-from isp.pipeline.steps import real
 
 
 @STAGES.register

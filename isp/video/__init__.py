@@ -1,5 +1,6 @@
-"""What needs more than one frame: temporal noise reduction, and sequences without flicker."""
+"""Video: sequences without flicker, and temporal noise reduction."""
 
-import lazy_loader
+from isp.merging.temporal import TemporalDenoiser
+from isp.video._steady import steady_pipeline, steady_sequence
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["TemporalDenoiser", "steady_pipeline", "steady_sequence"]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from isp.jit import inline, kernel
+from isp.engine.jit import inline, kernel
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 # Below this, a blurred weight is mostly the rounding error of the running sums.

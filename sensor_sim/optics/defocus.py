@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.engine.threads import for_strips
 from isp.metadata import Box
-from isp.threads import for_strips
 from sensor_sim.optics import blur_kernels
 from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil, defocus_psf

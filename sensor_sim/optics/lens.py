@@ -5,7 +5,7 @@ import math
 from pydantic import Field, field_validator
 
 from isp.errors import SettingError
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 
 class Lens(Parameters):

@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import Field
 
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 _OVERSHOOT = 0.1
 _RINGS = 2

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from isp.jit import inline, kernel
-from isp.threads import for_strips
+from isp.engine.jit import inline, kernel
+from isp.engine.threads import for_strips
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _TABLE_LENGTH = 1024

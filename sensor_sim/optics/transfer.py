@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from isp.threads import for_strips, thread_count
+from isp.engine.threads import for_strips, thread_count
 from sensor_sim.optics.lens import Lens
 
 _REFERENCE_M = 550e-9

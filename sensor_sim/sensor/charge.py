@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isp.jit import kernel
+from isp.engine.jit import kernel
 
 
 def share_with_neighbors(rate: np.ndarray, share: float) -> np.ndarray:

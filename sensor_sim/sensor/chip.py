@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.engine.threads import for_strips
 from isp.metadata import Exposure
-from isp.threads import for_strips
 from sensor_sim.camera import Camera
 from sensor_sim.sensor import noise_kernels
 from sensor_sim.sensor.charge import bin_pixels, bloom, trail

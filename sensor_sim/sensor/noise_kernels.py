@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from isp.jit import inline, kernel
+from isp.engine.jit import inline, kernel
 
 KEYS_PER_ROW = 6
 SCRATCH_ROWS = 5

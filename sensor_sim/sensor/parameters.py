@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from isp.cfa import Cfa
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Electrons = Annotated[float, Field(ge=0, le=1e6)]

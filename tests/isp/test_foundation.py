@@ -10,7 +10,7 @@ import isp
 from isp import Cfa, InputError, OutputError, RawFrame, SettingError
 from isp.files import atomic_path, check_outputs, files_in, read_text, read_toml, write_file
 from isp.metadata import Box
-from isp.specs import parse_spec
+from isp.settings.specs import parse_spec
 
 COUNTS = np.zeros((4, 6), np.uint16)
 

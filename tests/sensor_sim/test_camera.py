@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import scenes
-from camtwin.cli import rig
+from camtwin import rig
 from isp.errors import InputError, SettingError
 from isp.metadata import Exposure
 from sensor_sim import Camera, shoot

@@ -23,7 +23,7 @@ from isp.control.focus.watch import SceneWatch
 from isp.control.window import CheckedWindow, Window
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 FocusState = Literal["idle", "waiting", "scanning", "focused", "failed"]
 # A scene that never comes to rest, or light that never settles, must not keep focus waiting.

@@ -9,8 +9,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from isp.jit import kernel
-from isp.registry import Registry
+from isp.engine.jit import kernel
+from isp.settings.registry import Registry
 
 MEASURES: Registry[Callable[..., float]] = Registry(
     "focus measure", package=__name__, group="camtwin.measures"

@@ -9,8 +9,8 @@ from isp.cfa import Cfa
 from isp.color import LUMA_BT601
 from isp.control.cells import black_by_color, cells_of, flat_counts
 from isp.control.window import Window
+from isp.engine.jit import kernel
 from isp.frame import RawFrame
-from isp.jit import kernel
 from isp.linearization import linear_counts
 
 Channel = Literal["luminance", "green"]

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, at, clamp, inline, kernel, real
+from isp.engine.intrinsics.weighted_sums import NO_FLOOR, OUTPUTS, weighted_sums
+from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.cells import Cells, cells_of, merge, neighbor, reserve, split
 from isp.stages.demosaic.filter_design import choose_taps, interpolators, surroundings
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, perceptual
 from isp.stages.demosaic.residual import above_floor, local_slope
-from isp.stages.demosaic.weighted_sums import NO_FLOOR, OUTPUTS, weighted_sums
 
 _DIRECTIONS = ((0, 1), (1, 1), (1, 0), (1, -1))
 # How many pixels of a colour are fitted to the guide.

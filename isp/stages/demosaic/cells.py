@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isp.pipeline.steps import Tile, at, inline, kernel
-from isp.stages.demosaic.weighted_sums import POSITIONS
+from isp.engine.intrinsics.weighted_sums import POSITIONS
+from isp.engine.steps import Tile, at, inline, kernel
 
 
 class Cells(NamedTuple):

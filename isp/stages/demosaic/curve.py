@@ -6,8 +6,8 @@ black dots and coloured fringes. On the curve it stays in proportion to what the
 
 import numpy as np
 
+from isp.engine.steps import Step, Tile, at, kernel, real
 from isp.pipeline.context import Context
-from isp.pipeline.steps import Step, Tile, at, kernel, real
 from isp.stages.demosaic.method import Steps
 
 _LEAST_TOE = 0.001

@@ -6,7 +6,7 @@ A green step gives two planes: the mosaic, and green.
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, at, clamp, inline, kernel, real
+from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.linear import corners, pair
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_site, row_layout
 

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline import Step, Tile, at, inline, kernel
-from isp.pipeline.fixed_point import CLIPPED, WHOLE, Twin, mean, twin_of
-from isp.pipeline.lanes import (
+from isp.engine.fixed_point import CLIPPED, WHOLE, FixedStep, fixed_point_of, mean
+from isp.engine.intrinsics.vectors import (
     LANES,
     alternate,
     get,
@@ -19,7 +18,8 @@ from isp.pipeline.lanes import (
     size,
     where,
 )
-from isp.pipeline.steps import real, ring
+from isp.engine.steps import real, ring
+from isp.pipeline import Step, Tile, at, inline, kernel
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site
 
 
@@ -95,9 +95,9 @@ def _follow_green(
         other[i] = level - real(0.5) * (spread[at(above + x)] + spread[at(below + x)])
 
 
-@twin_of(_hamilton_adams)
-def _twin(step: Step) -> Twin:
-    return Twin(Step(_hamilton_adams_fixed, step.values, halo=step.halo, scratch=5), CLIPPED)
+@fixed_point_of(_hamilton_adams)
+def _in_fixed_point(step: Step) -> FixedStep:
+    return FixedStep(Step(_hamilton_adams_fixed, step.values, halo=step.halo, scratch=5), CLIPPED)
 
 
 @kernel(distinct=True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from isp.cfa import Cfa
 from isp.color import SRGB_TO_XYZ
-from isp.pipeline.fast_math import exp2, log2
-from isp.pipeline.steps import Step, Tile, at, clamp, inline, kernel, real
+from isp.engine.kernels.fast_math import exp2, log2
+from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.green_first import follow_differences
 from isp.stages.demosaic.linear import corners, pair
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site, row_layout

@@ -12,11 +12,11 @@ from importlib.resources import files
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, at, kernel, real
+from isp.engine.intrinsics.weighted_sums import NO_FLOOR, POSITIONS, weighted_sums
+from isp.engine.steps import Step, Tile, at, kernel, real
 from isp.stages.demosaic.cells import cells_of, merge, reserve, split
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, perceptual, red_site
 from isp.stages.demosaic.residual import residual
-from isp.stages.demosaic.weighted_sums import NO_FLOOR, POSITIONS, weighted_sums
 
 LAYERS, WIDTH = 7, 20
 # Channel 4 × colour + site of an RGGB cell holds a colour at a site. These were not measured.

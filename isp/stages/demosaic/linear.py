@@ -3,9 +3,9 @@
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.fixed_point import CLIPPED, Twin, mean, twin_of
-from isp.pipeline.lanes import LANES, alternate, get, put, where
-from isp.pipeline.steps import Step, Tile, at, inline, kernel, real, ring
+from isp.engine.fixed_point import CLIPPED, FixedStep, fixed_point_of, mean
+from isp.engine.intrinsics.vectors import LANES, alternate, get, put, where
+from isp.engine.steps import Step, Tile, at, inline, kernel, real, ring
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_site, row_layout
 
 
@@ -73,10 +73,10 @@ def _bilinear(tile: Tile) -> None:
             )
 
 
-@twin_of(_bilinear)
-def _bilinear_twin(step: Step) -> Twin:
+@fixed_point_of(_bilinear)
+def _bilinear_in_fixed_point(step: Step) -> FixedStep:
     """Without this, a governor that falls back on bilinear would slow every other stage."""
-    return Twin(Step(_bilinear_fixed, step.values, halo=step.halo, scratch=1), CLIPPED)
+    return FixedStep(Step(_bilinear_fixed, step.values, halo=step.halo, scratch=1), CLIPPED)
 
 
 @kernel(distinct=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, at, inline, kernel, real
+from isp.engine.steps import Step, Tile, at, inline, kernel, real
 from isp.stages.demosaic.green_first import edge_directed
 from isp.stages.demosaic.linear import bilinear
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site, row_layout

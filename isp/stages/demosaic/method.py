@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, inline
-from isp.registry import Registry
+from isp.engine.steps import Step, Tile, inline
+from isp.settings.registry import Registry
 
 # A built-in method is a function of a Bayer `Cfa` that returns the steps which turn one plane
 # into three. A user's is a plain function of (mosaic, cfa name) that returns the RGB image.

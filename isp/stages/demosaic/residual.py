@@ -7,7 +7,7 @@ quicker than visiting every second pixel.
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.pipeline.steps import Step, Tile, at, clamp, inline, kernel, real
+from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, perceptual, red_site, row_layout
 
 

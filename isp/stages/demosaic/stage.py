@@ -6,13 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import field_validator
 
+from isp.engine.steps import Work
 from isp.errors import SettingError, unknown_name
-from isp.parameters import normal_key
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
-from isp.pipeline.matrices import matrix_step
 from isp.pipeline.stage import Domain, whole_frame
-from isp.pipeline.steps import Work
-from isp.plugins import is_plugin
+from isp.settings.parameters import normal_key
+from isp.settings.plugins import is_plugin
 from isp.stages.color_matrix import frame_matrix
 from isp.stages.demosaic.any_pattern import directional, kriging
 from isp.stages.demosaic.curve import on_curve
@@ -66,7 +65,7 @@ class Demosaic(Stage):
             curved = self.linear and hasattr(method, "perceptual")
             work += on_curve(method(cfa), context) if curved else method(cfa)
         if cfa.colors != "RGB":
-            work.append(matrix_step(frame_matrix(context.frame), context))
+            work.append(context.mix_colors(frame_matrix(context.frame)))
         return work
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from camtwin.studio.session import Session
-from isp.compiling import announce_compilation
+from isp.engine.compiling import announce_compilation
 
 
 def picture(answer, side="after"):
@@ -20,7 +20,7 @@ def test_the_loop_focuses_on_the_point_and_reports_the_curve_and_the_truth(tab):
         assert abs(rig["lens_position"] - rig["true_focus"]) < rig["depth_of_focus"]
         positions, sharpness = np.transpose(rig["curve"])
         assert abs(positions[sharpness.argmax()] - rig["true_focus"]) < rig["depth_of_focus"]
-        # The search's own last look lies on the curve that the twin measured.
+        # The search's own last look lies on the curve that the camera's copy measured.
         position, seen = rig["search"]["path"][-1]
         assert seen == pytest.approx(np.interp(position, positions, sharpness), rel=0.15)
 

@@ -1,17 +1,10 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data as photographs
 
-from isp import Cfa, Exposure, RawFrame
+from isp import Exposure
 from isp.control import Capabilities
-from isp.metadata import NoiseProfile, Readout
-
-
-@pytest.fixture(scope="session")
-def texture():
-    """A grey photograph in 0..1."""
-    return photographs.camera()[60:252, 160:352].astype(np.float32) / 255
+from isp.metadata import Readout
 
 
 @pytest.fixture(scope="session")
@@ -28,22 +21,6 @@ def blurred_stack(texture):
             picture = np.array(layers)[rows, np.arange(len(texture))]
             strips.append((picture + noise * random.normal(size=picture.shape)).astype("f4"))
         return strips
-
-    return make
-
-
-@pytest.fixture(scope="session")
-def mosaic():
-    """Make a 12-bit frame of a linear (rows, columns, colours) picture, with noise if asked."""
-
-    def make(picture, cfa="rggb", seed=None, **metadata):
-        values = Cfa.parse(cfa).sample(np.asarray(picture, float))
-        if seed is not None:
-            sigma = np.sqrt(1e-3 * values + 1e-5)
-            values = values + sigma * np.random.default_rng(seed).normal(size=values.shape)
-            metadata.setdefault("noise", NoiseProfile((1e-3,) * 3, (1e-5,) * 3))
-        counts = np.rint(values * 3839 + 256).clip(0, 4095).astype(np.uint16)
-        return RawFrame(counts, cfa, 256, 4095, **metadata)
 
     return make
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from isp import Exposure, InputError, RawFrame
 from isp.io import DumpLayout, encode_dng, encode_picture, read_picture, read_raw
-from isp.io._opcodes import Opcodes, encode_opcodes
+from isp.io.dng.opcodes import Opcodes, encode_opcodes
 from isp.metadata import Box, GainMap, NoiseProfile, Shot, Warp
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -14,7 +14,7 @@ from isp.cfa import repeat_tile
 from isp.color import IDEAL_FILTERS, illuminant_matrix, srgb_encode
 from isp.files import write_file
 from isp.metadata import Exposure
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 from sensor_sim import EFFECTS, Camera, SimulatedCamera
 
 _WIDTH, _HEIGHT, _CAPTION, _GAP = 300, 200, 22, 6

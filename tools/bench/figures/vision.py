@@ -14,7 +14,7 @@ from skimage import data
 from isp import vision
 from isp.files import write_file
 from isp.io import write_picture
-from isp.specs import parse_spec
+from isp.settings.specs import parse_spec
 
 TILE = 256
 CAPTION = 22

@@ -12,7 +12,7 @@ from scipy import fft, signal
 
 import scenes
 from bench.timing import Figure, race
-from isp.threads import thread_count
+from isp.engine.threads import thread_count
 from scenes.spectra import to_srgb
 from sensor_sim import Camera, SimulatedCamera
 from sensor_sim.optics.defocus import Surface, defocus

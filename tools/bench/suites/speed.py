@@ -11,9 +11,9 @@ import isp
 from bench.frames import busy_frame
 from bench.peers import OpenCvChain
 from bench.timing import Figure, race
-from isp.jit import kernel
+from isp.engine.jit import kernel
+from isp.engine.threads import run_workers
 from isp.metadata import Warp
-from isp.threads import run_workers
 
 # Each size's rounds and calls a round. The rounds must outlast a busy spell of a shared host.
 _SIZES = {"1080p": ((1080, 1920), 31, 15), "24 MP": ((4000, 6000), 15, 2)}

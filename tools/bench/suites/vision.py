@@ -16,9 +16,11 @@ from bench import vision_references as plain
 from bench.timing import Figure, race
 from isp import vision
 from isp.color import srgb_decode
-from isp.vision import _clustering, _description, _facet, _gradients, _linking, _merging
-from isp.vision._measure import touching
-from isp.vision._quadrature import apply_taps, given_node_taps
+from isp.vision.edges import facet, gradients, linking
+from isp.vision.filters.quadrature import apply_taps, given_node_taps
+from isp.vision.measure import description
+from isp.vision.measure.properties import touching
+from isp.vision.segmentation import clustering, merging
 
 PHOTOGRAPHS = ("camera", "astronaut", "coffee", "chelsea")
 SCENES = ("astronaut", "coffee", "cat", "rocket", "motorcycle", "brick")
@@ -117,13 +119,13 @@ def _quality() -> Iterator[Figure]:
 def _rivals(large: np.ndarray) -> dict[str, tuple[Callable[[], Any], Callable[[], Any]]]:
     """Pair each kernel with its reference: 2 MP against NumPy, less against loops in Python."""
     small, tiny = (np.ascontiguousarray(large[::step, ::step]) for step in (4, 16))
-    down, right = _gradients.step_pair(large, 1)
-    strength = _gradients.suppress_non_maxima(down, right)
+    down, right = gradients.step_pair(large, 1)
+    strength = gradients.suppress_non_maxima(down, right)
     strong = strength > 0.3
     points = np.ascontiguousarray(np.argwhere(strong))
     units = np.stack([down[strong], right[strong]], axis=1) / strength[strong, None].astype(float)
-    cracks = np.abs(_gradients.step_pair(small, 1))
-    pairs, corner = touching(_merging.pixel_labels(small)), (len(small) - 1, small.shape[1] - 1)
+    cracks = np.abs(gradients.step_pair(small, 1))
+    pairs, corner = touching(merging.pixel_labels(small)), (len(small) - 1, small.shape[1] - 1)
     sums = np.stack([small.ravel(), np.ones(small.size)], axis=1)
     blob = ndimage.binary_dilation(
         np.random.default_rng(0).random(small.shape) < 0.004, iterations=6
@@ -156,11 +158,11 @@ def _rivals(large: np.ndarray) -> dict[str, tuple[Callable[[], Any], Callable[[]
             partial(plain.separable_taps, large, taps),
         ),
         "non-maximum suppression, NumPy": (
-            partial(_gradients.suppress_non_maxima, down, right),
+            partial(gradients.suppress_non_maxima, down, right),
             partial(plain.suppress_non_maxima, down, right),
         ),
         "edge relaxation, NumPy": (
-            partial(_linking.relax_cracks, cracks, 10, 0.15),
+            partial(linking.relax_cracks, cracks, 10, 0.15),
             partial(plain.relax_cracks, cracks, 10, 0.15),
         ),
         "thinning, scikit-image": (
@@ -168,15 +170,15 @@ def _rivals(large: np.ndarray) -> dict[str, tuple[Callable[[], Any], Callable[[]
             partial(skimage.morphology.thin, blob),
         ),
         "facet roots, Python": (
-            partial(_facet.edge_offsets, large, 5, points, units),
+            partial(facet.edge_offsets, large, 5, points, units),
             partial(plain.facet_offsets, large, points, units),
         ),
         "A* linking, Python": (
-            partial(_linking.cheapest_path, costs, (0, 0), corner),
+            partial(linking.cheapest_path, costs, (0, 0), corner),
             partial(plain.path_cost, costs, (0, 0), corner),
         ),
         "dynamic programming, Python": (
-            partial(_linking.cheapest_seam, costs, 0.05),
+            partial(linking.cheapest_seam, costs, 0.05),
             partial(plain.seam_cost, costs, 0.05),
         ),
         "region growing, Python": (
@@ -184,7 +186,7 @@ def _rivals(large: np.ndarray) -> dict[str, tuple[Callable[[], Any], Callable[[]
             partial(plain.region_grow, small, (0, 0), 0.6),
         ),
         "region merging, Python": (
-            lambda: _merging.merge_pairs(*pairs, sums.copy(), 0.1, 0),
+            lambda: merging.merge_pairs(*pairs, sums.copy(), 0.1, 0),
             partial(plain.merge_pairs, small.ravel(), *pairs, 0.1),
         ),
         "quadtree, Python": (
@@ -192,11 +194,11 @@ def _rivals(large: np.ndarray) -> dict[str, tuple[Callable[[], Any], Callable[[]
             partial(plain.quadtree, small, 0.2, 4),
         ),
         "mean shift, Python": (
-            partial(_clustering.color_modes, tiny, 6, 0.08),
+            partial(clustering.color_modes, tiny, 6, 0.08),
             partial(plain.gray_modes, tiny, 6, 0.08),
         ),
         "chain code, Python": (
-            partial(_description.border_codes, comb),
+            partial(description.border_codes, comb),
             partial(plain.border_code, comb > 0),
         ),
     }

@@ -12,11 +12,11 @@ from scipy import ndimage
 
 import isp
 from bench.training.pictures import dead_leaves, photographs, shrunk, vivid
+from isp.engine.intrinsics.weighted_sums import NO_FLOOR, POSITIONS, weighted_sums
+from isp.engine.steps import real
 from isp.files import write_file
-from isp.pipeline.steps import real
 from isp.stages.demosaic import learned
 from isp.stages.demosaic.learned import CHANNELS, LAYERS, MISSING, WIDTH
-from isp.stages.demosaic.weighted_sums import NO_FLOOR, POSITIONS, weighted_sums
 
 # A batch is a column of square patches, measured in cells. Their rims are not scored.
 SIDE, BATCH, RIM = 32, 8, 3

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 from camtwin.cli.terminal import tell
-from isp.specs import parse_settings
+from isp.settings.specs import parse_settings
 
 if TYPE_CHECKING:
     from isp.control import FirmwareSettings

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from camtwin.cli.terminal import tell
-from isp.specs import parse_settings
+from isp.settings.specs import parse_settings
 
 if TYPE_CHECKING:
     import numpy as np

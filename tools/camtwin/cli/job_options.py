@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from camtwin.cli.terminal import progress, tell
-from isp.threads import MAX_THREADS
+from isp.engine.threads import MAX_THREADS
 
 if TYPE_CHECKING:
     from camtwin.lab.jobs import Outcome

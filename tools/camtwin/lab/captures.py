@@ -20,10 +20,10 @@ from isp import Exposure, Pipeline, RawFrame
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_input, files_in
 from isp.io import PICTURE_SUFFIXES
-from isp.parameters import normal_key
 from isp.pipeline.configuration import read_table
-from isp.plugins import is_plugin
-from isp.specs import parse_spec, parse_value
+from isp.settings.parameters import normal_key
+from isp.settings.plugins import is_plugin
+from isp.settings.specs import parse_spec, parse_value
 from scenes.spectra import parse_illuminant
 from sensor_sim import Camera, SimulatedCamera, Truth
 

@@ -25,8 +25,8 @@ from camtwin.lab.tables import to_csv
 from isp import io
 from isp.color import srgb_encode
 from isp.files import PathLike, check_outputs, write_file
-from isp.parameters import Parameters
-from isp.specs import parse_spec
+from isp.settings.parameters import Parameters
+from isp.settings.specs import parse_spec
 from sensor_sim import DEFAULT_CAMERA
 
 __all__ = ["DataSet", "write_dataset"]

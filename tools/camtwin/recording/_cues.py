@@ -8,8 +8,8 @@ import scenes
 from camtwin.recording._loop import Cue
 from isp import SettingError
 from isp.control import Firmware
-from isp.parameters import normal_key
-from isp.specs import parse_settings
+from isp.settings.parameters import normal_key
+from isp.settings.specs import parse_settings
 from sensor_sim import SimulatedCamera
 
 _DIMMING = 8

@@ -15,7 +15,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from camtwin.studio.messages import Request, pack
 from camtwin.studio.session import Session
-from isp.compiling import on_compilation
+from isp.engine.compiling import on_compilation
 from isp.errors import CamtwinError
 
 Value = TypeVar("Value")

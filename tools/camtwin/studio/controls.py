@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from isp.errors import SettingError, suggestion, unknown_name
-from isp.registry import Registry
+from isp.settings.registry import Registry
 
 Kind = Literal["switch", "choice", "number", "integer", "list"]
 Schema = Mapping[str, Any]

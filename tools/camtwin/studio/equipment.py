@@ -12,8 +12,8 @@ from camtwin.studio.controls import Choices, Controls, checked, choices_of, cont
 from camtwin.studio.messages import RigSettings
 from isp.control import ESTIMATORS, MEASURES, METERING, SEARCHES, FirmwareSettings, Window
 from isp.limits import check_size
-from isp.parameters import Parameters
-from isp.registry import Registry
+from isp.settings.parameters import Parameters
+from isp.settings.registry import Registry
 from sensor_sim import EFFECTS, Camera
 from sensor_sim.camera import DEFAULT_CAMERA
 

@@ -14,7 +14,7 @@ from pydantic import Field
 from camtwin.cli.terminal import plain
 from camtwin.studio.limits import MAX_OPERATIONS, MAX_SCREEN_SIDE
 from isp.errors import SettingError
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Values = dict[str, Any]

@@ -14,7 +14,7 @@ from isp.errors import SettingError
 from isp.limits import check_size
 from isp.pipeline import STAGES
 from isp.pipeline.configuration import PRESETS
-from isp.registry import parameter_model
+from isp.settings.registry import parameter_model
 from isp.stages.demosaic.method import DEMOSAICERS
 from isp.vision import OPERATIONS
 

@@ -1,4 +1,4 @@
-"""The sharpness curve that a focus search walks, measured on a twin of the live camera."""
+"""The sharpness curve that a focus search walks, measured on a copy of the live camera."""
 
 import numpy as np
 
@@ -29,19 +29,19 @@ class Sweep:
         self.exposure = exposure
         self.points: list[tuple[float, float]] = []
         self._settings = settings
-        self._twin: SimulatedCamera | None = SimulatedCamera(device.camera, device.scene, seed=1)
+        self._copy: SimulatedCamera | None = SimulatedCamera(device.camera, device.scene, seed=1)
         offsets = np.outer(_OFFSETS, (1, -1)).ravel() * (reach.maximum - reach.minimum)
         positions = np.clip(truth + offsets, reach.minimum, reach.maximum)
         self._positions = list(dict.fromkeys(positions.tolist()))
 
     def advance(self) -> None:
         """Measure the next point, if any is left."""
-        if self._twin is None:
+        if self._copy is None:
             return
         position, settings = self._positions.pop(0), self._settings
-        frame = self._twin.shoot(self.exposure, position)
+        frame = self._copy.shoot(self.exposure, position)
         plane = focus_plane(frame, settings.windows[0], settings.channel)
         sharpness = float(MEASURES.get(settings.measure)(plane))
         self.points = sorted([*self.points, (position, sharpness)])
         if not self._positions:
-            self._twin = None
+            self._copy = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from isp.registry import Registry
+from isp.settings.registry import Registry
 
 SEARCHES: Registry[Callable[..., float | None]] = Registry(
     "focus search", package=__name__, group="camtwin.searches"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import isp
 from isp.cfa import BAYER_ORDERS, Cfa
-from isp.pipeline.crew import Crew
+from isp.engine.workers import Workers
 from isp.stages.demosaic.method import DEMOSAICERS
 from isp.stages.demosaic.stage import Demosaic
 
@@ -21,7 +21,7 @@ CASES = [(method, order) for method in METHODS for order in BAYER_ORDERS] + [
 
 
 def fill_memory(value):
-    for buffer in Crew.own()._buffers.values():
+    for buffer in Workers.own()._buffers.values():
         buffer[:] = value
 
 

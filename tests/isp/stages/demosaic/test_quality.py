@@ -8,8 +8,8 @@ import isp
 from bench.suites.demosaic import BOUNDS, mean_cpsnr, pictures
 from isp.cfa import Cfa
 from isp.color import IDEAL_FILTERS
+from isp.engine.intrinsics.weighted_sums import NO_FLOOR, weighted_sums
 from isp.stages.demosaic import learned
-from isp.stages.demosaic.weighted_sums import NO_FLOOR, weighted_sums
 
 pytestmark = pytest.mark.kernels
 

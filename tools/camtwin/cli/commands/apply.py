@@ -46,7 +46,7 @@ def apply(
     from camtwin.cli.inputs import choose_pipeline, load_image
     from isp import io, vision
     from isp.files import check_outputs
-    from isp.specs import parse_spec
+    from isp.settings.specs import parse_spec
 
     outputs = outputs or []
     if not outputs and not as_json:

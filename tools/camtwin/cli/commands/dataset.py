@@ -18,7 +18,7 @@ from camtwin.cli.job_options import (
 )
 from camtwin.cli.options import AsJson, Seed
 from camtwin.cli.terminal import say, say_json
-from isp.specs import parse_settings
+from isp.settings.specs import parse_settings
 
 
 def dataset(

@@ -21,7 +21,7 @@ from camtwin.cli.job_options import (
 )
 from camtwin.cli.options import AsJson, Config, Preset, Seed
 from camtwin.cli.terminal import say, say_json, say_table, tell
-from isp.specs import parse_settings
+from isp.settings.specs import parse_settings
 
 # Each kind's help, and the options that it does not take.
 _DEVELOPING = ("preset", "config", "vary")

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option, Typer
 
-from camtwin.cli import rig
+from camtwin import rig
+from camtwin.cli import rig_options
 from camtwin.cli.measure_options import numbers
 from camtwin.cli.options import AsJson, Seed
 from camtwin.cli.terminal import say, say_json, say_table, tell
 from camtwin.plots import check_plot
 from isp.errors import SettingError
-from isp.specs import parse_settings
+from isp.settings.specs import parse_settings
 
 if TYPE_CHECKING:
     from camtwin.lab.focus_curve import FocusStudy
@@ -25,7 +26,7 @@ def register(app: Typer) -> None:
 
 
 def focus(
-    scene: rig.SceneArgument = None,
+    scene: rig_options.SceneArgument = None,
     stack: Annotated[
         Path | None,
         Option(metavar="FOLDER", help="Pictures or RAW files of a focus sweep, in natural order."),
@@ -51,12 +52,12 @@ def focus(
         Path | None,
         Option("--plot", "-o", metavar="FILE", help="Draw curve and path as .png, .svg or .pdf."),
     ] = None,
-    camera: rig.CameraOption = None,
-    depth: rig.DepthOption = None,
-    illuminant: rig.IlluminantOption = None,
-    lux: rig.LuxOption = None,
-    distance: rig.DistanceOption = None,
-    size: rig.SizeOption = None,
+    camera: rig_options.CameraOption = None,
+    depth: rig_options.DepthOption = None,
+    illuminant: rig_options.IlluminantOption = None,
+    lux: rig_options.LuxOption = None,
+    distance: rig_options.DistanceOption = None,
+    size: rig_options.SizeOption = None,
     seed: Seed = 0,
     settings: Annotated[
         list[str] | None,

@@ -36,7 +36,7 @@ def list_names(
 ) -> None:
     """List stages, algorithms, operations, cameras or scenes, or one's parameters."""
     from isp.errors import unknown_name
-    from isp.parameters import normal_key
+    from isp.settings.parameters import normal_key
 
     module, attribute = _SOURCES[kind]
     entries = getattr(importlib.import_module(module), attribute).describe()

@@ -209,7 +209,7 @@ def emva(
         result = measure.emva(descriptor, cfa=cfa, color=color)
     else:
         import sensor_sim
-        from camtwin.cli.rig import build_camera, split_settings
+        from camtwin.rig import build_camera, split_settings
 
         check_plot(plot, [camera])
         prefixed, bare = split_settings(settings)

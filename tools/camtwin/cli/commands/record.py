@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from camtwin.cli import rig
+from camtwin import rig
+from camtwin.cli import rig_options
 from camtwin.cli.firmware_options import (
     Aperture,
     Compensation,
@@ -38,7 +39,7 @@ def _option(flag: str, metavar: str, text: str, default: str | bool = True) -> A
 
 
 def record(
-    scene: rig.SceneArgument = None,
+    scene: rig_options.SceneArgument = None,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The MP4.")] = Path(
         "clip.mp4"
     ),
@@ -71,12 +72,12 @@ def record(
     timeline: Annotated[
         Path | None, _option("--timeline", "FILE", "Its plot.", "CLIP.timeline.png")
     ] = None,
-    camera: rig.CameraOption = None,
-    size: rig.SizeOption = None,
-    depth: rig.DepthOption = None,
-    distance: rig.DistanceOption = None,
-    illuminant: rig.IlluminantOption = None,
-    lux: rig.LuxOption = None,
+    camera: rig_options.CameraOption = None,
+    size: rig_options.SizeOption = None,
+    depth: rig_options.DepthOption = None,
+    distance: rig_options.DistanceOption = None,
+    illuminant: rig_options.IlluminantOption = None,
+    lux: rig_options.LuxOption = None,
     aperture: Aperture = None,
     shutter: Shutter = None,
     gain: Gain = None,

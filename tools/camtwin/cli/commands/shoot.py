@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from camtwin.cli import rig
+from camtwin import rig
+from camtwin.cli import rig_options
 from camtwin.cli.firmware_options import (
     Aperture,
     Compensation,
@@ -35,19 +36,19 @@ def register(app: typer.Typer) -> None:
 
 
 def shoot(
-    scene: rig.SceneArgument = None,
+    scene: rig_options.SceneArgument = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The picture.")
     ] = Path("photo.jpg"),
     raw: Annotated[
         Path | None, typer.Option("--raw", metavar="FILE", help="Also save the RAW frame as DNG.")
     ] = None,
-    camera: rig.CameraOption = None,
-    size: rig.SizeOption = None,
-    depth: rig.DepthOption = None,
-    distance: rig.DistanceOption = None,
-    illuminant: rig.IlluminantOption = None,
-    lux: rig.LuxOption = None,
+    camera: rig_options.CameraOption = None,
+    size: rig_options.SizeOption = None,
+    depth: rig_options.DepthOption = None,
+    distance: rig_options.DistanceOption = None,
+    illuminant: rig_options.IlluminantOption = None,
+    lux: rig_options.LuxOption = None,
     aperture: Aperture = None,
     shutter: Shutter = None,
     gain: Gain = None,

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from camtwin.cli.job_options import Cameras, Illuminants, LuxLevels, Seeds, Width
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
 from camtwin.cli.terminal import progress, say, say_json, say_table, tell
-from isp.specs import parse_settings
+from isp.settings.specs import parse_settings
 
 if TYPE_CHECKING:
     from camtwin.lab.tune import Gain, Tuned

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.io import loadmat
 from skimage.morphology import thin
 
+from isp.engine.jit import kernel
 from isp.errors import InputError
 from isp.files import check_input
 from isp.io import read_picture
-from isp.jit import kernel
 
 # Of the picture's diagonal.
 TOLERANCE = 0.0075

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from camtwin.lab.evaluate._ranking import grouped, succeeded, trial_score
 from camtwin.lab.evaluate._results import Results
 from camtwin.lab.evaluate._task import Record, Task
-from isp.plugins import is_plugin
+from isp.settings.plugins import is_plugin
 
 _MOST_ALGORITHMS = 17
 _COMPARED_CASES = 3

@@ -12,7 +12,7 @@ from camtwin.lab.evaluate._pictures import CROP
 from camtwin.lab.evaluate._ranking import succeeded, trial_score
 from camtwin.lab.evaluate._results import Results
 from camtwin.lab.evaluate._task import Metric, Record, Task
-from isp.plugins import is_plugin
+from isp.settings.plugins import is_plugin
 
 Pictures = Mapping[Exhibit, list[str]]
 

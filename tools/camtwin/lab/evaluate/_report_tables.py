@@ -10,7 +10,7 @@ from camtwin.lab.evaluate._ranking import Standing, grouped, pooled, succeeded
 from camtwin.lab.evaluate._results import Results
 from camtwin.lab.evaluate._task import Metric, Task
 from camtwin.lab.intervals import Estimate
-from isp.plugins import is_plugin
+from isp.settings.plugins import is_plugin
 
 _MOST_COLUMNS = 12
 _MOST_FAILURES = 50

@@ -15,7 +15,7 @@ from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, plugin
 from camtwin.lab.evaluate._task import Entrant, Task, load_task
 from camtwin.lab.jobs import check_job_count
 from isp.errors import SettingError
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 MAX_TRIALS = 1_000_000
 # Each is a row of the report, with its pictures.

@@ -16,8 +16,8 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from camtwin.lab.jobs._job import Job, Outcome, Report, attempt
+from isp.engine.threads import thread_count
 from isp.errors import CamtwinError
-from isp.threads import thread_count
 
 _GRACE_SECONDS = 2.0
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from camtwin.lab.jobs._job import Job, Outcome, Report, attempt, check_job_count
 from camtwin.lab.jobs._journal import Journal, forget_progress
+from isp.engine.threads import MAX_THREADS, thread_count
 from isp.errors import SettingError
 from isp.files import PathLike
-from isp.threads import MAX_THREADS, thread_count
 
 # The temporary names of isp.files.atomic_path.
 _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)

@@ -50,8 +50,8 @@ def lattices(image: np.ndarray) -> Iterator[Lattice]:
         return
     # A patch appears under several limits; its largest form came first.
     sides = np.sqrt(12) * np.linalg.det(shapes) ** 0.25
-    twins = KDTree(points).query_ball_point(points, 0.35 * sides)
-    single = [index for index, others in enumerate(twins) if index == min(others)]
+    repeats = KDTree(points).query_ball_point(points, 0.35 * sides)
+    single = [index for index, others in enumerate(repeats) if index == min(others)]
     points, shapes, sides = points[single], shapes[single], sides[single]
     if len(points) < LEAST_PATCHES:
         return

@@ -25,7 +25,7 @@ from isp.control import (
 )
 from isp.control.focus.plane import focus_plane
 from isp.errors import SettingError
-from isp.specs import parse_spec
+from isp.settings.specs import parse_spec
 from scenes import Scene
 from sensor_sim import Camera, SimulatedCamera
 

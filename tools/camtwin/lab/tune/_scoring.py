@@ -13,10 +13,10 @@ from camtwin.lab.captures import Case, Rig
 from camtwin.lab.jobs import explain
 from isp import Pipeline, RawFrame
 from isp.cfa import repeat_tile
+from isp.engine.threads import thread_count
 from isp.errors import SettingError, unknown_name
-from isp.parameters import normal_key
-from isp.plugins import is_plugin, load_plugin
-from isp.threads import thread_count
+from isp.settings.parameters import normal_key
+from isp.settings.plugins import is_plugin, load_plugin
 
 # With the sign that makes more better.
 METRICS = {"psnr": 1, "ssim": 1, "delta_e": -1}

@@ -7,8 +7,8 @@ from typing import Any
 from camtwin.lab.captures import parse_values
 from isp import Pipeline
 from isp.errors import SettingError, unknown_name
-from isp.parameters import normal_key
-from isp.specs import parse_value
+from isp.settings.parameters import normal_key
+from isp.settings.specs import parse_value
 
 _USUAL = (
     *("denoise.method", "denoise.strength=0:4", "color_denoise.strength=0:4"),

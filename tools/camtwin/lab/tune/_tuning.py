@@ -7,7 +7,7 @@ from pydantic import Field
 
 from camtwin.lab.captures import Lux, list_scenes
 from isp.errors import SettingError
-from isp.parameters import Parameters
+from isp.settings.parameters import Parameters
 
 # No picture is in both, not even as a part of an arranged scene.
 _TUNING_SCENES = ("motorcycle", "cat", "rocket", "dead_leaves")

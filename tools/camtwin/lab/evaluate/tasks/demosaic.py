@@ -14,8 +14,8 @@ from isp import Cfa, Pipeline, RawFrame
 from isp.color import srgb_encode, unit_float
 from isp.errors import SettingError
 from isp.io import read_picture
-from isp.plugins import is_plugin
-from isp.specs import parse_spec
+from isp.settings.plugins import is_plugin
+from isp.settings.specs import parse_spec
 from isp.stages.demosaic.method import DEMOSAICERS
 from isp.stages.demosaic.stage import Demosaic
 from sensor_sim import SimulatedCamera

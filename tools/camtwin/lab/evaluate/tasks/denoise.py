@@ -15,11 +15,11 @@ from camtwin.lab.evaluate._ranking import by_light
 from camtwin.lab.evaluate._task import COMPUTE_TIME, Entrant, Task, Trial, timed
 from isp import Pipeline
 from isp.errors import unknown_name
-from isp.parameters import normal_key
 from isp.pipeline.configuration import Entry, make_entry
 from isp.pipeline.stage import DOMAINS, STAGES
-from isp.plugins import is_plugin, load_plugin
-from isp.specs import parse_spec
+from isp.settings.parameters import normal_key
+from isp.settings.plugins import is_plugin, load_plugin
+from isp.settings.specs import parse_spec
 from isp.vision import OPERATIONS
 
 _METRICS = (_pictures.PSNR, _pictures.SSIM, _pictures.DELTA_E)

@@ -25,8 +25,8 @@ from camtwin.lab.evaluate._task import (
 from isp.color import srgb_decode, unit_float
 from isp.errors import InputError, SettingError
 from isp.io import read_picture
-from isp.registry import parameter_model
-from isp.specs import parse_spec
+from isp.settings.registry import parameter_model
+from isp.settings.specs import parse_spec
 from isp.vision import OPERATIONS, Outcome
 
 # Closer together at the low end, where the step heights of real edges lie.

@@ -13,7 +13,7 @@ from isp import RawFrame
 from isp.color import srgb_encode
 from isp.control import METERING
 from isp.control.metering import MIDDLE_GRAY
-from isp.specs import parse_spec
+from isp.settings.specs import parse_spec
 
 # Where white lies when an 18 % grey card is at the level that the firmware aims for.
 _RIGHT_WHITE_LEVEL = MIDDLE_GRAY / 0.18

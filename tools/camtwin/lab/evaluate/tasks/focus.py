@@ -9,7 +9,7 @@ from camtwin.lab.evaluate._pictures import plainly_developed
 from camtwin.lab.evaluate._task import Curves, Entrant, Metric, Record, Task, Trial
 from camtwin.lab.trials import focus_trial
 from isp.control import MEASURES, SEARCHES, FocusSettings
-from isp.specs import parse_spec
+from isp.settings.specs import parse_spec
 
 _KEPT = ("distance_m", "start", "position", "true_position", "focused", "success", "false_claim")
 _COSTS = ("frames", "travel", "reversals")

@@ -21,7 +21,7 @@ from camtwin.lab.trials import white_balance_trial
 from camtwin.lab.trials.white_balance import COLOR_SCENES
 from isp import RawFrame
 from isp.control import ESTIMATORS, estimate_white_balance
-from isp.specs import parse_spec
+from isp.settings.specs import parse_spec
 
 _ACCEPTABLE_DEGREES = 3.0
 # These are told the light, or where a grey card is.

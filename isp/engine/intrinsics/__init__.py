@@ -1,0 +1,1 @@
+"""Processor instructions that Numba does not reach, written in LLVM."""

@@ -1,0 +1,193 @@
+"""The one way to compile: Numba with our flags, and a cache that is safe to rely on.
+
+Numba's own cache fails where no folder is writable and misses edits to callees in other files.
+This one is keyed on the source of a kernel and of all that it calls, lives in the user's cache
+folder, and falls back to compiling when a file cannot be read or written.
+"""
+
+import hashlib
+import inspect
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from types import CodeType
+from typing import Any, TypeVar, cast, overload
+
+import numba
+import numpy as np
+from numba.core import compiler, serialize
+from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
+
+from isp.engine import arguments
+from isp.engine.arguments import NamedKernel, add_entry
+from isp.engine.compiling import announce_compilation
+from isp.files import write_file
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reassociation or reciprocal estimates, a vector lane and a scalar remainder round alike,
+# so results do not depend on where a strip starts. Kernels must not be given NaN or infinity.
+_FAST_MATH = {"contract", "nnan", "ninf", "nsz"}
+_OWN_FILES = (__file__, arguments.__file__)
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(*, distinct: bool = ..., fastmath: bool = ...) -> Callable[[Function], Function]: ...
+def kernel(
+    function: Callable[..., Any] | None = None, /, *, distinct: bool = False, fastmath: bool = True
+) -> Any:
+    """Compile a function on first use, without the GIL, and cache it on disk.
+
+    Parameters
+    ----------
+    distinct
+        Promise that no array written to overlaps another argument, which lets loops over many
+        rows vectorise.
+    fastmath
+        Turn this off for code that must see NaN or infinity.
+
+    A step's kernel takes a `Tile`, then its numbers as keyword-only arguments. Each is annotated
+    as float (it arrives as float32), int, bool, or np.ndarray (flat float32).
+    """
+    if function is None:
+        return partial(kernel, distinct=distinct, fastmath=fastmath)
+    _remember_source(function)
+    is_named = function.__code__.co_kwonlyargcount > 0
+    dispatcher = numba.njit(
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath=_FAST_MATH if fastmath else False,
+        no_cfunc_wrapper=not is_named,
+        pipeline_class=_DistinctCompiler if distinct else _Compiler,
+    )
+    if numba.extending.is_jitted(dispatcher):
+        dispatcher._cache = _SourceCache(function)
+    return NamedKernel(function, dispatcher) if is_named else dispatcher
+
+
+def inline(function: Function) -> Function:
+    """Mark a small helper that is compiled into the kernels that call it."""
+    _remember_source(function)
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
+    return cast(Function, numba.extending.register_jitable(**options)(function))
+
+
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        if not self.state.flags.no_cfunc_wrapper:
+            # Our entry takes the place of Numba's wrapper for C, and so is cached with the kernel.
+            context = self.state.targetctx
+            self.state.targetctx = context.subtarget(
+                create_cfunc_wrapper=partial(add_entry, context)
+            )
+        return super().define_pipelines()
+
+
+class _DistinctCompiler(_Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return the first writable of CAMTWIN_CACHE_DIR, the user's cache, and a temporary folder."""
+    chosen = os.environ.get("CAMTWIN_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    candidates: list[Callable[[], Path]] = [
+        lambda: Path(chosen or Path(base, "camtwin")).expanduser(),
+        lambda: Path(tempfile.gettempdir(), f"camtwin-{user}"),
+    ]
+    for candidate in candidates:
+        with suppress(OSError, RuntimeError):
+            folder = candidate()
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached files are machine code: never load them from another user's folder.
+            if os.access(folder, os.W_OK) and folder.stat().st_uid == user:
+                return folder
+    return None
+
+
+class _SourceCache(NullCache):
+    """One file for each source and signature, so that processes never race over an index."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Machine code needs only the runtime. Numba's own cache loads the whole compiler here,
+        # which takes longer than developing a 24 MP frame.
+        rtsys.initialize(context)
+        # A damaged file may fail in any way, and compiling again mends them all.
+        with suppress(Exception):
+            data = self._path(signature, context.codegen()).read_bytes()
+            if hashlib.sha256(data[32:]).digest() == data[:32]:
+                return compiler.CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        announce_compilation()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            with suppress(OSError):
+                data = serialize.dumps(result._reduce())
+                write_file(
+                    self._path(signature, result.codegen), hashlib.sha256(data).digest() + data
+                )
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        folder = cache_folder()
+        if folder is None:
+            raise OSError("no folder is writable")
+        build = (numba.__version__, np.__version__, numba.config.BOUNDSCHECK, sys.version)
+        digest = hashlib.sha256(repr((build, codegen.magic_tuple(), str(signature))).encode())
+        for part in (*map(_source, _OWN_FILES), *_dependencies(self._function, set())):
+            digest.update(part)
+        return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}.kernel"
+
+
+def _remember_source(function: Callable[..., Any]) -> None:
+    """Hash the files now: by the first call, an edit or an upgrade may have replaced them."""
+    with suppress(OSError):
+        for file in (*_OWN_FILES, function.__code__.co_filename):
+            _source(file)
+
+
+@cache
+def _source(file: str) -> bytes:
+    return hashlib.sha256(Path(file).read_bytes()).digest()
+
+
+def _dependencies(value: Any, seen: set[int]) -> Iterator[bytes]:
+    """Yield all that a function's machine code depends on: its file, callees and constants."""
+    value = getattr(value, "py_func", getattr(value, "_defn", value))
+    if isinstance(value, np.ndarray):
+        yield value.tobytes()
+    elif isinstance(value, int | float | str | tuple | np.generic):
+        yield repr(value).encode()
+    elif isinstance(value, type):
+        yield repr((value.__name__, getattr(value, "_fields", ()))).encode()
+    elif inspect.isfunction(value) and id(value) not in seen:
+        seen.add(id(value))
+        yield f"{value.__module__}.{value.__qualname__}:{value.__code__.co_firstlineno}".encode()
+        yield _source(value.__code__.co_filename)
+        names = sorted(_names(value.__code__))
+        used = [value.__globals__[name] for name in names if name in value.__globals__]
+        modules = [item for item in used if inspect.ismodule(item) and item not in (np, numba)]
+        used += [vars(module)[name] for module in modules for name in names if name in vars(module)]
+        for item in (*used, *(cell.cell_contents for cell in value.__closure__ or ())):
+            yield from _dependencies(item, seen)
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)

@@ -1,0 +1,1 @@
+"""The kernels that the executor itself runs, and those that several stages share."""

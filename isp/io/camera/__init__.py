@@ -1,0 +1,1 @@
+"""Makers' own RAW formats, which LibRaw unpacks."""

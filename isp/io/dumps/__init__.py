@@ -1,0 +1,1 @@
+"""Sensor dumps: counts that come without a description of their own."""

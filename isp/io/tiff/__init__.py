@@ -1,0 +1,1 @@
+"""The TIFF directories that DNG and EXIF are made of."""

@@ -1,0 +1,5 @@
+"""Several frames made into one: a burst, a bracket, or a video's last frames."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

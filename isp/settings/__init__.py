@@ -1,0 +1,1 @@
+"""Named, validated settings: parameter models, registries, typed specs and plug-ins."""

@@ -1,0 +1,1 @@
+"""Edges, lines and circles."""

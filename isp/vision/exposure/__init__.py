@@ -1,0 +1,1 @@
+"""Point operations, histograms and uneven light."""

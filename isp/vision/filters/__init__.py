@@ -1,0 +1,1 @@
+"""Smoothing, diffusion and sharpening."""

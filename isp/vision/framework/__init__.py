@@ -1,0 +1,1 @@
+"""What all operations share: types, options, the registry, chains and outcomes."""

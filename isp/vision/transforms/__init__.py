@@ -1,0 +1,1 @@
+"""Fourier and wavelet transforms, and pyramids."""
