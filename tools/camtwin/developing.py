@@ -1,13 +1,68 @@
-"""Developing one frame into files, as `shoot` and `develop` both do."""
+"""Developing a RAW file or frame, and saving the result."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from isp import Pipeline, RawFrame, SettingError, io
+from numpy.typing import DTypeLike
+
+from camtwin import rig
+from isp import Pipeline, RawFrame, Result, SettingError, io
+from isp.files import PathLike
 
 _TYPES = {8: "uint8", 16: "uint16", 32: "float32"}
 _DEEP_SUFFIXES = {16: (".png", ".tif", ".tiff", ".npy"), 32: (".tif", ".tiff", ".npy")}
+
+
+def develop(
+    source: PathLike | IO[bytes] | RawFrame,
+    preset: str | None = None,
+    *,
+    config: PathLike | Pipeline | None = None,
+    settings: rig.Settings = None,
+    dump: "io.DumpLayout | None" = None,
+    dtype: DTypeLike = "uint8",
+) -> Result:
+    """Develop a camera's RAW file, a sensor dump or a frame. The picture is the result's `image`.
+
+    Parameters
+    ----------
+    preset
+        "realtime", "photo" (the default), "best" or "neutral".
+    config
+        A tuning in place of a preset: a pipeline's TOML file, or a `Pipeline`.
+    settings
+        Changes to its stages, such as `{"denoise.strength": 2}`.
+    dump
+        How a dump is laid out, where its name does not say.
+    dtype
+        Of the picture: uint8, uint16, or float32 with white at 1.
+    """
+    pipeline = rig.build_pipeline(preset, config, settings)
+    if isinstance(source, RawFrame) and dump is not None:
+        raise SettingError("dump describes a file, and this is a frame that has been read")
+    frame = source if isinstance(source, RawFrame) else io.read_raw(source, dump=dump)
+    return pipeline.process(frame, dtype=dtype)
+
+
+def save_result(path: PathLike, result: Result, frame: RawFrame, **options: Any) -> None:
+    """Write a result's picture with its frame's EXIF, or what its operations made of it."""
+    if result.outcome is not None:
+        result.outcome.save(path)
+    else:
+        io.write_picture(path, result.image, shot=frame.shot, exposure=frame.exposure, **options)
+
+
+def describe_result(result: Result) -> dict[str, Any]:
+    """Return what there is to report of a result."""
+    return {
+        "width": result.image.shape[1],
+        "height": result.image.shape[0],
+        "white_balance": list(result.white_balance),
+        "exposure_stops": result.exposure_stops,
+        "timings": result.timings,
+        "notes": list(result.notes),
+    }
 
 
 @dataclass(frozen=True)
@@ -19,6 +74,11 @@ class Destination:
     bit_depth: int = 8
     quality: int = 92
     subsampling: str = "4:2:0"
+
+    @property
+    def dtype(self) -> str:
+        """The type to develop to."""
+        return _TYPES[self.bit_depth]
 
     def files(self, pipeline: Pipeline) -> list[Path]:
         """Check that the pipeline's result can be saved so, and list every file that will be."""
@@ -42,31 +102,19 @@ class Destination:
         names = ["input", *(stage.name for stage in pipeline.stages if stage.enabled)]
         return [self.taps / f"{index:02}_{name}.png" for index, name in enumerate(names)]
 
+    def save_taps(self, frame: RawFrame, pipeline: Pipeline) -> None:
+        """Write the `tap_files`."""
+        for path, tap in zip(self.tap_files(pipeline), pipeline.taps(frame), strict=False):
+            io.write_picture(path, tap.picture())
+
 
 def develop_frame(frame: RawFrame, pipeline: Pipeline, destination: Destination) -> dict[str, Any]:
     """Develop and save a frame, and return what there is to report."""
-    result = pipeline.process(frame, dtype=_TYPES[destination.bit_depth])
-    if result.outcome is not None:
-        result.outcome.save(destination.picture)
-    else:
-        io.write_picture(
-            destination.picture,
-            result.image,
-            quality=destination.quality,
-            subsampling=destination.subsampling,
-            shot=frame.shot,
-            exposure=frame.exposure,
-        )
-    for path, tap in zip(destination.tap_files(pipeline), pipeline.taps(frame), strict=False):
-        io.write_picture(path, tap.picture())
-    return {
-        "width": result.image.shape[1],
-        "height": result.image.shape[0],
-        "white_balance": list(result.white_balance),
-        "exposure_stops": result.exposure_stops,
-        "timings": result.timings,
-        "notes": list(result.notes),
-    }
+    result = develop(frame, config=pipeline, dtype=destination.dtype)
+    options = {"quality": destination.quality, "subsampling": destination.subsampling}
+    save_result(destination.picture, result, frame, **options)
+    destination.save_taps(frame, pipeline)
+    return describe_result(result)
 
 
 def develop_file(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from camtwin.cli.terminal import tell
-from isp.settings.specs import parse_settings
+from camtwin.rig import build_pipeline
 
 if TYPE_CHECKING:
     import numpy as np
@@ -24,25 +24,21 @@ def choose_pipeline(
     default: str = "photo",
 ) -> "Pipeline":
     """Return the pipeline that --preset, --config and --set ask for."""
-    from isp import Pipeline
-
     if preset and config:
         raise typer.BadParameter("give --preset or --config, not both")
-    pipeline = Pipeline.load(config) if config else Pipeline.preset(preset or default)
-    return pipeline.updated(
-        settings if isinstance(settings, Mapping) else parse_settings(settings or ())
-    )
+    return build_pipeline(preset, config, settings, default=default)
 
 
 def load_image(
     path: Path, pipeline: "Pipeline", *, dtype: str = "uint8", dump: "DumpLayout | None" = None
 ) -> "np.ndarray":
     """Read a picture as it is, or develop a RAW file to this type."""
+    from camtwin import develop
     from isp import io
 
     if dump is None and not io.is_raw(path):
         return io.read_picture(path)
-    result = pipeline.process(io.read_raw(path, dump=dump), dtype=dtype)
+    result = develop(path, config=pipeline, dump=dump, dtype=dtype)
     for note in result.notes:
         tell(f"note: {path}: {note}")
     return result.image

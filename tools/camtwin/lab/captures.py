@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import Field
 
 import scenes
+from camtwin.rig import build_camera, build_pipeline, settings_for
 from isp import Exposure, Pipeline, RawFrame
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_input, files_in
@@ -82,14 +83,13 @@ class Rig:
         develops: bool = False,
     ) -> "Rig":
         """Share out `camera.*`, `scene.*` and `stage.*` settings; the last only if it develops."""
-        own: dict[str, dict[str, Any]] = {"camera": {}, "scene": {}}
-        stages = {}
-        for path, value in settings.items():
-            owner, _, key = path.partition(".")
-            if normal_key(owner) in own:
-                own[normal_key(owner)][normal_key(key)] = value
-            else:
-                stages[path] = value
+        own = {
+            owner: {normal_key(key): value for key, value in settings_for(owner, settings).items()}
+            for owner in ("camera", "scene")
+        }
+        if settings_for("firmware", settings):
+            raise SettingError("firmware settings have no part here")
+        stages = settings_for("stages", settings)
         for key in own["scene"].keys() & {"scene", "depth", "lux", "illuminant"}:
             hint = f"use --{key}" if key in ("lux", "illuminant") else "name the scenes themselves"
             raise SettingError(f"scene.{key} is not a setting here; {hint}")
@@ -100,10 +100,7 @@ class Rig:
                     f"{unused}: no pipeline takes part here; settings start with camera. or scene."
                 )
             return rig
-        if preset and config:
-            raise SettingError("give a preset or a pipeline file, not both")
-        pipeline = Pipeline.load(config) if config else Pipeline.preset(preset or "photo")
-        pipeline = pipeline.updated(stages)
+        pipeline = build_pipeline(preset, config, stages)
         text = pipeline.to_toml()
         tables = tomllib.loads(text)["stages"]
         files = [
@@ -150,15 +147,11 @@ class Rig:
 
     def camera(self, name: str | None, shape: tuple[int, ...] | None = None) -> Camera:
         """Return a camera that is read at this (rows, columns), or else at the rig's width."""
-        camera = Camera.load(None if name is None else self.camera_files(name)[0])
-        if shape is not None:
-            camera = camera.resized(shape[1], shape[0])
-        elif self.width is not None:
-            camera = camera.resized(self.width)
-        try:
-            return camera.updated(self.camera_settings)
-        except SettingError as error:
-            raise SettingError(f"camera: {error}") from None
+        return build_camera(
+            None if name is None else self.camera_files(name)[0],
+            {f"camera.{key}": value for key, value in self.camera_settings.items()},
+            size=self.width if shape is None else (shape[1], shape[0]),
+        )
 
     def capture(self, case: Case) -> Capture:
         """Shoot a case, or return the capture that this process has just made of it."""

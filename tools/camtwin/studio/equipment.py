@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import create_model
 
 import scenes
+from camtwin import rig
 from camtwin.studio import limits
 from camtwin.studio.controls import Choices, Controls, checked, choices_of, controls_of, listed
 from camtwin.studio.messages import RigSettings
@@ -83,10 +84,10 @@ def scene_recipe(settings: RigSettings) -> tuple[str, dict[str, Any], dict[str, 
 
 def build_camera(settings: RigSettings) -> Camera:
     """Return a shipped camera with a page's size, effects and values."""
-    camera = Camera.load(listed("camera", settings.camera or DEFAULT_CAMERA, Camera.names()))
+    camera = rig.build_camera(listed("camera", settings.camera or DEFAULT_CAMERA, Camera.names()))
     columns = settings.columns or min(camera.sensor.columns, _WIDEST_LIVE_COLUMNS)
     if columns != camera.sensor.columns:
-        camera = camera.resized(columns)
+        camera = rig.build_camera(camera, size=columns)
     for name, on in settings.effects.items():
         camera = camera.switched(listed("effect", name, EFFECTS), on)
     camera = camera.updated(checked(settings.camera_values, camera_controls(), "camera"))

@@ -14,8 +14,6 @@ from camtwin.cli.firmware_options import (
     Gain,
     Search,
     Shutter,
-    note_limits,
-    split_firmware,
 )
 from camtwin.cli.inputs import choose_pipeline
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
@@ -102,11 +100,13 @@ def record(
 
     rate = float(recording.check_clip(output, 30 if fps is None else fps))
     limits = Budget.parse(budget or ())
-    rig_settings, rest = rig.split_settings(settings)
+    rig_settings = list(settings or ())
     video = FirmwareSettings().updated({"focus.mode": "continuous"})
-    controls, rest = split_firmware(
-        rest, aperture, shutter, gain, compensation, focus, search, base=video
-    )
+    controls = rig.build_firmware_settings(
+        settings, aperture=aperture, shutter=shutter, gain=gain, compensation=compensation,
+        focus=focus, search=search, base=video,
+    )  # fmt: skip
+    rest = rig.settings_for("stages", settings)
     pipeline = choose_pipeline(preset, config, rest, default="realtime")
     log = log or output.with_suffix(".log.csv")
     timeline = timeline or output.with_suffix(".timeline.png")
@@ -127,7 +127,8 @@ def record(
     )
     rate = device.camera.readout.frames_per_second
     frames = frame_count(seconds, rate)
-    note_limits(controls, device.capabilities)
+    for note in rig.limit_notes(controls, device.capabilities):
+        tell(f"note: {note}")
     firmware = Firmware(device, controls)
     cues = [parse_cue(text, device, firmware, seconds) for text in at or ()]
     with progress("Recording", frames) as advance:
