@@ -16,19 +16,32 @@ _DEAD = 2**_DEAD_BITS
 
 def search_step(period: tuple[int, int], planes: int, contrast: float, least: float) -> Step:
     """Repair pixels that stand out of their like neighbours by `least` + `contrast` × signal."""
-    values = (*period, planes, 1 + contrast, least)
-    return Step(_detect, values, halo=max(period) + 1, in_place=True, scratch=3)
+    arguments = {
+        "period_down": period[0],
+        "period_across": period[1],
+        "plane_count": planes,
+        "ratio": 1 + contrast,
+        "least": least,
+    }
+    return Step(_detect, arguments=arguments, halo=max(period) + 1, in_place=True, scratch=3)
 
 
 @kernel(distinct=True)
-def _detect(tile: Tile) -> None:
+def _detect(
+    tile: Tile,
+    *,
+    period_down: int,
+    period_across: int,
+    plane_count: int,
+    ratio: float,
+    least: float,
+) -> None:
     """Flag suspects in one cheap vector pass, then examine those few alone."""
     planes, stride = tile.source, tile.stride
-    down, across = int(tile.values[0]) * stride, int(tile.values[1])
-    ratio, least = tile.values[3], tile.values[4]
+    down, across = period_down * stride, period_across
     flags, repairs = tile.scratch[0].view(np.uint8), tile.scratch[1]
     words, places = tile.scratch[0].view(np.uint64), tile.scratch[2].view(np.int32)
-    for plane in range(int(tile.values[2])):
+    for plane in range(plane_count):
         image = planes[plane]
         for i in range(tile.start, tile.stop):
             value = image[at(i)]
@@ -84,19 +97,33 @@ def _examined(image: np.ndarray, i: int, stride: int, down: int, across: int) ->
 
 
 @fixed_point_of(_detect)
-def _detect_in_fixed_point(step: Step) -> FixedStep | None:
-    down, across, _, ratio, least = step.values
-    values = (down, across, word(WHOLE * (ratio - 1)), word(ONE * least))
-    fixed = Step(_detect_fixed, values, halo=step.halo, in_place=True, scratch=2)
+def _detect_in_fixed_point(
+    step: Step,
+    *,
+    period_down: int,
+    period_across: int,
+    plane_count: int,
+    ratio: float,
+    least: float,
+) -> FixedStep | None:
+    arguments = {
+        "period_down": period_down,
+        "period_across": period_across,
+        "contrast": word(WHOLE * (ratio - 1)),
+        "least": word(ONE * least),
+    }
+    fixed = Step(_detect_fixed, arguments=arguments, halo=step.halo, in_place=True, scratch=2)
     return FixedStep(fixed, MOSAIC_LIMIT) if ratio <= 2 and least < 0.5 else None
 
 
 @kernel(distinct=True)
-def _detect_fixed(tile: Tile) -> None:
+def _detect_fixed(
+    tile: Tile, *, period_down: int, period_across: int, contrast: int, least: int
+) -> None:
     """List the vectors that have a suspect, then examine those whole."""
     image, stride = tile.source[0], tile.stride
-    down, across = int(tile.values[0]) * stride, int(tile.values[1])
-    search = (down, across, int(tile.values[2]), int(tile.values[3]))
+    down, across = period_down * stride, period_across
+    search = (down, across, contrast, least)
     repairs, places, count = tile.scratch[0], tile.scratch[1].view(np.int32), 0
     for i in range(tile.start, tile.stop, LANES):
         places[at(count)] = i

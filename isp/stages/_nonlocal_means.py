@@ -14,14 +14,17 @@ _BAND_ROWS = 48
 
 
 def nonlocal_steps(
-    cfa: Cfa, noise: tuple[int, float, float], radius: int, grain: float
+    cfa: Cfa, plane_count: int, shot: float, read: float, radius: int, grain: float
 ) -> list[Step]:
-    """Return the steps for (planes, shot, read) noise."""
+    """Return the steps for noise whose variance is `shot` × signal + `read`."""
     radius = max(radius, *cfa.period)
     offsets, halo = _like_offsets(cfa, radius), radius + _PATCH_RADIUS
-    steps = [Step(_nonlocal_means, (*noise, grain, radius), offsets, halo, scratch=6)]
+    noise = {"shot": shot, "read": read}
+    arguments = {**noise, "plane_count": plane_count, "grain": grain, "radius": radius}
+    steps = [Step(_nonlocal_means, arguments=arguments, table=offsets, halo=halo, scratch=6)]
     if cfa.is_bayer:
-        steps.append(Step(_join_greens, (*noise, cfa.name[0] != "g"), halo=1))
+        arguments = {**noise, "first_green_column": int(cfa.name[0] != "g")}
+        steps.append(Step(_join_greens, arguments=arguments, halo=1))
     return steps
 
 
@@ -45,16 +48,18 @@ def _like_offsets(cfa: Cfa, radius: int) -> np.ndarray:
 
 
 @kernel(distinct=True)
-def _nonlocal_means(tile: Tile) -> None:
-    shot, read, grain, stride = tile.values[1], tile.values[2], tile.values[3], tile.stride
-    shifts, reach = tile.table[0], (int(tile.values[4]) + _PATCH_RADIUS) * stride
+def _nonlocal_means(
+    tile: Tile, *, plane_count: int, shot: float, read: float, grain: float, radius: int
+) -> None:
+    stride = tile.stride
+    shifts, reach = tile.table[0], (radius + _PATCH_RADIUS) * stride
     even, columns, weights = tile.scratch[0], tile.scratch[1], (tile.scratch[2], tile.scratch[3])
     changes, totals = tile.scratch[4], tile.scratch[5]
     # Where a band's first pixel lies among the weights, which begin some rows before it.
     origin = reach + 2 * stride
-    # The filling shift will count the pixel itself twice more.
+    # A (0, 0) shift that pads the list adds 2 to the pixel's own weight, so that is taken off here.
     own = real(0.6) if shifts[-1, 0] or shifts[-1, 1] else real(0.6 - 2)
-    for plane in range(int(tile.values[0])):
+    for plane in range(plane_count):
         source, target = tile.source[plane], tile.target[plane]
         # The generalised Anscombe transform gives the noise a variance of 1 at every brightness.
         for i in range(tile.start - reach, tile.stop + reach):
@@ -164,12 +169,11 @@ def _both_sides(
 
 
 @kernel(distinct=True)
-def _join_greens(tile: Tile) -> None:
-    """Level the two greens within the noise; what each keeps would show as a grid."""
+def _join_greens(tile: Tile, *, shot: float, read: float, first_green_column: int) -> None:
+    """Level the two greens within the noise. They are denoised apart, which would leave a grid."""
     source, target, stride = tile.source[0], tile.target[0], tile.stride
-    shot, read = tile.values[1], tile.values[2]
     for row in range(tile.first_row, tile.end_row):
-        parity = np.int32((row + int(tile.values[3])) & 1)
+        parity = np.int32((row + first_green_column) & 1)
         for x in range(stride):
             i = row * stride + x
             value = source[at(i)]

@@ -15,12 +15,14 @@ _NEIGHBOR_SHARE = 0.32
 
 
 @kernel(distinct=True)
-def range_filter(tile: Tile) -> None:
+def range_filter(
+    tile: Tile, *, plane_count: int, shot: float, read: float, period_down: int, period_across: int
+) -> None:
     """Average three of a colour down, then across, leaving out neighbours beyond the noise."""
-    shot, read = real(_VARIANCES) * tile.values[1], real(_VARIANCES) * tile.values[2]
-    stride, down, across = tile.stride, int(tile.values[3]) * tile.stride, int(tile.values[4])
+    shot, read = real(_VARIANCES) * shot, real(_VARIANCES) * read
+    stride, down, across = tile.stride, period_down * tile.stride, period_across
     line, margin = tile.scratch[0], ring(0, stride)
-    for plane in range(int(tile.values[0])):
+    for plane in range(plane_count):
         source, target = tile.source[plane], tile.target[plane]
         for row in range(tile.first_row, tile.end_row):
             for x in range(stride):
@@ -42,24 +44,33 @@ def _near_mean(values: np.ndarray, i: int, step: int, shot: float, read: float) 
 
 
 @fixed_point_of(range_filter)
-def _range_in_fixed_point(step: Step) -> FixedStep | None:
-    _, shot, read, down, across = step.values
+def _range_in_fixed_point(
+    step: Step, *, plane_count: int, shot: float, read: float, period_down: int, period_across: int
+) -> FixedStep | None:
     shot, read = _VARIANCES * shot * ONE / 2, _VARIANCES * read * ONE**2
     # Changes are squared on a scale at which the largest that can be noise, at white, just fits.
     largest = int((shot * WHOLE + read) ** 0.5) + 1
     zoom = (WHOLE - 1) // largest
-    values = (down, across, largest, zoom, word(shot * zoom**2), word(read * zoom**2 / WHOLE))
-    fixed = Step(_range_filter_fixed, values, halo=step.halo, scratch=3)
+    arguments = {
+        "down": period_down,
+        "across": period_across,
+        "largest": largest,
+        "zoom": zoom,
+        "shot": word(shot * zoom**2),
+        "read": word(read * zoom**2 / WHOLE),
+    }
+    fixed = Step(_range_filter_fixed, arguments=arguments, halo=step.halo, scratch=3)
     return FixedStep(fixed, MOSAIC_LIMIT) if zoom else None
 
 
 @kernel(distinct=True)
-def _range_filter_fixed(tile: Tile) -> None:
+def _range_filter_fixed(
+    tile: Tile, *, down: int, across: int, largest: int, zoom: int, shot: int, read: int
+) -> None:
     """Test each pair once: what one of its pixels gains, the other loses."""
-    source, target, stride, values = tile.source[0], tile.target[0], tile.stride, tile.values
+    source, target, stride = tile.source[0], tile.target[0], tile.stride
     downward, line, sideways = tile.scratch[0], tile.scratch[1], tile.scratch[2]
-    down, across = int(values[0]), int(values[1])
-    noise = int(values[2]), int(values[3]), int(values[4]), int(values[5])
+    noise = largest, zoom, shot, read
     # A row is smoothed down, a turn later tested across, and another turn later smoothed across.
     for row in range(tile.first_row - down, tile.end_row + 2):
         above, here = ring(row - down, stride), ring(row, stride)

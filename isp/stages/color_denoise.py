@@ -40,27 +40,26 @@ class ColorDenoise(Stage):
             if sigma / 2**scale < _VISIBLE_SIGMA * 2**scale:
                 break
             # Each scale leaves less colour noise for the next, while luma's stays as it is.
-            values = (2**scale, shot, read + 1e-12, 1 / (10 * 0.55**scale), 1 / 12)
-            steps.append(Step(_smooth_chroma, values, halo=2**scale, in_place=True))
+            arguments = {
+                "reach": 2**scale,
+                "shot": shot,
+                "read": read + 1e-12,
+                "by_chroma": 1 / (10 * 0.55**scale),
+                "by_luma": 1 / 12,
+            }
+            steps.append(Step(_smooth_chroma, arguments=arguments, halo=2**scale, in_place=True))
         return [matrix_step(TO_OPPONENT), *steps, matrix_step(FROM_OPPONENT)] if steps else []
 
 
 @kernel(distinct=True)
-def _smooth_chroma(tile: Tile) -> None:
-    image, between, reach = tile.source, tile.target, int(tile.values[0])
-    start, stop, values = tile.start, tile.stop, tile.values
-    _smooth_along(
-        image[0],
-        image[1],
-        image[2],
-        between[1],
-        between[2],
-        start,
-        stop,
-        reach * tile.stride,
-        values,
-    )
-    _smooth_along(image[0], between[1], between[2], image[1], image[2], start, stop, reach, values)
+def _smooth_chroma(
+    tile: Tile, *, reach: int, shot: float, read: float, by_chroma: float, by_luma: float
+) -> None:
+    luma, red, blue = tile.source[0], tile.source[1], tile.source[2]
+    new_red, new_blue, start, stop = tile.target[1], tile.target[2], tile.start, tile.stop
+    weighting = shot, read, by_chroma, by_luma
+    _smooth_along(luma, red, blue, new_red, new_blue, start, stop, reach * tile.stride, weighting)
+    _smooth_along(luma, new_red, new_blue, red, blue, start, stop, reach, weighting)
 
 
 @kernel(distinct=True)
@@ -73,9 +72,9 @@ def _smooth_along(
     start: int,
     stop: int,
     step: int,
-    values: np.ndarray,
+    weighting: tuple[float, float, float, float],
 ) -> None:
-    shot, read, by_chroma, by_luma = values[1], values[2], values[3], values[4]
+    shot, read, by_chroma, by_luma = weighting
     for i in range(start, stop):
         precision = real(1) / (shot * max(luma[at(i)], real(0)) + read)
         red_change = blue_change = real(0)

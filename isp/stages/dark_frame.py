@@ -38,7 +38,7 @@ class DarkFrame(Stage):
         context.column_offsets = context.column_offsets + dark
         # The dark frames hold the black level too, which the levels stage has already taken off.
         return [
-            Step(_subtract, (weight,), table, in_place=True),
+            Step(_subtract, arguments={"weight": weight}, table=table, in_place=True),
             scale_step(black.shape, [1.0] * black.size, (black * weight).ravel().tolist()),
         ]
 
@@ -53,8 +53,8 @@ def _padded_dark(
 
 
 @kernel(distinct=True)
-def _subtract(tile: Tile) -> None:
-    planes, weight, column = tile.source, tile.values[0], MARGIN + tile.left
+def _subtract(tile: Tile, *, weight: float) -> None:
+    planes, column = tile.source, MARGIN + tile.left
     for plane in range(tile.table.shape[0]):
         for row in range(tile.first_row, tile.end_row):
             dark, start = tile.table[plane, MARGIN + tile.top + row], row * tile.stride

@@ -35,31 +35,34 @@ class Deblur(Stage):
             passes = np.ceil((5 if in_corners else 3) * variances)
             if most := int(passes.max()):
                 rounds = min(self.rounds, 200 // most)
-                values = (rounds, in_corners, *passes, *variances / np.maximum(2 * passes, 1))
-                steps.append(Step(_van_cittert, values, halo=rounds * most, scratch=2))
+                arguments = {
+                    "rounds": rounds,
+                    "in_corners": in_corners,
+                    "pass_counts": passes,
+                    "side_weights": variances / np.maximum(2 * passes, 1),
+                }
+                steps.append(Step(_van_cittert, arguments=arguments, halo=rounds * most, scratch=2))
         return steps
 
 
 @kernel(distinct=True)
-def _van_cittert(tile: Tile) -> None:
-    rounds, stride = int(tile.values[0]), tile.stride
+def _van_cittert(
+    tile: Tile, *, rounds: int, in_corners: bool, pass_counts: np.ndarray, side_weights: np.ndarray
+) -> None:
+    stride = tile.stride
     spare, blurred = tile.scratch[0], tile.scratch[1]
     # The share of the light that is blurred: all of it, or the fourth power of the radius.
-    least, unit = real(1) - tile.values[1], real(4 / (tile.rows**2 + tile.columns**2))
+    least, unit = real(0 if in_corners else 1), real(4 / (tile.rows**2 + tile.columns**2))
     left = real(tile.left - (tile.columns - 1) / 2)
     for plane in range(3):
-        passes = int(tile.values[2 + plane])
+        passes, side = int(pass_counts[plane]), side_weights[plane]
         source, estimate, reach = tile.source[plane], tile.target[plane], rounds * passes
         for i in range(tile.start - reach * stride, tile.stop + reach * stride):
             estimate[at(i)] = source[at(i)]
         for _ in range(rounds if passes else 0):
             for index in range(passes):
                 reach -= 1
-                start, stop, side = (
-                    tile.start - reach * stride,
-                    tile.stop + reach * stride,
-                    tile.values[5 + plane],
-                )
+                start, stop = tile.start - reach * stride, tile.stop + reach * stride
                 _blur(blurred if index else estimate, spare, side, start, stop, stride)
                 spare, blurred = blurred, spare
             for row in range(tile.first_row - reach, tile.end_row + reach):

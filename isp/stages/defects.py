@@ -41,15 +41,16 @@ class Defects(Stage):
     def plan(self, context: Context) -> list[Step]:
         frame = context.frame
         down, across = period = frame.cfa.period
-        layout = (down, across, context.planes)
+        layout = {"down": down, "across": across, "plane_count": context.planes}
+        halo = 3 * max(period)
         steps = []
         if self.map or self.dark_frames:
             files = (*self.dark_frames, self.map) if self.map else self.dark_frames
             mask = _known_defects(files, bool(self.map), frame.counts.shape, period)
-            steps.append(Step(_conceal, layout, mask, halo=3 * max(period), in_place=True))
+            steps.append(Step(_conceal, arguments=layout, table=mask, halo=halo, in_place=True))
         if self.detect_columns and (columns := scan_columns(frame)):
             mask = np.isin(mirrored_indices(frame.shape[1], across), columns)[None, None]
-            steps.append(Step(_conceal, layout, mask, halo=3 * max(period), in_place=True))
+            steps.append(Step(_conceal, arguments=layout, table=mask, halo=halo, in_place=True))
         if self.detect:
             least = self._least_excess(*map(max, noise_terms(context)))
             steps.append(search_step(period, context.planes, self.contrast, least))
@@ -78,10 +79,9 @@ def _known_defects(
 
 
 @kernel(distinct=True)
-def _conceal(tile: Tile) -> None:
+def _conceal(tile: Tile, *, down: int, across: int, plane_count: int) -> None:
     """Interpolate marked pixels from good ones of their colour, along the smoothest direction."""
     planes, mask, stride = tile.source, tile.table[0], tile.stride
-    down, across = int(tile.values[0]), int(tile.values[1])
     # A mask of one row marks whole columns.
     mask_down = int(mask.shape[0] > 1)
     for row in range(tile.first_row, tile.end_row):
@@ -91,7 +91,7 @@ def _conceal(tile: Tile) -> None:
             if not mask[at(y), at(column)]:
                 continue
             i = row * stride + x
-            for plane in range(int(tile.values[2])):
+            for plane in range(plane_count):
                 total = weights = 0.0
                 for dy, dx in ((0, across), (down, 0), (down, across), (down, -across)):
                     ahead = behind = 1

@@ -48,19 +48,27 @@ class Denoise(Stage):
         if not self.strength:
             return []
         shot, read = (self.strength**2 * sum(terms) / len(terms) for terms in noise_terms(context))
-        noise = (context.planes, shot, max(read, _LEAST_VARIANCE))
+        read = max(read, _LEAST_VARIANCE)
         if self.method != "nonlocal":
             function = range_filter if self.method == "range" else _weighted_median
-            return [Step(function, (*noise, *cfa.period), halo=max(cfa.period), scratch=1)]
-        return nonlocal_steps(cfa, noise, self.radius, self.grain)
+            arguments = {
+                "plane_count": context.planes,
+                "shot": shot,
+                "read": read,
+                "period_down": cfa.period[0],
+                "period_across": cfa.period[1],
+            }
+            return [Step(function, arguments=arguments, halo=max(cfa.period), scratch=1)]
+        return nonlocal_steps(cfa, context.planes, shot, read, self.radius, self.grain)
 
 
 @kernel(distinct=True)
-def _weighted_median(tile: Tile) -> None:
+def _weighted_median(
+    tile: Tile, *, plane_count: int, shot: float, read: float, period_down: int, period_across: int
+) -> None:
     """Take the median of four neighbours and the pixel counted three times, within the noise."""
-    shot, read = tile.values[1], tile.values[2]
-    down, across = int(tile.values[3]) * tile.stride, int(tile.values[4])
-    for plane in range(int(tile.values[0])):
+    down, across = period_down * tile.stride, period_across
+    for plane in range(plane_count):
         source, target = tile.source[plane], tile.target[plane]
         for i in range(tile.start, tile.stop):
             value = source[at(i)]

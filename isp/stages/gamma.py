@@ -1,7 +1,7 @@
 """The transfer curve from linear light to display values."""
 
 from functools import cache
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -15,8 +15,21 @@ from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
 
 Curve = Literal["srgb", "bt709", "power", "linear"]
-# The straight part's slope and end, then the offset and exponent of the rest.
-_STANDARDS = {"srgb": (12.92, 0.0031308, 0.055, 1 / 2.4), "bt709": (4.5, 0.018, 0.099, 0.45)}
+
+
+class _Shape(NamedTuple):
+    """A straight line up to the knee, then (1 + offset) × value^exponent - offset."""
+
+    slope: float
+    knee: float
+    offset: float
+    exponent: float
+
+
+_STANDARDS = {
+    "srgb": _Shape(12.92, 0.0031308, 0.055, 1 / 2.4),
+    "bt709": _Shape(4.5, 0.018, 0.099, 0.45),
+}
 
 
 @STAGES.register
@@ -40,13 +53,17 @@ class Gamma(Stage):
 @cache
 def curve_step(curve: Curve, power: float, *, fast: bool) -> Step:
     """Return the step that encodes three planes."""
-    if curve not in _STANDARDS:
-        shape = (1.0, 2.0, 0.0, 1.0) if curve == "linear" else (0.0, 1e-30, 0.0, 1 / power)
-        return Step(_encode, shape, in_place=True)
-    shape = _STANDARDS[curve]
-    if not fast:
-        return Step(_encode, shape, in_place=True)
-    return Step(_encode_quickly, (*shape, *_cubic_ratio(*shape[1:]).tolist()), in_place=True)
+    if curve == "linear":
+        shape = _Shape(slope=1.0, knee=2.0, offset=0.0, exponent=1.0)
+    elif curve == "power":
+        shape = _Shape(slope=0.0, knee=1e-30, offset=0.0, exponent=1 / power)
+    else:
+        shape = _STANDARDS[curve]
+    if not fast or curve not in _STANDARDS:
+        return Step(_encode, arguments=shape._asdict(), in_place=True)
+    terms = _cubic_ratio(shape.knee, shape.offset, shape.exponent)
+    arguments = {**shape._asdict(), "numerator": terms[:4], "denominator": terms[4:]}
+    return Step(_encode_quickly, arguments=arguments, in_place=True)
 
 
 def _cubic_ratio(knee: float, offset: float, exponent: float) -> np.ndarray:
@@ -66,9 +83,8 @@ def _cubic_ratio(knee: float, offset: float, exponent: float) -> np.ndarray:
 
 
 @kernel(distinct=True)
-def _encode(tile: Tile) -> None:
+def _encode(tile: Tile, *, slope: float, knee: float, offset: float, exponent: float) -> None:
     planes = tile.source
-    slope, knee, offset, exponent = tile.values[0], tile.values[1], tile.values[2], tile.values[3]
     for plane in range(3):
         for i in range(tile.start, tile.stop):
             value = clamp(planes[plane, at(i)], real(0), real(1))
@@ -78,11 +94,20 @@ def _encode(tile: Tile) -> None:
 
 
 @kernel(distinct=True)
-def _encode_quickly(tile: Tile) -> None:
-    planes, values = tile.source, tile.values
-    slope, knee = values[0], values[1]
-    a, b, c, d = values[4], values[5], values[6], values[7]
-    e, f, g = values[8], values[9], values[10]
+def _encode_quickly(
+    tile: Tile,
+    *,
+    slope: float,
+    knee: float,
+    offset: float,
+    exponent: float,
+    numerator: np.ndarray,
+    denominator: np.ndarray,
+) -> None:
+    """Use a ratio of cubics above the knee. Only the fixed-point form needs offset and exponent."""
+    planes = tile.source
+    a, b, c, d = numerator[0], numerator[1], numerator[2], numerator[3]
+    e, f, g = denominator[0], denominator[1], denominator[2]
     for plane in range(3):
         for i in range(tile.start, tile.stop):
             x = clamp(planes[plane, at(i)], real(0), real(1))
@@ -91,9 +116,9 @@ def _encode_quickly(tile: Tile) -> None:
 
 
 @fixed_point_of(_encode_quickly)
-def _encode_in_fixed_point(step: Step) -> FixedStep:
-    slope, knee, offset, exponent = step.values[:4]
-
+def _encode_in_fixed_point(
+    step: Step, *, slope: float, knee: float, offset: float, exponent: float, **_: np.ndarray
+) -> FixedStep:
     def encoded(x: np.ndarray) -> np.ndarray:
         curved = (1 + offset) * x**exponent - offset
         return DISPLAY_ONE * np.where(x < knee, slope * x, curved)

@@ -37,7 +37,14 @@ class GreenEqualization(Stage):
         if shares is None:
             return []
         red, green, blue = shares * context.gains[1] / context.gains / 2
-        return [Step(_equalize, (red, green, blue, red_row, red_column), halo=1)]
+        arguments = {
+            "red": red,
+            "green": green,
+            "blue": blue,
+            "red_row": red_row,
+            "red_column": red_column,
+        }
+        return [Step(_equalize, arguments=arguments, halo=1)]
 
     def _fit(self, context: Context, red_row: int, red_column: int) -> np.ndarray | None:
         frame = context.frame
@@ -80,12 +87,13 @@ class GreenEqualization(Stage):
 
 
 @kernel(distinct=True)
-def _equalize(tile: Tile) -> None:
+def _equalize(
+    tile: Tile, *, red: float, green: float, blue: float, red_row: int, red_column: int
+) -> None:
     source, target, stride = tile.source[0], tile.target[0], tile.stride
-    red, green, blue = tile.values[0], tile.values[1], tile.values[2]
     for row in range(tile.first_row, tile.end_row):
-        in_blue_row = (row + int(tile.values[3])) & 1
-        green_parity = (int(tile.values[4]) + in_blue_row + 1) & 1
+        in_blue_row = (row + red_row) & 1
+        green_parity = (red_column + in_blue_row + 1) & 1
         own = green if in_blue_row else -green
         beside = real(0.5) * (blue if in_blue_row else -red)
         above = real(0.5) * (red if in_blue_row else -blue)

@@ -32,18 +32,24 @@ class Highlights(Stage):
         context.clipped = True
         radius = 0 if not cfa.pattern else 1 if max(cfa.period) == 2 else 2
         pattern = np.array([cfa.pattern or ((0,),)], np.int64)
-        values = (radius, context.planes, ceilings.min(), *ceilings)
-        return [Step(_recover, values, pattern, halo=radius, scratch=1)]
+        arguments = {
+            "radius": radius,
+            "plane_count": context.planes,
+            "lowest_ceiling": ceilings.min(),
+            "ceilings": ceilings,
+        }
+        return [Step(_recover, arguments=arguments, table=pattern, halo=radius, scratch=1)]
 
 
 @kernel(distinct=True)
-def _recover(tile: Tile) -> None:
+def _recover(
+    tile: Tile, *, radius: int, plane_count: int, lowest_ceiling: float, ceilings: np.ndarray
+) -> None:
     source, target, stride = tile.source, tile.target, tile.stride
-    radius, planes, lowest = int(tile.values[0]), int(tile.values[1]), tile.values[2] * real(_START)
-    ceilings, pattern = tile.values[3:], tile.table[0]
+    lowest, pattern = lowest_ceiling * real(_START), tile.table[0]
     down, across = pattern.shape
     sums, counts = tile.scratch[0, :4], tile.scratch[0, 4:8]
-    for plane in range(planes):
+    for plane in range(plane_count):
         for row in range(tile.first_row, tile.end_row):
             bright = 0
             for i in range(row * stride, (row + 1) * stride):
@@ -69,7 +75,7 @@ def _recover(tile: Tile) -> None:
                 for dy in range(-radius, radius + 1):
                     column = x_phase
                     for dx in range(-radius, radius + 1):
-                        for other in range(planes):
+                        for other in range(plane_count):
                             color = pattern[at(y_phase), at(column)] + other
                             sums[at(color)] += source[other, at(i + dy * stride + dx)]
                             counts[at(color)] += 1

@@ -49,16 +49,17 @@ class Linearize(Stage):
 
 def _curve_step(curve: np.ndarray, index_of_white: float, context: Context) -> Step:
     table = np.append(curve, curve[-1]).astype(np.float32)[None, None]
-    return Step(_look_up, (index_of_white, context.planes), table, in_place=True)
+    arguments = {"index_of_white": index_of_white, "plane_count": context.planes}
+    return Step(_look_up, arguments=arguments, table=table, in_place=True)
 
 
 @kernel(distinct=True)
-def _look_up(tile: Tile) -> None:
-    planes, curve, scale = tile.source, tile.table[0, 0], tile.values[0]
+def _look_up(tile: Tile, *, index_of_white: float, plane_count: int) -> None:
+    planes, curve = tile.source, tile.table[0, 0]
     last = curve.size - 2
-    for plane in range(int(tile.values[1])):
+    for plane in range(plane_count):
         for i in range(tile.start, tile.stop):
-            position = clamp(planes[plane, at(i)] * scale, real(0), real(last))
+            position = clamp(planes[plane, at(i)] * index_of_white, real(0), real(last))
             index = clamp(int(position), 0, last)
             low, high = curve[at(index)], curve[at(index + 1)]
             planes[plane, at(i)] = low + (position - real(index)) * (high - low)

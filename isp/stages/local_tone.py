@@ -56,8 +56,8 @@ class LocalTone(Stage):
         return [
             Step(
                 _local_gain,
-                (self.shadows, loss),
-                np.ascontiguousarray(table),
+                arguments={"shadows": self.shadows, "loss": loss},
+                table=np.ascontiguousarray(table),
                 in_place=True,
                 scratch=1,
             )
@@ -75,13 +75,13 @@ def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
 
 
 @kernel(distinct=True)
-def _local_gain(tile: Tile) -> None:
-    planes, table, shadows, loss = tile.source, tile.table, tile.values[0], tile.values[1]
+def _local_gain(tile: Tile, *, shadows: float, loss: float) -> None:
+    planes, table = tile.source, tile.table
     cells, column = table.shape[1], MARGIN + tile.left
     line = tile.scratch[0]
     for row in range(tile.first_row, tile.end_row):
         above, below, share = grid_rows((tile.top + row + 0.5) * cells / tile.rows - 0.5, cells)
-        # Three loops, since the processor cannot overlap the pixels of one so long a chain.
+        # Three short loops are faster than one long one: the processor can overlap their pixels.
         for x in range(tile.stride):
             i = at(row * tile.stride + x)
             red, green, blue = planes[0, i], planes[1, i], planes[2, i]

@@ -59,9 +59,14 @@ class Optics(Stage):
             )
 
         def apply(band: np.ndarray, top: int, first: int, end: int) -> Step:
-            return Step(
-                _warp, (top, *middle, radius, *coefficients.flat), band, in_place=True, scratch=3
-            )
+            arguments = {
+                "top": top,
+                "middle_y": middle[0],
+                "middle_x": middle[1],
+                "radius": radius,
+                "coefficients": coefficients,
+            }
+            return Step(_warp, arguments=arguments, table=band, in_place=True, scratch=3)
 
         return [Barrier(apply, (3, rows, columns), source_rows)]
 
@@ -79,16 +84,23 @@ def _recorded(k: np.ndarray, y: Any, x: Any) -> tuple[Any, Any]:
 
 
 @kernel(distinct=True)
-def _warp(tile: Tile) -> None:
-    band, values, stride = tile.table, tile.values, tile.stride
-    top, middle_y, middle_x, radius = int(values[0]), values[1], values[2], values[3]
+def _warp(
+    tile: Tile,
+    *,
+    top: int,
+    middle_y: float,
+    middle_x: float,
+    radius: float,
+    coefficients: np.ndarray,
+) -> None:
+    band, stride = tile.table, tile.stride
     last_row, last_column, unit = real(tile.rows - 1), real(tile.columns - 1), real(1) / radius
     ys, xs, line = tile.scratch[0], tile.scratch[1], tile.scratch[2]
     # Runs start at fixed columns of the frame, so that rounding does not depend on the tile.
     skipped = tile.left % RUN
     left, length = np.int32(tile.left - skipped), stride + (RUN if skipped else 0)
     for plane in range(3):
-        terms, source, target = values[4 + 6 * plane :], band[plane], tile.source[plane]
+        terms, source, target = coefficients[6 * plane :], band[plane], tile.source[plane]
         for row in range(tile.first_row, tile.end_row):
             down = (clamp(real(tile.top + row), real(0), last_row) - middle_y) * unit
             for x in range(length):

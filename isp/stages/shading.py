@@ -140,7 +140,8 @@ def _prepare(
         wide = interpolated_across(grids[index], shape[1], 0.0, 1 / (points[1] - 1))
         table[plane * down + y][:, phases == x] = wide[:, phases == x]
     by_color = np.stack([grids[site_colors == color].mean(axis=0) for color in range(colors)])
-    return Step(_apply_grid, (planes, down), table, in_place=True), by_color
+    arguments = {"plane_count": planes, "period": down}
+    return Step(_apply_grid, arguments=arguments, table=table, in_place=True), by_color
 
 
 def _nodes(item: GainMap, axis: int) -> int:
@@ -151,11 +152,14 @@ def _nodes(item: GainMap, axis: int) -> int:
 
 def _per_pixel(gains: np.ndarray, cfa: Cfa) -> tuple[Step, np.ndarray]:
     table = gains[:, mirrored_indices(gains.shape[1], cfa.period[1])][None].astype(np.float32)
-    values = (1 if cfa.pattern else len(cfa.colors), cfa.period[0])
+    arguments = {"plane_count": 1 if cfa.pattern else len(cfa.colors), "period": cfa.period[0]}
     coarse = gains[
         None, :: max(len(gains) // _GRID_POINTS, 1), :: max(gains.shape[1] // _GRID_POINTS, 1)
     ]
-    return Step(_apply_pixels, values, np.ascontiguousarray(table), in_place=True), coarse
+    step = Step(
+        _apply_pixels, arguments=arguments, table=np.ascontiguousarray(table), in_place=True
+    )
+    return step, coarse
 
 
 def _resized(grids: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -166,10 +170,10 @@ def _resized(grids: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel(distinct=True)
-def _apply_grid(tile: Tile) -> None:
+def _apply_grid(tile: Tile, *, plane_count: int, period: int) -> None:
     planes, table, column = tile.source, tile.table, MARGIN + tile.left
-    period, rows_per_pixel = int(tile.values[1]), (table.shape[1] - 1) / tile.rows
-    for plane in range(int(tile.values[0])):
+    rows_per_pixel = (table.shape[1] - 1) / tile.rows
+    for plane in range(plane_count):
         phase = (tile.top + tile.first_row) % period
         for row in range(tile.first_row, tile.end_row):
             above, below, share = grid_rows((tile.top + row + 0.5) * rows_per_pixel, table.shape[1])
@@ -185,18 +189,18 @@ def _apply_grid(tile: Tile) -> None:
 
 @fixed_point_of(_apply_grid)
 @lru_cache(maxsize=2)
-def _grid_in_fixed_point(step: Step) -> FixedStep | None:
+def _grid_in_fixed_point(step: Step, *, plane_count: int, period: int) -> FixedStep | None:
     assert step.table is not None
     if step.table.max() * _UNIT > WHOLE:
         return None
     table = np.minimum(np.rint(step.table * _UNIT), WHOLE - 1).astype(np.int16)
-    fixed = Step(_apply_grid_fixed, step.values, table, in_place=True)
+    fixed = Step(_apply_grid_fixed, arguments={"period": period}, table=table, in_place=True)
     return FixedStep(fixed, MOSAIC_LIMIT, float(step.table.max()))
 
 
 @kernel(distinct=True)
-def _apply_grid_fixed(tile: Tile) -> None:
-    plane, table, period = tile.source[0], tile.table, int(tile.values[1])
+def _apply_grid_fixed(tile: Tile, *, period: int) -> None:
+    plane, table = tile.source[0], tile.table
     _, nodes, length = table.shape
     phase, rows_per_pixel = (tile.top + tile.first_row) % period, (nodes - 1) / tile.rows
     for row in range(tile.first_row, tile.end_row):
@@ -218,10 +222,10 @@ def _amplified(value: Any, gain: Any) -> Any:
 
 
 @kernel(distinct=True)
-def _apply_pixels(tile: Tile) -> None:
+def _apply_pixels(tile: Tile, *, plane_count: int, period: int) -> None:
     planes, column = tile.source, MARGIN + tile.left
-    for plane in range(int(tile.values[0])):
+    for plane in range(plane_count):
         for row in range(tile.first_row, tile.end_row):
-            gains = tile.table[0, mirror(tile.top + row, tile.rows, int(tile.values[1]))]
+            gains = tile.table[0, mirror(tile.top + row, tile.rows, period)]
             for x in range(tile.stride):
                 planes[plane, at(row * tile.stride + x)] *= gains[at(column + x)]

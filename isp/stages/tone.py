@@ -40,29 +40,28 @@ class Tone(Stage):
         white = self.white or max(min(context.headroom, context.headroom**0.6, 2.5), 0.5)
         knee = 0.08
         toe = knee * (1 - self.contrast)
-        # The toe is u = x (x + toe) / (x + knee). The shoulder a u / (1 + b u) meets both points.
+        # The toe is u = x (x + toe) / (x + knee), and the shoulder is rise u / (1 + bend u).
+        # Rise and bend are solved so that middle grey gives `self.gray` and white gives 1.
         gray, top = (x * (x + toe) / (x + knee) for x in (_MIDDLE_GRAY, white))
         slope = (1 / self.gray - 1) / (1 / gray - 1 / top)
-        a, b = 1 / slope, 1 / slope - 1 / top
+        rise, bend = 1 / slope, 1 / slope - 1 / top
         context.headroom = 1.0
-        return [
-            Step(_curve if self.fade else _curve_by_gain, (white, toe, knee, a, b), in_place=True)
-        ]
+        arguments = {"white": white, "toe": toe, "knee": knee, "rise": rise, "bend": bend}
+        return [Step(_curve if self.fade else _curve_by_gain, arguments=arguments, in_place=True)]
 
 
 @kernel(distinct=True)
-def _curve(tile: Tile) -> None:
-    planes, values = tile.source, tile.values
-    white, toe, knee, a, b = values[0], values[1], values[2], values[3], values[4]
+def _curve(tile: Tile, *, white: float, toe: float, knee: float, rise: float, bend: float) -> None:
+    planes = tile.source
     for i in range(tile.start, tile.stop):
         red = clamp(planes[0, at(i)], real(0), white)
         green = clamp(planes[1, at(i)], real(0), white)
         blue = clamp(planes[2, at(i)], real(0), white)
         low, high = min(min(red, green), blue), max(max(red, green), blue)
         low_toe, high_toe = low * (low + toe), high * (high + toe)
-        low_divisor, high_divisor = b * low_toe + (low + knee), b * high_toe + (high + knee)
+        low_divisor, high_divisor = bend * low_toe + (low + knee), bend * high_toe + (high + knee)
         # The curve's slope from low to high, in the form that stays exact when they are equal.
-        scale = a / (low_divisor * high_divisor)
+        scale = rise / (low_divisor * high_divisor)
         slope = (low * high + knee * (low + high + toe)) * scale
         base = low_toe * high_divisor * scale - slope * low
         planes[0, at(i)] = base + slope * red
@@ -71,37 +70,41 @@ def _curve(tile: Tile) -> None:
 
 
 @kernel(distinct=True)
-def _curve_by_gain(tile: Tile) -> None:
-    planes, values = tile.source, tile.values
-    toe, knee, a, b = values[1], values[2], values[3], values[4]
+def _curve_by_gain(
+    tile: Tile, *, white: float, toe: float, knee: float, rise: float, bend: float
+) -> None:
+    planes = tile.source
     for i in range(tile.start, tile.stop):
         red, green, blue = planes[0, at(i)], planes[1, at(i)], planes[2, at(i)]
         # Past white the gain holds, so that the colours clip one by one and end in white.
-        high = clamp(max(max(red, green), blue), real(0), values[0])
-        gain = _gain(high, toe, knee, a, b)
+        high = clamp(max(max(red, green), blue), real(0), white)
+        gain = _gain(high, toe, knee, rise, bend)
         planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = red * gain, green * gain, blue * gain
 
 
 @inline
-def _gain(value: Any, toe: float, knee: float, a: float, b: float) -> Any:
-    return a * (value + toe) / (b * value * (value + toe) + (value + knee))
+def _gain(value: Any, toe: float, knee: float, rise: float, bend: float) -> Any:
+    return rise * (value + toe) / (bend * value * (value + toe) + (value + knee))
 
 
 @fixed_point_of(_curve_by_gain)
-def _curve_in_fixed_point(step: Step) -> FixedStep | None:
-    white, *shape = step.values
+def _curve_in_fixed_point(
+    step: Step, *, white: float, toe: float, knee: float, rise: float, bend: float
+) -> FixedStep | None:
+    shape = toe, knee, rise, bend
     # Both white and the gain must lie under 2.
     if max(white, _gain(np.linspace(0, white, 256), *shape).max()) > 1.99:
         return None
     table = curve_table(lambda share: WHOLE * (_gain(share * white, *shape) - 1))
-    fixed = Step(_curve_by_gain_fixed, (word(WHOLE * (1 / white - 1)),), table, in_place=True)
+    arguments = {"to_white": word(WHOLE * (1 / white - 1))}
+    fixed = Step(_curve_by_gain_fixed, arguments=arguments, table=table, in_place=True)
     return FixedStep(fixed, gain=2.0)
 
 
 @kernel(distinct=True)
-def _curve_by_gain_fixed(tile: Tile) -> None:
+def _curve_by_gain_fixed(tile: Tile, *, to_white: int) -> None:
     reds, greens, blues = tile.source[0], tile.source[1], tile.source[2]
-    to_white, curve = int(tile.values[0]), read_curve(tile.table)
+    curve = read_curve(tile.table)
     for i in range(tile.start, tile.stop, LANES):
         red, green, blue = get(reds, i), get(greens, i), get(blues, i)
         high = max(max(red, green), blue)

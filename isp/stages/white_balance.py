@@ -50,7 +50,9 @@ class WhiteBalance(Stage):
         ceiling = context.headroom if self.clip else NO_CEILING
         steps = [scale_step(tile.shape, tile.ravel().tolist(), ceiling=ceiling)]
         if self.clip_black:
-            steps.append(Step(_clip_black, (context.planes,), in_place=True))
+            steps.append(
+                Step(_clip_black, arguments={"plane_count": context.planes}, in_place=True)
+            )
         return steps
 
     def _gains(self, context: Context) -> tuple[float, ...]:
@@ -75,7 +77,7 @@ class WhiteBalance(Stage):
 
 
 @kernel(distinct=True)
-def _clip_black(tile: Tile) -> None:
-    for plane in range(int(tile.values[0])):
+def _clip_black(tile: Tile, *, plane_count: int) -> None:
+    for plane in range(plane_count):
         for i in range(tile.start, tile.stop):
             tile.source[plane, at(i)] = max(tile.source[plane, at(i)], real(0))

@@ -27,7 +27,7 @@ class Ycbcr(Stage):
         if self.subsampling == "4:4:4":
             return []
         forward = rgb_to_ycbcr(LUMA_BT709 if self.standard == "bt709" else LUMA_BT601)
-        average = Step(_average_chroma, (self.subsampling == "4:2:0",), halo=1)
+        average = Step(_average_chroma, arguments={"vertical": self.subsampling == "4:2:0"}, halo=1)
         return [matrix_step(forward), average, matrix_step(np.linalg.inv(forward))]
 
 
@@ -38,10 +38,10 @@ def rgb_to_ycbcr(luma: np.ndarray) -> np.ndarray:
 
 
 @kernel(distinct=True)
-def _average_chroma(tile: Tile) -> None:
+def _average_chroma(tile: Tile, *, vertical: bool) -> None:
     source, target, stride = tile.source, tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        partner = ((row ^ 1) - row) * stride if tile.values[0] else 0
+        partner = ((row ^ 1) - row) * stride if vertical else 0
         for i in range(row * stride, (row + 1) * stride):
             target[0, at(i)] = source[0, at(i)]
         for plane in (1, 2):

@@ -16,16 +16,21 @@ def load(
     planes: np.ndarray, first_row: int, period: tuple[int, int], gain: float = 1, offset: float = 0
 ) -> Step:
     """Read (planes, rows, columns) values, which are the frame's rows from `first_row` on."""
-    return Step(
-        _load, (gain, first_row, *period, offset), np.ascontiguousarray(planes), in_place=True
-    )
+    arguments = {
+        "gain": gain,
+        "offset": offset,
+        "first_row": first_row,
+        "period_down": period[0],
+        "period_across": period[1],
+    }
+    return Step(_load, arguments=arguments, table=np.ascontiguousarray(planes), in_place=True)
 
 
 @kernel(distinct=True)
-def _load(tile: Tile) -> None:
+def _load(
+    tile: Tile, *, gain: float, offset: float, first_row: int, period_down: int, period_across: int
+) -> None:
     planes, frame, stride = tile.source, tile.table, tile.stride
-    gain, first_row, offset = tile.values[0], int(tile.values[1]), tile.values[4]
-    period_down, period_across = int(tile.values[2]), int(tile.values[3])
     inside = max(0, -tile.left)
     outside = clamp(tile.columns - tile.left, inside, stride)
     for plane in range(frame.shape[0]):
@@ -46,30 +51,41 @@ def _load(tile: Tile) -> None:
 
 
 @fixed_point_of(_load)
-def _load_in_fixed_point(step: Step) -> FixedStep | None:
-    gain, _, *period, offset = step.values
+def _load_in_fixed_point(
+    step: Step, *, gain: float, offset: float, first_row: int, period_down: int, period_across: int
+) -> FixedStep | None:
     black, gain = -offset / gain, gain * ONE
+    period = max(period_down, period_across)
     assert step.table is not None
-    if step.table.dtype != np.uint16 or len(step.table) > 1 or max(period) > 2 or gain >= ONE:
+    if step.table.dtype != np.uint16 or len(step.table) > 1 or period > 2 or gain >= ONE:
         return None
-    # Counts that reach 32768 lose their last bit. The gain is a whole factor, and a share of that.
+    # Counts that can reach 32768 are halved to fit an int16. The gain is applied in two parts:
+    # a whole factor just above it, then a share under 1.
     shift = int(black + ONE / gain >= WHOLE)
     black, gain = black / 2**shift, gain * 2**shift
     factor, base = math.floor(gain) + 1, math.floor(black)
     if not 0 <= black * gain <= ONE / 2:
         return None
     highest = min(base + min((WHOLE - 1) // factor, MOSAIC_LIMIT * ONE // gain), WHOLE - 1)
-    values = (shift, highest, base, factor, (black - base) * factor, WHOLE * gain / factor)
-    fixed = Step(_load_fixed, [word(value) for value in values], step.table, in_place=True)
+    arguments = {
+        "shift": shift,
+        "highest": word(highest),
+        "base": word(base),
+        "factor": word(factor),
+        "rest": word((black - base) * factor),
+        "share": word(WHOLE * gain / factor),
+    }
+    fixed = Step(_load_fixed, arguments=arguments, table=step.table, in_place=True)
     # Counts can lie above white, and saturate here. That is right only if a later step clips them.
     return FixedStep(fixed, gain=1.1)
 
 
 @kernel(distinct=True)
-def _load_fixed(tile: Tile) -> None:
-    plane, frame, stride, values = tile.source[0], tile.table[0], tile.stride, tile.values
-    shift, highest, base = int(values[0]), int(values[1]), int(values[2])
-    levels = (shift, highest, base, int(values[3]), int(values[4]), int(values[5]))
+def _load_fixed(
+    tile: Tile, *, shift: int, highest: int, base: int, factor: int, rest: int, share: int
+) -> None:
+    plane, frame, stride = tile.source[0], tile.table[0], tile.stride
+    levels = (shift, highest, base, factor, rest, share)
     inside = max(0, -tile.left)
     outside = clamp(tile.columns - tile.left, inside, stride)
     for row in range(tile.first_row, tile.end_row):

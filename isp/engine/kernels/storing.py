@@ -18,29 +18,37 @@ def store(
 
     Integer types get 0..1 as their full range, rounded. Floats get the values as they are.
     """
-    place = (window.top, window.left, halo, tile_width)
+    place = {
+        "window_top": window.top,
+        "window_left": window.left,
+        "halo": halo,
+        "tile_width": tile_width,
+    }
     if planes.dtype.kind == "f":
-        return [Step(_store_float, place, planes, in_place=True)]
-    pixels, values = planes.transpose(1, 2, 0), (*place, 256**planes.itemsize - 1)
+        return [Step(_store_float, arguments=place, table=planes, in_place=True)]
+    pixels = planes.transpose(1, 2, 0)
     pack = _pack_fixed if fixed else _pack
+    arguments = place if fixed else {**place, "full_scale": 256**planes.itemsize - 1}
     if pixels.flags.c_contiguous:
-        return [Step(pack, values, pixels, in_place=True, scratch=1)]
+        return [Step(pack, arguments=arguments, table=pixels, in_place=True, scratch=1)]
     nowhere = np.empty((*pixels.shape[:2], 0), planes.dtype)
     return [
-        Step(pack, values, nowhere, in_place=True, scratch=1),
-        Step(_turn, place, pixels, in_place=True),
+        Step(pack, arguments=arguments, table=nowhere, in_place=True, scratch=1),
+        Step(_turn, arguments=place, table=pixels, in_place=True),
     ]
 
 
 @inline
-def _overlap(tile: Tile, rows: int, columns: int) -> tuple[int, int, int, int, int]:
+def _overlap(
+    tile: Tile, size: tuple[int, ...], window_top: int, window_left: int, halo: int, tile_width: int
+) -> tuple[int, int, int, int, int]:
     """Return the tile's part of the window: its first index, its place there, and its size."""
-    down, across = tile.top - int(tile.values[0]), tile.left - int(tile.values[1])
-    halo, width = int(tile.values[2]), int(tile.values[3])
+    rows, columns = size
+    down, across = tile.top - window_top, tile.left - window_left
     row, column = max(tile.first_row, -down), max(halo, -across)
     height, width = (
         min(tile.end_row, rows - down) - row,
-        min(halo + width, columns - across) - column,
+        min(halo + tile_width, columns - across) - column,
     )
     return row * tile.stride + column, row + down, column + across, height, width
 
@@ -72,9 +80,13 @@ def _rounded(value: float, full_scale: float) -> np.int32:
 
 
 @kernel(distinct=True)
-def _pack(tile: Tile) -> None:
-    planes, full_scale = tile.source, tile.values[4]
-    start, top, left, height, width = _overlap(tile, *tile.table.shape[:2])
+def _pack(
+    tile: Tile, *, window_top: int, window_left: int, halo: int, tile_width: int, full_scale: float
+) -> None:
+    planes = tile.source
+    start, top, left, height, width = _overlap(
+        tile, tile.table.shape[:2], window_top, window_left, halo, tile_width
+    )
     flat, place, pitch = _destination(tile, top, left, width)
     for _ in range(height):
         ahead = place + ROWS_AHEAD * pitch
@@ -87,13 +99,18 @@ def _pack(tile: Tile) -> None:
 
 
 @kernel(distinct=True)
-def _pack_fixed(tile: Tile) -> None:
+def _pack_fixed(
+    tile: Tile, *, window_top: int, window_left: int, halo: int, tile_width: int
+) -> None:
     spare = tile.scratch[0].view(np.uint8)
-    start, top, left, height, width = _overlap(tile, *tile.table.shape[:2])
+    start, top, left, height, width = _overlap(
+        tile, tile.table.shape[:2], window_top, window_left, halo, tile_width
+    )
     flat, place, pitch = _destination(tile, top, left, width)
     for _ in range(height):
         fetch_ahead(flat, place + ROWS_AHEAD * pitch, 3 * width, True)
-        # No vector may reach into another tile's pixels: the last steps back, or goes by a copy.
+        # No vector may write into another tile's pixels. So a row's last vector overlaps the one
+        # before it, and a row shorter than a vector is packed in spare memory and copied.
         if width >= LANES:
             for x in range(0, width - LANES, LANES):
                 _pack_vector(tile.source, start + x, flat, place + 3 * x)
@@ -113,9 +130,11 @@ def _pack_vector(planes: np.ndarray, i: int, flat: np.ndarray, place: int) -> No
 
 
 @kernel
-def _turn(tile: Tile) -> None:
+def _turn(tile: Tile, *, window_top: int, window_left: int, halo: int, tile_width: int) -> None:
     """Move packed pixels into a turned or mirrored picture, in the order of its memory."""
-    _, top, left, height, width = _overlap(tile, *tile.table.shape[:2])
+    _, top, left, height, width = _overlap(
+        tile, tile.table.shape[:2], window_top, window_left, halo, tile_width
+    )
     room, pitch = _waiting_room(tile, width)
     window = tile.table[top : top + height, left : left + width]
     lines, length, line_step, step = height, width, pitch, 3
@@ -131,7 +150,8 @@ def _turn(tile: Tile) -> None:
         index, byte = first + line * line_step, first_byte + line * line_bytes
         fetch_ahead(window, byte + 4 * ROWS_AHEAD * line_bytes, length * pixel_bytes + 63, True)
         address = np.int64(window.ctypes.data) + byte
-        # Each pixel's fourth element is overwritten by the next pixel. The last has no next.
+        # Copying four elements spills one into the next pixel, which then overwrites it. The last
+        # pixel must not spill, so it is copied colour by colour.
         for _ in range(length - 1):
             copy_four(room, index, address)
             index, address = index + step, address + 3 * room.itemsize
@@ -140,9 +160,13 @@ def _turn(tile: Tile) -> None:
 
 
 @kernel(distinct=True)
-def _store_float(tile: Tile) -> None:
+def _store_float(
+    tile: Tile, *, window_top: int, window_left: int, halo: int, tile_width: int
+) -> None:
     planes, frame = tile.source, tile.table
-    start, top, left, height, width = _overlap(tile, *frame.shape[1:])
+    start, top, left, height, width = _overlap(
+        tile, frame.shape[1:], window_top, window_left, halo, tile_width
+    )
     for row in range(top, top + height):
         for plane in range(frame.shape[0]):
             line = frame[plane, row]

@@ -16,7 +16,7 @@ from isp.engine.jit import inline, kernel
 from isp.engine.steps import MARGIN, Step, Tile, at, clamp, mirror, real
 
 NO_CEILING = 1e30
-# In fixed point, more would show the rounding of the counts.
+# In fixed point, a larger total gain would make the rounding of the counts visible.
 _MOST_GAIN_IN_ALL = 24
 
 
@@ -66,26 +66,36 @@ def scale_step(
     """
     offsets = offsets or [0.0] * len(gains)
     uniform = len({*gains}) == len({*offsets}) == 1 and ceiling == NO_CEILING
+    plane_count, rows, columns = shape
+    arguments = {
+        "ceiling": ceiling,
+        "plane_count": plane_count,
+        "rows": rows,
+        "columns": columns,
+        "gains": gains,
+        "offsets": offsets,
+    }
     return Step(
-        _scale_pairs if shape[2] <= 2 else _scale_pattern,
-        (ceiling, *shape, *gains, *offsets),
+        _scale_pairs if columns <= 2 else _scale_pattern,
+        arguments=arguments,
         in_place=True,
         affine=(gains[0], offsets[0]) if uniform else None,
     )
 
 
-@inline
-def _layout(tile: Tile) -> tuple[int, int, int, np.ndarray, np.ndarray]:
-    """Return a scale step's planes, rows, columns, gains and offsets."""
-    planes, rows, columns = int(tile.values[1]), int(tile.values[2]), int(tile.values[3])
-    return planes, rows, columns, tile.values[4:], tile.values[4 + planes * rows * columns :]
-
-
 @kernel(distinct=True)
-def _scale_pairs(tile: Tile) -> None:
-    planes, ceiling = tile.source, tile.values[0]
-    count, rows, columns, gains, offsets = _layout(tile)
-    for plane in range(count):
+def _scale_pairs(
+    tile: Tile,
+    *,
+    ceiling: float,
+    plane_count: int,
+    rows: int,
+    columns: int,
+    gains: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    planes = tile.source
+    for plane in range(plane_count):
         phase = (tile.top + tile.first_row) % rows
         for start in range(tile.start, tile.stop, tile.stride):
             even = (plane * rows + phase) * columns
@@ -99,35 +109,61 @@ def _scale_pairs(tile: Tile) -> None:
 
 
 @fixed_point_of(_scale_pairs)
-def _scale_in_fixed_point(step: Step) -> FixedStep | None:
-    ceiling, planes, rows, columns, *numbers = step.values
-    gains, offsets = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
-    # A gain under 1 brings back what has saturated, and a mosaic may have counts above white.
-    least = 0.999 if planes == 1 else 0.25
+def _scale_in_fixed_point(
+    step: Step,
+    *,
+    ceiling: float,
+    plane_count: int,
+    rows: int,
+    columns: int,
+    gains: Sequence[float],
+    offsets: Sequence[float],
+) -> FixedStep | None:
+    # A mosaic's counts above white may have saturated, and a gain under 1 would make that visible.
+    least = 0.999 if plane_count == 1 else 0.25
     if rows > 2 or min(gains) < least or not -0.5 <= min(offsets) <= max(offsets) <= 0:
         return None
-    limit = word(ONE * min(ceiling, MOSAIC_LIMIT if planes == 1 else 1.99))
+    limit = word(ONE * min(ceiling, MOSAIC_LIMIT if plane_count == 1 else 1.99))
     # The offset comes first, so that black is exactly 0. Clamping next keeps the product in range.
-    sites = [
-        (ONE * offset / gain, -ONE / 2 / gain, limit / gain + 1, gain // 1, WHOLE * (gain % 1))
-        for gain, offset in zip(gains, offsets, strict=True)
-    ]
-    values = (limit, planes, rows, columns, *[word(number) for site in sites for number in site])
-    fixed = Step(_scale_pairs_fixed, values, in_place=True)
+    sites = list(zip(gains, offsets, strict=True))
+    arguments = {
+        "plane_count": plane_count,
+        "rows": rows,
+        "columns": columns,
+        "ceiling": limit,
+        "offsets": [word(ONE * offset / gain) for gain, offset in sites],
+        "lows": [word(-ONE / 2 / gain) for gain in gains],
+        "highs": [word(limit / gain + 1) for gain in gains],
+        "factors": [word(gain // 1) for gain in gains],
+        "shares": [word(WHOLE * (gain % 1)) for gain in gains],
+    }
+    fixed = Step(_scale_pairs_fixed, arguments=arguments, in_place=True)
     takes = 2.0 if min(gains) < 0.999 else _MOST_GAIN_IN_ALL / max(gains)
     return FixedStep(fixed, takes, max(gains) + max(offsets), ceiling)
 
 
 @kernel(distinct=True)
-def _scale_pairs_fixed(tile: Tile) -> None:
-    count, rows, columns, sites, _ = _layout(tile)
-    ceiling, stride = int(tile.values[0]), tile.stride
-    for index in range(2 * count):
+def _scale_pairs_fixed(
+    tile: Tile,
+    *,
+    ceiling: int,
+    plane_count: int,
+    rows: int,
+    columns: int,
+    offsets: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    factors: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    stride = tile.stride
+    for index in range(2 * plane_count):
         plane, first_row = tile.source[index // 2], tile.first_row + index % 2
-        even, gap = 5 * (index // 2 * rows + first_row % rows) * columns, 5 * (columns - 1)
-        offset, low = _pair(sites, even, gap), _pair(sites, even + 1, gap)
-        high, factor = _pair(sites, even + 2, gap), _pair(sites, even + 3, gap)
-        share = _pair(sites, even + 4, gap)
+        even = (index // 2 * rows + first_row % rows) * columns
+        odd = even + columns - 1
+        offset = _pair(offsets, even, odd)
+        low, high = _pair(lows, even, odd), _pair(highs, even, odd)
+        factor, share = _pair(factors, even, odd), _pair(shares, even, odd)
         for start in range(first_row * stride, tile.stop, 2 * stride):
             for i in range(start, start + stride, LANES):
                 value = clamp(get(plane, i) + offset, low, high)
@@ -135,21 +171,29 @@ def _scale_pairs_fixed(tile: Tile) -> None:
 
 
 @inline
-def _pair(numbers: np.ndarray, even: int, gap: int) -> Any:
-    return where(alternate(0), int(numbers[even]), int(numbers[even + gap]))
+def _pair(numbers: np.ndarray, even: int, odd: int) -> Any:
+    return where(alternate(0), int(numbers[even]), int(numbers[odd]))
 
 
 @kernel(distinct=True)
-def _scale_pattern(tile: Tile) -> None:
-    planes, ceiling = tile.source, tile.values[0]
-    count, rows, period, gains, offsets = _layout(tile)
-    for plane in range(count):
+def _scale_pattern(
+    tile: Tile,
+    *,
+    ceiling: float,
+    plane_count: int,
+    rows: int,
+    columns: int,
+    gains: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    planes = tile.source
+    for plane in range(plane_count):
         for row in range(tile.first_row, tile.end_row):
-            line = (plane * rows + (tile.top + row) % rows) * period
-            for first in range(period):
-                site = line + (tile.left + first) % period
+            line = (plane * rows + (tile.top + row) % rows) * columns
+            for first in range(columns):
+                site = line + (tile.left + first) % columns
                 gain, offset = gains[site], offsets[site]
-                for i in range(row * tile.stride + first, (row + 1) * tile.stride, period):
+                for i in range(row * tile.stride + first, (row + 1) * tile.stride, columns):
                     planes[plane, at(i)] = min(planes[plane, at(i)] * gain + offset, ceiling)
 
 
@@ -169,7 +213,7 @@ def line_step(
         length = shape[1 + index // 2]
         places = mirrored_indices(length, period[index // 2])
         table[:, index, : places.size] = np.broadcast_to(values, (planes, length))[:, places]
-    return Step(_correct_lines, (), table, in_place=True)
+    return Step(_correct_lines, table=table, in_place=True)
 
 
 @kernel(distinct=True)

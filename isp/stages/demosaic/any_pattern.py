@@ -15,8 +15,6 @@ from isp.stages.demosaic.residual import above_floor, local_slope
 _DIRECTIONS = ((0, 1), (1, 1), (1, 0), (1, -1))
 # How many pixels of a colour are fitted to the guide.
 _FITTED = 6
-# A step's values are these, then the guide's share of each colour, then the colour of each site.
-_DOWN, _ACROSS, _HALO, _COLORS, _GUIDE, _SITES = 0, 1, 2, 3, 4, 8
 # For each site, a step's table has rows of the taps' offsets down and across, a row of weights
 # for each direction and missing colour, and lastly three such rows for fitting each colour.
 _WEIGHTS = 2
@@ -66,14 +64,19 @@ def _step(cfa: Cfa, directed: bool) -> Step:
     halo = int(reach + 2 + fit_reach if directed else reach)
     shares = np.bincount(np.ravel(cfa.pattern), minlength=4) / len(sites)
     guide = np.eye(4)[shares.argmax()] if shares.max() >= 0.5 else shares
-    values = (*cfa.period, halo, colors, *guide, *np.ravel(cfa.pattern))
-    return Step(_directional if directed else _kriging, values, np.array(tables, np.float32), halo)
-
-
-@inline
-def _cells(tile: Tile) -> Cells:
-    return cells_of(
-        tile, int(tile.values[_DOWN]), int(tile.values[_ACROSS]), int(tile.values[_HALO]), 0
+    down, across = cfa.period
+    arguments = {
+        "down": down,
+        "across": across,
+        "halo": halo,
+        "colors": colors,
+        "pattern": np.ravel(cfa.pattern),
+    }
+    table = np.array(tables, np.float32)
+    if not directed:
+        return Step(_kriging, arguments=arguments, table=table, halo=halo)
+    return Step(
+        _directional, arguments={**arguments, "guide_shares": guide}, table=table, halo=halo
     )
 
 
@@ -84,9 +87,11 @@ def _entry(tile: Tile, cells: Cells, site: int) -> int:
 
 
 @kernel
-def _estimate(tile: Tile, cells: Cells, images: int) -> np.ndarray:
+def _estimate(
+    tile: Tile, cells: Cells, colors: int, pattern: np.ndarray, images: int
+) -> np.ndarray:
     """Return memory with the mosaic, an image for each direction and colour, and spare images."""
-    colors, taps = int(tile.values[_COLORS]), tile.table.shape[2]
+    taps = tile.table.shape[2]
     directions = (tile.table.shape[1] - _WEIGHTS - 3 * colors) // (colors - 1)
     memory = reserve(cells.image * (1 + directions * colors + images), cells.guard)
     split(cells, tile.source[0], memory[cells.guard :])
@@ -94,7 +99,7 @@ def _estimate(tile: Tile, cells: Cells, images: int) -> np.ndarray:
     targets = np.empty(-(-directions * (colors - 1) // OUTPUTS) * OUTPUTS, np.int64)
     for site in range(cells.down * cells.across):
         entry = _entry(tile, cells, site)
-        table, own = tile.table[entry], int(tile.values[_SITES + entry])
+        table, own = tile.table[entry], int(pattern[entry])
         mosaic = cells.guard + site * cells.plane
         for tap in range(taps):
             sources[tap] = (
@@ -103,7 +108,8 @@ def _estimate(tile: Tile, cells: Cells, images: int) -> np.ndarray:
         for output in range(len(targets)):
             direction, missing = divmod(output, colors - 1)
             image = direction * colors + missing + (missing >= own)
-            # Outputs that only fill the block go where the measured colour is about to be put.
+            # Outputs come in whole blocks. The unused ones go to the measured colour's plane,
+            # which the copy below overwrites.
             targets[output] = mosaic + cells.image * (
                 1 + (image if direction < directions else own)
             )
@@ -124,19 +130,30 @@ def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
 
 
 @kernel
-def _kriging(tile: Tile) -> None:
-    cells = _cells(tile)
-    memory = _estimate(tile, cells, 0)
-    for color in range(int(tile.values[_COLORS])):
+def _kriging(
+    tile: Tile, *, down: int, across: int, halo: int, colors: int, pattern: np.ndarray
+) -> None:
+    cells = cells_of(tile, down, across, halo, 0)
+    memory = _estimate(tile, cells, colors, pattern, 0)
+    for color in range(colors):
         image = memory[cells.guard + cells.image * (1 + color) :]
         merge(cells, image, tile.target[color], tile.first_row, tile.end_row)
 
 
 @kernel
-def _directional(tile: Tile) -> None:
-    cells, colors = _cells(tile), int(tile.values[_COLORS])
+def _directional(
+    tile: Tile,
+    *,
+    down: int,
+    across: int,
+    halo: int,
+    colors: int,
+    pattern: np.ndarray,
+    guide_shares: np.ndarray,
+) -> None:
+    cells = cells_of(tile, down, across, halo, 0)
     count, image, sites = cells.plane, cells.image, cells.down * cells.across
-    memory = _estimate(tile, cells, colors + 3)
+    memory = _estimate(tile, cells, colors, pattern, colors + 3)
     estimates = cells.guard + image
     blend = estimates + 4 * colors * image
     guide, roughness, totals = (
@@ -168,20 +185,18 @@ def _directional(tile: Tile) -> None:
             memory[blend + color * image :],
             memory[totals:],
             memory[guide:],
-            tile.values[_GUIDE + color],
+            guide_shares[color],
             image,
         )
     for color in range(colors):
         result = memory[blend + color * image :]
         for site in range(sites):
             entry, here = _entry(tile, cells, site), site * count
-            if tile.values[_SITES + entry] == color:
+            if pattern[entry] == color:
                 _copy(memory[cells.guard + here :], result[here:], count)
             else:
                 fit = tile.table[entry, _WEIGHTS + 4 * (colors - 1) + 3 * color :]
-                _fit(
-                    memory, result[here:], cells, site, guide, fit, tile.values[_GUIDE + color] < 1
-                )
+                _fit(memory, result[here:], cells, site, guide, fit, guide_shares[color] < 1)
         merge(cells, result, tile.target[color], tile.first_row, tile.end_row)
 
 

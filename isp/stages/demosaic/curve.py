@@ -21,23 +21,27 @@ def on_curve(steps: Steps, context: Context) -> list[Step]:
         toe = max(toe, 3 * float(np.sqrt(context.variance()[1].max())))
     root = toe**0.5
     return [
-        Step(_compress, (root,), in_place=True),
+        Step(_compress, arguments={"root": root}, in_place=True),
         *steps,
-        Step(_expand, (root, len(context.frame.cfa.colors)), in_place=True),
+        Step(
+            _expand,
+            arguments={"root": root, "colors": len(context.frame.cfa.colors)},
+            in_place=True,
+        ),
     ]
 
 
 @kernel(distinct=True)
-def _compress(tile: Tile) -> None:
-    mosaic, root = tile.source[0], tile.values[0]
+def _compress(tile: Tile, *, root: float) -> None:
+    mosaic = tile.source[0]
     for i in range(tile.start, tile.stop):
         mosaic[at(i)] /= np.sqrt(abs(mosaic[at(i)]) + root * root) + root
 
 
 @kernel(distinct=True)
-def _expand(tile: Tile) -> None:
-    twice_root = real(2) * tile.values[0]
-    for color in range(int(tile.values[1])):
+def _expand(tile: Tile, *, root: float, colors: int) -> None:
+    twice_root = real(2) * root
+    for color in range(colors):
         plane = tile.source[color]
         for i in range(tile.start, tile.stop):
             plane[at(i)] *= abs(plane[at(i)]) + twice_root

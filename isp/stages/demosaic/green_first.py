@@ -8,7 +8,7 @@ import numpy as np
 from isp.cfa import Cfa
 from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.linear import corners, pair
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_site, row_layout
+from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_arguments, row_layout
 
 # Added to green, so that ratios stay tame in the dark and in pure red or blue.
 _PEDESTAL = real(1 / 32)
@@ -17,7 +17,7 @@ _PEDESTAL = real(1 / 32)
 @DEMOSAICERS.register
 def constant_difference(cfa: Cfa) -> Steps:
     """Bilinear green, then bilinear red minus green and blue minus green."""
-    return [_green_step(cfa, False), Step(_by_difference, red_site(cfa), halo=1)]
+    return [_green_step(cfa, False), Step(_by_difference, arguments=red_arguments(cfa), halo=1)]
 
 
 @DEMOSAICERS.register
@@ -26,7 +26,10 @@ def constant_hue(cfa: Cfa) -> Steps:
 
     Cok, 1987.
     """
-    return [_green_step(cfa, False), Step(_by_ratio, red_site(cfa), halo=1, scratch=1)]
+    return [
+        _green_step(cfa, False),
+        Step(_by_ratio, arguments=red_arguments(cfa), halo=1, scratch=1),
+    ]
 
 
 @DEMOSAICERS.register
@@ -35,7 +38,7 @@ def edge_directed(cfa: Cfa) -> Steps:
 
     Laroche and Prescott, 1994.
     """
-    return [_green_step(cfa, True), Step(_by_difference, red_site(cfa), halo=1)]
+    return [_green_step(cfa, True), Step(_by_difference, arguments=red_arguments(cfa), halo=1)]
 
 
 @DEMOSAICERS.register
@@ -44,33 +47,38 @@ def pattern_recognition(cfa: Cfa) -> Steps:
 
     Cok, 1986. Red and blue follow by colour differences.
     """
-    site = red_site(cfa)
-    return [Step(_pattern_green, site, halo=2), Step(_by_difference, site, halo=1)]
+    site = red_arguments(cfa)
+    return [
+        Step(_pattern_green, arguments=site, halo=2),
+        Step(_by_difference, arguments=site, halo=1),
+    ]
 
 
 def _green_step(cfa: Cfa, directed: bool) -> Step:
-    return Step(_average_green, (*red_site(cfa), directed), halo=2)
+    return Step(_average_green, arguments={**red_arguments(cfa), "directed": directed}, halo=2)
 
 
 @kernel(distinct=True)
-def _average_green(tile: Tile) -> None:
-    mosaic, planes, stride, directed = tile.source[0], tile.target, tile.stride, tile.values[2]
+def _average_green(tile: Tile, *, red_row: int, red_column: int, directed: bool) -> None:
+    mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        _, parity = row_layout(tile, row)
+        _, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             value, across, down = mosaic[at(i)], pair(mosaic, i, 1), pair(mosaic, i, stride)
             bend_across = abs(pair(mosaic, i, 2) - real(2) * value)
-            lead = directed * (abs(pair(mosaic, i, 2 * stride) - real(2) * value) - bend_across)
+            lead = real(directed) * (
+                abs(pair(mosaic, i, 2 * stride) - real(2) * value) - bend_across
+            )
             total = across if lead > 0 else down if lead < 0 else real(0.5) * (across + down)
             planes[0, at(i)] = mosaic[at(i)]
             planes[1, at(i)] = value if (i + parity) & 1 else real(0.5) * total
 
 
 @kernel(distinct=True)
-def _pattern_green(tile: Tile) -> None:
+def _pattern_green(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        _, parity = row_layout(tile, row)
+        _, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             west, east = mosaic[at(i - 1)], mosaic[at(i + 1)]
             north, south = mosaic[at(i - stride)], mosaic[at(i + stride)]
@@ -94,9 +102,16 @@ def _pattern_green(tile: Tile) -> None:
 
 
 @kernel
-def _by_difference(tile: Tile) -> None:
+def _by_difference(tile: Tile, *, red_row: int, red_column: int) -> None:
     follow_differences(
-        tile, tile.source[0], tile.source[1], tile.target, tile.first_row, tile.end_row
+        tile,
+        tile.source[0],
+        tile.source[1],
+        tile.target,
+        tile.first_row,
+        tile.end_row,
+        red_row,
+        red_column,
     )
 
 
@@ -108,11 +123,13 @@ def follow_differences(
     planes: np.ndarray,
     first_row: int,
     end_row: int,
+    red_row: int,
+    red_column: int,
 ) -> None:
     """Fill rows of three planes with green, and with red and blue by bilinear differences."""
     stride = tile.stride
     for row in range(first_row, end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             here = green[at(i)]
             others = (
@@ -121,7 +138,7 @@ def follow_differences(
                 here + real(0.25) * (corners(mosaic, i, stride, 1) - corners(green, i, stride, 1)),
             )
             planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, mosaic[at(i)], here, others
+                has_red, (i + parity) & 1 == 1, mosaic[at(i)], here, others
             )
 
 
@@ -131,13 +148,13 @@ def _lifted(green: float) -> float:
 
 
 @kernel(distinct=True)
-def _by_ratio(tile: Tile) -> None:
+def _by_ratio(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, green, ratios = tile.source[0], tile.source[1], tile.scratch[0]
     planes, stride = tile.target, tile.stride
     for i in range(tile.start - stride - 1, tile.stop + stride + 1):
         ratios[at(i)] = (mosaic[at(i)] + _PEDESTAL) / _lifted(green[at(i)])
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             half = real(0.5) * _lifted(green[at(i)])
             others = (
@@ -146,5 +163,5 @@ def _by_ratio(tile: Tile) -> None:
                 half * real(0.5) * corners(ratios, i, stride, 1) - _PEDESTAL,
             )
             planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, mosaic[at(i)], green[at(i)], others
+                has_red, (i + parity) & 1 == 1, mosaic[at(i)], green[at(i)], others
             )

@@ -20,7 +20,7 @@ from isp.engine.intrinsics.vectors import (
 )
 from isp.engine.steps import real, ring
 from isp.pipeline import Step, Tile, at, inline, kernel
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site
+from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_arguments
 
 
 @DEMOSAICERS.register
@@ -29,14 +29,13 @@ def hamilton_adams(cfa: Cfa) -> Steps:
 
     Red and blue then follow green by bilinear colour differences. Hamilton and Adams, 1997.
     """
-    return [Step(_hamilton_adams, red_site(cfa), halo=3, scratch=3)]
+    return [Step(_hamilton_adams, arguments=red_arguments(cfa), halo=3, scratch=3)]
 
 
 @kernel(distinct=True)
-def _hamilton_adams(tile: Tile) -> None:
+def _hamilton_adams(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     differences, spread, measured = tile.scratch[0], tile.scratch[1], tile.scratch[2]
-    red_row, red_column = int(tile.values[0]), int(tile.values[1])
     half, quarter = real(0.5), real(0.25)
     # One row of each kind, with 1 at its red or blue sites and 0 at the green.
     for x in range(stride):
@@ -96,19 +95,21 @@ def _follow_green(
 
 
 @fixed_point_of(_hamilton_adams)
-def _in_fixed_point(step: Step) -> FixedStep:
-    return FixedStep(Step(_hamilton_adams_fixed, step.values, halo=step.halo, scratch=5), CLIPPED)
+def _in_fixed_point(step: Step, **site: int) -> FixedStep:
+    return FixedStep(
+        Step(_hamilton_adams_fixed, arguments=site, halo=step.halo, scratch=5), CLIPPED
+    )
 
 
 @kernel(distinct=True)
-def _hamilton_adams_fixed(tile: Tile) -> None:
+def _hamilton_adams_fixed(tile: Tile, *, red_row: int, red_column: int) -> None:
     """Work on pairs of rows, whose red and blue sites together fill one vector with no gaps."""
-    mosaic, stride, red_row = tile.source[0], tile.stride, int(tile.values[0])
+    mosaic, stride = tile.source[0], tile.stride
     colors, greens, differences = tile.scratch[0], tile.scratch[1], tile.scratch[2]
     # Green minus the colour of a pair's upper row, and of its lower one, in every column.
     uppers, lowers = tile.scratch[3], tile.scratch[4]
     upper, green, lower = tile.target[2 * red_row], tile.target[1], tile.target[2 - 2 * red_row]
-    sites = alternate((red_row + int(tile.values[1])) & 1)
+    sites = alternate((red_row + red_column) & 1)
     first = (tile.first_row - 1) // 2
     for pair in range(first - 2, tile.end_row // 2 + 1):
         above, here, below = ring(pair - 1, stride), ring(pair, stride), ring(pair + 1, stride)

@@ -8,7 +8,7 @@ from isp.engine.kernels.fast_math import exp2, log2
 from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.green_first import follow_differences
 from isp.stages.demosaic.linear import corners, pair
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site, row_layout
+from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_arguments, row_layout
 
 _TO_XYZ = (SRGB_TO_XYZ / SRGB_TO_XYZ.sum(axis=1, keepdims=True)).astype(np.float32)
 
@@ -19,11 +19,11 @@ def ahd(cfa: Cfa) -> Steps:
 
     Hirakawa and Parks, 2005, without the closing median passes. Colours are taken as linear sRGB.
     """
-    return [Step(_ahd, red_site(cfa), halo=5, scratch=13)]
+    return [Step(_ahd, arguments=red_arguments(cfa), halo=5, scratch=13)]
 
 
 @kernel(distinct=True)
-def _ahd(tile: Tile) -> None:
+def _ahd(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, stride, first, end = tile.source[0], tile.stride, tile.first_row, tile.end_row
     across, down, lab, spare = (
         tile.scratch[:3],
@@ -33,8 +33,8 @@ def _ahd(tile: Tile) -> None:
     )
     for way in range(2):
         picture = down if way else across
-        _green_along(tile, mosaic, spare, stride if way else 1)
-        follow_differences(tile, mosaic, spare, picture, first - 2, end + 2)
+        _green_along(tile, mosaic, spare, stride if way else 1, red_row, red_column)
+        follow_differences(tile, mosaic, spare, picture, first - 2, end + 2, red_row, red_column)
         _to_lab(picture, lab[3 * way :], (first - 2) * stride, (end + 2) * stride)
     _vote(lab[:3], lab[3:], spare, tile.start - stride, tile.stop + stride, stride)
     for color in range(3):
@@ -44,9 +44,11 @@ def _ahd(tile: Tile) -> None:
 
 
 @kernel(distinct=True)
-def _green_along(tile: Tile, mosaic: np.ndarray, green: np.ndarray, step: int) -> None:
+def _green_along(
+    tile: Tile, mosaic: np.ndarray, green: np.ndarray, step: int, red_row: int, red_column: int
+) -> None:
     for row in range(tile.first_row - 3, tile.end_row + 3):
-        _, parity = row_layout(tile, row)
+        _, parity = row_layout(row, red_row, red_column)
         for i in range(row * tile.stride, (row + 1) * tile.stride):
             value, before, after = mosaic[at(i)], mosaic[at(i - step)], mosaic[at(i + step)]
             estimate = real(0.5) * (before + after + value) - real(0.25) * pair(mosaic, i, 2 * step)

@@ -15,7 +15,7 @@ from isp.cfa import Cfa
 from isp.engine.intrinsics.weighted_sums import NO_FLOOR, POSITIONS, weighted_sums
 from isp.engine.steps import Step, Tile, at, kernel, real
 from isp.stages.demosaic.cells import cells_of, merge, reserve, split
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, perceptual, red_site
+from isp.stages.demosaic.method import DEMOSAICERS, Steps, perceptual, red_arguments
 from isp.stages.demosaic.residual import residual
 
 LAYERS, WIDTH = 7, 20
@@ -29,7 +29,10 @@ _HALO = 2 * LAYERS + 1
 @perceptual
 def learned(cfa: Cfa) -> Steps:
     """The residual method, corrected by a seven-layer convolutional network of 21,600 weights."""
-    return [*residual(cfa), Step(_correct, red_site(cfa), _weights(), _HALO, in_place=True)]
+    return [
+        *residual(cfa),
+        Step(_correct, arguments=red_arguments(cfa), table=_weights(), halo=_HALO, in_place=True),
+    ]
 
 
 @cache
@@ -40,8 +43,7 @@ def _weights() -> np.ndarray:
 
 
 @kernel
-def _correct(tile: Tile) -> None:
-    red_row, red_column = int(tile.values[0]), int(tile.values[1])
+def _correct(tile: Tile, *, red_row: int, red_column: int) -> None:
     # Cells start at a red pixel whatever the order, which may leave out a first row and column.
     late = (tile.first_row - _HALO + red_row) & 1
     cells = cells_of(tile, 2, 2, _HALO, late)

@@ -6,25 +6,25 @@ from isp.cfa import Cfa
 from isp.engine.fixed_point import CLIPPED, FixedStep, fixed_point_of, mean
 from isp.engine.intrinsics.vectors import LANES, alternate, get, put, where
 from isp.engine.steps import Step, Tile, at, inline, kernel, real, ring
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_site, row_layout
+from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, red_arguments, row_layout
 
 
 @DEMOSAICERS.register
 def nearest(cfa: Cfa) -> Steps:
     """Copy each missing colour from the next pixel to the right, below, or both."""
-    return [Step(_nearest, red_site(cfa), halo=1)]
+    return [Step(_nearest, arguments=red_arguments(cfa), halo=1)]
 
 
 @DEMOSAICERS.register
 def bilinear(cfa: Cfa) -> Steps:
     """Average the two or four nearest pixels of each colour."""
-    return [Step(_bilinear, red_site(cfa), halo=1)]
+    return [Step(_bilinear, arguments=red_arguments(cfa), halo=1)]
 
 
 @DEMOSAICERS.register
 def bicubic(cfa: Cfa) -> Steps:
     """Interpolate each colour alone by Catmull-Rom splines, green on its lattice turned by 45°."""
-    return [Step(_bicubic, red_site(cfa), halo=3)]
+    return [Step(_bicubic, arguments=red_arguments(cfa), halo=3)]
 
 
 @DEMOSAICERS.register
@@ -33,7 +33,7 @@ def malvar(cfa: Cfa) -> Steps:
 
     Malvar, He and Cutler, 2004.
     """
-    return [Step(_malvar, red_site(cfa), halo=2)]
+    return [Step(_malvar, arguments=red_arguments(cfa), halo=2)]
 
 
 @inline
@@ -49,43 +49,43 @@ def corners(plane: np.ndarray, i: int, down: int, across: int) -> float:
 
 
 @kernel(distinct=True)
-def _nearest(tile: Tile) -> None:
+def _nearest(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             others = mosaic[at(i + 1)], mosaic[at(i + stride)], mosaic[at(i + stride + 1)]
             planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, mosaic[at(i)], others[0], others
+                has_red, (i + parity) & 1 == 1, mosaic[at(i)], others[0], others
             )
 
 
 @kernel(distinct=True)
-def _bilinear(tile: Tile) -> None:
+def _bilinear(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             beside, above = real(0.5) * pair(mosaic, i, 1), real(0.5) * pair(mosaic, i, stride)
             others = beside, above, real(0.25) * corners(mosaic, i, stride, 1)
             planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, mosaic[at(i)], real(0.5) * (beside + above), others
+                has_red, (i + parity) & 1 == 1, mosaic[at(i)], real(0.5) * (beside + above), others
             )
 
 
 @fixed_point_of(_bilinear)
-def _bilinear_in_fixed_point(step: Step) -> FixedStep:
+def _bilinear_in_fixed_point(step: Step, **site: int) -> FixedStep:
     """Without this, a governor that falls back on bilinear would slow every other stage."""
-    return FixedStep(Step(_bilinear_fixed, step.values, halo=step.halo, scratch=1), CLIPPED)
+    return FixedStep(Step(_bilinear_fixed, arguments=site, halo=step.halo, scratch=1), CLIPPED)
 
 
 @kernel(distinct=True)
-def _bilinear_fixed(tile: Tile) -> None:
+def _bilinear_fixed(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, means, stride = tile.source[0], tile.scratch[0], tile.stride
     for row in range(tile.first_row - 2, tile.end_row):
         above, here, below = ring(row - 1, stride), ring(row, stride), ring(row + 1, stride)
-        red_row, parity = row_layout(tile, row)
-        own, other = tile.target[0 if red_row else 2], tile.target[2 if red_row else 0]
+        has_red, parity = row_layout(row, red_row, red_column)
+        own, other = tile.target[0 if has_red else 2], tile.target[2 if has_red else 0]
         green, sites = tile.target[1], alternate(parity)
         for x in range(0, stride, LANES):
             i = (row + 1) * stride + x
@@ -107,10 +107,10 @@ def _squared_spline(near: float, middle: float, far: float) -> float:
 
 
 @kernel(distinct=True)
-def _bicubic(tile: Tile) -> None:
+def _bicubic(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             across, down = pair(mosaic, i, 1), pair(mosaic, i, stride)
             far_across, far_down = pair(mosaic, i, 3), pair(mosaic, i, 3 * stride)
@@ -126,15 +126,15 @@ def _bicubic(tile: Tile) -> None:
                 ),
             )
             planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, mosaic[at(i)], green, others
+                has_red, (i + parity) & 1 == 1, mosaic[at(i)], green, others
             )
 
 
 @kernel(distinct=True)
-def _malvar(tile: Tile) -> None:
+def _malvar(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, planes, stride = tile.source[0], tile.target, tile.stride
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             value, diagonal = mosaic[at(i)], corners(mosaic, i, stride, 1)
             across, down = pair(mosaic, i, 1), pair(mosaic, i, stride)
@@ -148,5 +148,5 @@ def _malvar(tile: Tile) -> None:
             )
             green = real(0.25) * (across + down) + real(1 / 8) * bend
             planes[0, at(i)], planes[1, at(i)], planes[2, at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, value, green, others
+                has_red, (i + parity) & 1 == 1, value, green, others
             )

@@ -6,7 +6,7 @@ from isp.cfa import Cfa
 from isp.engine.steps import Step, Tile, at, inline, kernel, real
 from isp.stages.demosaic.green_first import edge_directed
 from isp.stages.demosaic.linear import bilinear
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_site, row_layout
+from isp.stages.demosaic.method import DEMOSAICERS, Steps, red_arguments, row_layout
 
 
 @DEMOSAICERS.register
@@ -15,7 +15,10 @@ def median(cfa: Cfa) -> Steps:
 
     Freeman, 1988.
     """
-    return [*bilinear(cfa), Step(_median_differences, red_site(cfa), halo=1, scratch=4)]
+    return [
+        *bilinear(cfa),
+        Step(_median_differences, arguments=red_arguments(cfa), halo=1, scratch=4),
+    ]
 
 
 @DEMOSAICERS.register
@@ -52,15 +55,15 @@ def _median_of_nine(
 
 
 @kernel(distinct=True)
-def _median_differences(tile: Tile) -> None:
+def _median_differences(tile: Tile, *, red_row: int, red_column: int) -> None:
     source, planes, scratch, stride = tile.source, tile.target, tile.scratch, tile.stride
     for index in range(2):
         for i in range(tile.start - stride, tile.stop + stride):
             scratch[index, at(i)] = source[2 * index, at(i)] - source[1, at(i)]
         _median_of_nine(scratch[index], scratch[2 + index], tile.start, tile.stop, stride)
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
-        own = 0 if red_row else 1
+        has_red, parity = row_layout(row, red_row, red_column)
+        own = 0 if has_red else 1
         for i in range(row * stride, (row + 1) * stride):
             measured, rebuilt = source[1, at(i)], source[2 * own, at(i)] - scratch[2 + own, at(i)]
             green = measured if (i + parity) & 1 else rebuilt

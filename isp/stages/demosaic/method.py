@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from isp.cfa import Cfa
-from isp.engine.steps import Step, Tile, inline
+from isp.engine.steps import Step, inline
 from isp.settings.registry import Registry
 
 # A built-in method is a function of a Bayer `Cfa` that returns the steps which turn one plane
@@ -21,6 +21,12 @@ def red_site(cfa: Cfa) -> tuple[int, int]:
     return divmod(cfa.name.index("r"), 2)
 
 
+def red_arguments(cfa: Cfa) -> dict[str, int]:
+    """Return `red_site` as the arguments that every Bayer kernel takes."""
+    red_row, red_column = red_site(cfa)
+    return {"red_row": red_row, "red_column": red_column}
+
+
 def perceptual(method: Method) -> Method:
     """Mark a method that is made for values on a display-like curve, which the stage applies."""
     method.perceptual = True  # type: ignore[attr-defined]
@@ -28,18 +34,15 @@ def perceptual(method: Method) -> Method:
 
 
 @inline
-def row_layout(tile: Tile, row: int) -> tuple[bool, int]:
-    """Tell whether a row has red pixels, and the parity of its columns that are not green.
-
-    The step's values must start with `red_site`.
-    """
-    odd = (row + int(tile.values[0])) & 1
-    return odd == 0, (odd + int(tile.values[1])) & 1
+def row_layout(row: int, red_row: int, red_column: int) -> tuple[bool, int]:
+    """Tell whether a row has red pixels, and the parity of its columns that are not green."""
+    odd = (row + red_row) & 1
+    return odd == 0, (odd + red_column) & 1
 
 
 @inline
 def arrange(
-    red_row: bool, on_green: bool, measured: float, green: float, others: tuple[float, float, float]
+    has_red: bool, on_green: bool, measured: float, green: float, others: tuple[float, float, float]
 ) -> tuple[float, float, float]:
     """Return a pixel's (red, green, blue) without a branch, so that the loop stays vectorised.
 
@@ -47,4 +50,4 @@ def arrange(
     """
     beside, above, diagonal = others
     own, other = beside if on_green else measured, above if on_green else diagonal
-    return own if red_row else other, measured if on_green else green, other if red_row else own
+    return own if has_red else other, measured if on_green else green, other if has_red else own

@@ -8,7 +8,14 @@ import numpy as np
 
 from isp.cfa import Cfa
 from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
-from isp.stages.demosaic.method import DEMOSAICERS, Steps, arrange, perceptual, red_site, row_layout
+from isp.stages.demosaic.method import (
+    DEMOSAICERS,
+    Steps,
+    arrange,
+    perceptual,
+    red_arguments,
+    row_layout,
+)
 
 
 @DEMOSAICERS.register
@@ -20,8 +27,8 @@ def residual(cfa: Cfa) -> Steps:
     smaller windows. Red and blue follow residual interpolation (Kiku and others, 2013).
     """
     return [
-        Step(_green, red_site(cfa), halo=6, in_place=True, scratch=2),
-        Step(_red_and_blue, red_site(cfa), halo=3),
+        Step(_green, arguments=red_arguments(cfa), halo=6, in_place=True, scratch=2),
+        Step(_red_and_blue, arguments=red_arguments(cfa), halo=3),
     ]
 
 
@@ -40,7 +47,7 @@ def local_slope(shared: float, guide: float, own: float) -> float:
 
 
 @kernel(distinct=True)
-def _green(tile: Tile) -> None:
+def _green(tile: Tile, *, red_row: int, red_column: int) -> None:
     """Put green into the second source plane."""
     mosaic, green, stride = tile.source[0], tile.source[1], tile.stride
     across, down, rough_across, rough_down = (
@@ -52,7 +59,7 @@ def _green(tile: Tile) -> None:
     spare = tile.scratch[1]
     _along(mosaic, across, spare, rough_across, tile.start, tile.stop, 1, stride)
     _along(mosaic, down, spare, rough_down, tile.start, tile.stop, stride, 1)
-    _blend(tile, mosaic, across, down, rough_across, rough_down, green)
+    _blend(tile, mosaic, across, down, rough_across, rough_down, green, red_row, red_column)
 
 
 @kernel(distinct=True)
@@ -102,10 +109,12 @@ def _blend(
     rough_across: np.ndarray,
     rough_down: np.ndarray,
     green: np.ndarray,
+    red_row: int,
+    red_column: int,
 ) -> None:
     stride = tile.stride
     for row in range(tile.first_row, tile.end_row):
-        _, parity = row_layout(tile, row)
+        _, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             west, rough_west = _ray(across, rough_across, i, -1)
             east, rough_east = _ray(across, rough_across, i, 1)
@@ -124,10 +133,11 @@ def _blend(
 
 
 @kernel(distinct=True)
-def _red_and_blue(tile: Tile) -> None:
+def _red_and_blue(tile: Tile, *, red_row: int, red_column: int) -> None:
     mosaic, green, slopes, stride = tile.source[0], tile.source[1], tile.source[2], tile.stride
     _slopes(mosaic, green, slopes, tile.start - stride - 1, tile.stop + stride + 1, stride)
-    _follow_green(tile, mosaic, green, slopes, tile.target[0], tile.target[1], tile.target[2])
+    reds, greens, blues = tile.target[0], tile.target[1], tile.target[2]
+    _follow_green(tile, mosaic, green, slopes, reds, greens, blues, red_row, red_column)
 
 
 @kernel(distinct=True)
@@ -174,10 +184,12 @@ def _follow_green(
     reds: np.ndarray,
     greens: np.ndarray,
     blues: np.ndarray,
+    red_row: int,
+    red_column: int,
 ) -> None:
     stride = tile.stride
     for row in range(tile.first_row, tile.end_row):
-        red_row, parity = row_layout(tile, row)
+        has_red, parity = row_layout(row, red_row, red_column)
         for i in range(row * stride, (row + 1) * stride):
             here = green[at(i)]
             a = _pair(mosaic, green, slopes, i, stride - 1)
@@ -188,5 +200,5 @@ def _follow_green(
                 _fitted((a[0] + b[0], a[1] + b[1], a[2] + b[2], min(a[3], b[3])), real(0.25), here),
             )
             reds[at(i)], greens[at(i)], blues[at(i)] = arrange(
-                red_row, (i + parity) & 1 == 1, mosaic[at(i)], here, others
+                has_red, (i + parity) & 1 == 1, mosaic[at(i)], here, others
             )
