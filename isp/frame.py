@@ -116,6 +116,16 @@ class RawFrame(_Fields):
     def __repr__(self) -> str:
         return f"<RawFrame {self.shape[1]}x{self.shape[0]} {self.cfa}, white {self.white_level:g}>"
 
+    def _repr_html_(self) -> str:
+        from isp import _frame_display
+
+        return _frame_display.html(self)
+
+    def _repr_png_(self) -> bytes:
+        from isp import _frame_display, notebook
+
+        return notebook.png(_frame_display.developed(self)[0])
+
     def replace(self, **changes: Any) -> "RawFrame":
         """Return a validated copy with some fields changed. The counts are shared."""
         if not changes.keys() <= _LEVELS:

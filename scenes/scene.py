@@ -111,6 +111,20 @@ class Scene(Parameters):
     def _known_illuminant(cls, value: Any) -> str | float:
         return parse_illuminant(value)
 
+    def __repr__(self) -> str:
+        return f"<Scene {self.name}, {self.illuminant} at {self.lux:g} lux>"
+
+    def _repr_html_(self) -> str:
+        from scenes import _display
+
+        return _display.html(self)
+
+    def _repr_png_(self) -> bytes:
+        from isp import notebook
+        from scenes import _display
+
+        return notebook.png(_display.picture(self))
+
     def updated(self, settings: Mapping[str, Any]) -> Self:
         """Return a copy with these fields changed; `distance_m` is as in `at_distance`."""
         fields = {normal_key(key): value for key, value in settings.items()}

@@ -61,6 +61,14 @@ class Camera(Parameters):
             raise ValueError("readout.window and readout.binning leave no pixels")
         return self
 
+    def __repr__(self) -> str:
+        return f"<Camera {self.name} {self.shape[1]}x{self.shape[0]} {self.color.layout}>"
+
+    def _repr_html_(self) -> str:
+        from sensor_sim import _display
+
+        return _display.html(self)
+
     @classmethod
     def names(cls) -> list[str]:
         """List the shipped cameras."""

@@ -52,6 +52,19 @@ class Result:
     exposure_stops: float
     outcome: "Outcome | None" = None
 
+    def __repr__(self) -> str:
+        return f"<Result {self.image.shape[1]}x{self.image.shape[0]} {self.image.dtype}>"
+
+    def _repr_html_(self) -> str:
+        from isp.pipeline import _display
+
+        return _display.result_html(self)
+
+    def _repr_png_(self) -> bytes:
+        from isp import notebook
+
+        return notebook.png(self.image)
+
 
 class Pipeline:
     """Stages in order, then any downstream operations. Immutable, and safe to share by threads.
@@ -82,6 +95,11 @@ class Pipeline:
 
     def __repr__(self) -> str:
         return f"<Pipeline {' → '.join(stage.name for stage in self.stages if stage.enabled)}>"
+
+    def _repr_html_(self) -> str:
+        from isp.pipeline import _display
+
+        return _display.pipeline_html(self)
 
     @staticmethod
     @cache

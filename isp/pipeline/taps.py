@@ -28,6 +28,20 @@ class Tap:
     cfa: Cfa
     orientation: int
 
+    def __repr__(self) -> str:
+        return f"<Tap {self.name} {self.data.shape[1]}x{self.data.shape[0]} {self.domain}>"
+
+    def _repr_html_(self) -> str:
+        from isp.pipeline import _display
+
+        return _display.tap_html(self)
+
+    def _repr_png_(self) -> bytes:
+        from isp import notebook
+        from isp.pipeline import _display
+
+        return notebook.png(_display.tap_picture(self))
+
     def picture(self) -> np.ndarray:
         """Return upright uint8 sRGB to look at. A mosaic is grey, so that its pattern shows."""
         planes = np.atleast_3d(self.data).transpose(2, 0, 1)

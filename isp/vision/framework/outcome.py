@@ -35,6 +35,20 @@ class Outcome:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype=dtype, copy=copy)
 
+    def __repr__(self) -> str:
+        found = "".join(f", {len(items)} {kind}" for kind, items in (self._features or {}).items())
+        return f"<Outcome {self.data.shape[1]}x{self.data.shape[0]} {self.data.dtype}{found}>"
+
+    def _repr_html_(self) -> str:
+        from isp.vision.framework import _outcome_display
+
+        return _outcome_display.html(self)
+
+    def _repr_png_(self) -> bytes:
+        from isp import notebook
+
+        return notebook.png(self.picture())
+
     @cached_property
     def features(self) -> Features | None:
         """JSON-ready lists under keys such as `lines`, `circles` and `regions`, or None."""

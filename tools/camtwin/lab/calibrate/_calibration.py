@@ -46,6 +46,21 @@ class Calibration:
     _side_files: dict[str, str | np.ndarray] = field(repr=False)
     _inputs: tuple[Path, ...] = field(repr=False)
 
+    def __repr__(self) -> str:
+        count = sum(value.source == "measured" for value in self.values.values())
+        return f"<Calibration {self.camera.name}, {count} of {len(self.values)} values measured>"
+
+    def _repr_html_(self) -> str:
+        from isp import notebook
+
+        rows = [
+            (name, item.value, f"{title}: {item.how}")
+            for source, title in _TITLES.items()
+            for name, item in self.values.items()
+            if item.source == source
+        ]
+        return notebook.html(f"Calibration: {self.camera.name}", rows=rows, notes=self.notes)
+
     def save(self, folder: PathLike, *, spare: Iterable[PathLike] = ()) -> list[Path]:
         """Write camera.toml, tuning.toml, their side files and report.json; return the paths.
 

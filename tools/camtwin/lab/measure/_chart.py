@@ -17,6 +17,7 @@ from camtwin.lab.measure._lattice import (
     project,
 )
 from camtwin.lab.measure._linear import Encoding, Linear, Source
+from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._pictures import linear_to_lab
 from camtwin.lab.measure._reference import GRAYS, PATCH_NAMES, reference_colors
 from isp.errors import InputError, SettingError
@@ -31,8 +32,8 @@ _LEAST_LIKENESS_FOUND, _LEAST_LIKENESS_GIVEN = 0.8, 0.6
 _UNEVEN = 0.12
 
 
-@dataclass(frozen=True, eq=False)
-class Chart:
+@dataclass(frozen=True, eq=False, repr=False)
+class Chart(Measurement):
     """A ColorChecker in a picture. Patches run row by row from dark skin to black."""
 
     corners: np.ndarray

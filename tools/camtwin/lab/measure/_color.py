@@ -9,6 +9,7 @@ from skimage.color import deltaE_ciede2000
 
 from camtwin.lab.measure._chart import Chart, find_chart
 from camtwin.lab.measure._linear import Encoding
+from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._pictures import linear_to_lab
 from camtwin.lab.measure._reference import MIDDLE_GRAYS, Edition, reference_colors
 from isp.color import LUMA_BT709
@@ -16,8 +17,8 @@ from isp.errors import InputError
 from isp.frame import RawFrame
 
 
-@dataclass(frozen=True, eq=False)
-class ColorError:
+@dataclass(frozen=True, eq=False, repr=False)
+class ColorError(Measurement):
     """How a picture's ColorChecker differs from the real one."""
 
     mean_delta_e: float

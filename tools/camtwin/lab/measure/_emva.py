@@ -7,6 +7,7 @@ import numpy as np
 
 from camtwin.lab.measure._descriptor import read_descriptor
 from camtwin.lab.measure._emva_images import Level, SetReader
+from camtwin.lab.measure._measurement import Measurement
 from isp.cfa import Cfa
 from isp.errors import InputError
 from isp.files import PathLike
@@ -16,8 +17,8 @@ QUANTIZATION_VARIANCE = 1 / 12
 _LEAST_DARK_VARIANCE = 0.24
 
 
-@dataclass(frozen=True, eq=False)
-class PhotonTransfer:
+@dataclass(frozen=True, eq=False, repr=False)
+class PhotonTransfer(Measurement):
     """The curve behind the figures, in order of light. Signal and variance are above the dark's."""
 
     seconds: np.ndarray
@@ -29,8 +30,8 @@ class PhotonTransfer:
     """The index of the saturation point."""
 
 
-@dataclass(frozen=True, eq=False)
-class Emva:
+@dataclass(frozen=True, eq=False, repr=False)
+class Emva(Measurement):
     """EMVA 1288 figures. Shares are 0..1, and what the set cannot tell is NaN."""
 
     gain_dn_per_e: float

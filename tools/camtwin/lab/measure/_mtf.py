@@ -9,6 +9,7 @@ import numpy as np
 from camtwin.lab.measure._edge import STEP_PIXELS, Edge, trace_edge
 from camtwin.lab.measure._edge_search import edge_regions
 from camtwin.lab.measure._linear import Encoding, Linear, Source
+from camtwin.lab.measure._measurement import Measurement
 from isp.errors import InputError
 from isp.metadata import Box
 
@@ -22,8 +23,8 @@ _CLUTTER_CHOSEN, _CLUTTER_FOUND = 0.12, 0.02
 _WIDEST_GAP_PIXELS = 0.75
 
 
-@dataclass(frozen=True, eq=False)
-class Mtf:
+@dataclass(frozen=True, eq=False, repr=False)
+class Mtf(Measurement):
     """A slanted edge's response. Frequencies are in cycles/pixel, across the edge."""
 
     mtf50: float

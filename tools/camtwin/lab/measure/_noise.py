@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from camtwin.lab.measure._chart import locate_chart
 from camtwin.lab.measure._levels import Levels, patch_levels, tile_levels
 from camtwin.lab.measure._linear import Encoding, Linear, Source
+from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._reference import GRAYS
 from isp.cfa import Cfa
 from isp.errors import InputError
@@ -21,8 +22,8 @@ _MIDDLE_GRAY = 0.18
 _BRIGHTEST_SHADOW = 0.08
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
+@dataclass(frozen=True, eq=False, repr=False)
+class Noise(Measurement):
     """Noise by brightness, in linear units with black at 0 and white at 1. Unknowns are NaN."""
 
     snr_db: float

@@ -6,7 +6,7 @@ import numpy as np
 from skimage.color import lab2xyz
 
 from camtwin.lab.measure._color import ColorError
-from camtwin.lab.measure._emva import Emva
+from camtwin.lab.measure._emva import Emva, PhotonTransfer
 from camtwin.lab.measure._mtf import Mtf
 from camtwin.lab.measure._noise import Noise
 from camtwin.plots import plot_format
@@ -14,6 +14,7 @@ from isp.color import XYZ_TO_SRGB, srgb_encode
 from isp.files import PathLike, atomic_path
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _INKS = {"R": "tab:red", "G": "tab:green", "B": "tab:blue", "C": "c", "M": "m", "Y": "y"}
@@ -21,9 +22,16 @@ _INKS = {"R": "tab:red", "G": "tab:green", "B": "tab:blue", "C": "c", "M": "m", 
 
 def save_plot(result: Mtf | Emva | ColorError | Noise, path: PathLike) -> None:
     """Draw a measurement into a PNG, SVG, PDF or JPEG file."""
+    suffix = plot_format(path)
+    figure = draw(result)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=suffix)
+
+
+def draw(result: Mtf | Emva | PhotonTransfer | ColorError | Noise) -> "Figure":
+    """Return a measurement's figure, which belongs to no window."""
     from matplotlib.figure import Figure
 
-    suffix = plot_format(path)
     figure = Figure(figsize=(7, 4.2), dpi=120, layout="constrained")
     match result:
         case Mtf():
@@ -34,8 +42,9 @@ def save_plot(result: Mtf | Emva | ColorError | Noise, path: PathLike) -> None:
             _draw_color(figure, result)
         case Noise():
             _draw_noise(figure, result)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=suffix)
+        case PhotonTransfer():
+            _draw_transfer(figure.subplots(), result)
+    return figure
 
 
 def _draw_mtf(figure: "Figure", result: Mtf) -> None:
@@ -51,15 +60,20 @@ def _draw_mtf(figure: "Figure", result: Mtf) -> None:
     axes.legend()
 
 
+def _draw_transfer(axes: "Axes", curve: PhotonTransfer) -> None:
+    top = curve.saturation
+    axes.plot(curve.signal_dn, curve.variance_dn2, ".", label="measured")
+    axes.plot(curve.signal_dn[top], curve.variance_dn2[top], "kx", label="saturation")
+    axes.set(title="Photon transfer", xlabel="signal (DN)", ylabel="variance above dark (DN²)")
+
+
 def _draw_emva(figure: "Figure", result: Emva) -> None:
     figure.set_figwidth(11)
     transfer, ratio = figure.subplots(1, 2)
     curve, top = result.curve, result.curve.saturation
     line = np.array([0, curve.signal_dn[top]])
-    transfer.plot(curve.signal_dn, curve.variance_dn2, ".", label="measured")
+    _draw_transfer(transfer, curve)
     transfer.plot(line, result.gain_dn_per_e * line, label=f"{result.gain_dn_per_e:.4g} DN/e⁻")
-    transfer.plot(curve.signal_dn[top], curve.variance_dn2[top], "kx", label="saturation")
-    transfer.set(title="Photon transfer", xlabel="signal (DN)", ylabel="variance above dark (DN²)")
 
     total = np.maximum(curve.variance_dn2 + curve.dark_variance_dn2, 1e-12)
     photons = np.geomspace(result.threshold_photons, result.saturation_photons)
