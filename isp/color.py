@@ -1,11 +1,16 @@
 """Colour arithmetic that is light enough for the start-up path."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isp.errors import unknown_name
 from isp.metadata import ColorCalibration
+
+Encoding = Literal["srgb", "linear"] | None
+"""How a picture's values stand for light. None leaves it to the function that takes the picture."""
 
 SRGB_TO_XYZ = np.array(
     [
@@ -48,6 +53,13 @@ def srgb_decode(encoded: ArrayLike) -> np.ndarray:
     values = np.asarray(encoded)
     curve = ((np.maximum(values, 0.04045) + 0.055) / 1.055) ** 2.4
     return np.where(values <= 0.04045, values / 12.92, curve)
+
+
+def is_srgb(encoding: Encoding, *, default: bool) -> bool:
+    """Tell whether a picture with this `encoding` has the sRGB curve."""
+    if encoding not in ("srgb", "linear", None):
+        raise unknown_name("encoding", str(encoding), ("srgb", "linear"))
+    return default if encoding is None else encoding == "srgb"
 
 
 def unit_float(image: np.ndarray) -> np.ndarray:

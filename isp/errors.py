@@ -32,6 +32,11 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     return f"did you mean '{nearest}'?{listing}"
 
 
+def wrong_type(kind: str, value: object, expected: str) -> SettingError:
+    """Return the error for an argument that is none of the things that can stand for a `kind`."""
+    return SettingError(f"a {kind} must be {expected}, not {type(value).__name__}")
+
+
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> SettingError:
     """Return the error for a name that is not among the valid ones."""
     return SettingError(f"unknown {kind} '{name}': {suggestion(name, valid)}")

@@ -3,7 +3,7 @@
 from scenes.depth import read_depth
 from scenes.library.color_checker import color_checker_srgb, patch_centers
 from scenes.library.photographs import PHOTOGRAPHS
-from scenes.loading import DEFAULT_SCENE, load, source_file
+from scenes.loading import DEFAULT_SCENE, SceneLike, load, source_file
 from scenes.pictures import from_picture
 from scenes.registry import SCENES
 from scenes.scene import Layer, Scene
@@ -18,6 +18,7 @@ __all__ = [
     "WAVELENGTHS_NM",
     "Layer",
     "Scene",
+    "SceneLike",
     "View",
     "color_checker_srgb",
     "from_picture",

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from isp.errors import InputError, SettingError, suggestion
+from isp.color import Encoding
+from isp.errors import InputError, SettingError, suggestion, wrong_type
 from isp.files import PathLike, check_input
 from isp.settings.parameters import Parameters, normal_key
 from isp.settings.plugins import is_plugin
@@ -22,6 +23,7 @@ from scenes.scene import Scene
 DEFAULT_SCENE = "motorcycle"
 _COMMON_KEYS = (*(key for key in Scene.model_fields if key != "layers"), "distance_m")
 
+SceneLike = Scene | PathLike | np.ndarray
 Depth = PathLike | float | np.ndarray | None
 
 
@@ -35,46 +37,58 @@ class _DepthOptions(Parameters):
         return "scene."
 
 
-def load(scene: PathLike | None = None, depth: Depth = None, **settings: Any) -> Scene:
-    """Return a named scene, or one made of a picture file.
+def load(
+    scene: SceneLike | None = None,
+    depth: Depth = None,
+    *,
+    encoding: Encoding = None,
+    **settings: Any,
+) -> Scene:
+    """Return a named scene, one made of a picture, or a `Scene` with these changes.
 
     Parameters
     ----------
     scene
-        A name, perhaps with settings (`layered:near_m=0.6,lux=5`), `mine.py:function`, or a
-        picture's path. None is the motorcycle.
+        A name, perhaps with settings (`layered:near_m=0.6,lux=5`), `mine.py:function`, a
+        picture or its path, or a `Scene`. None is the motorcycle.
     depth
         For a picture, a depth map or its file (see `read_depth`, whose options are the settings
         `depth_unit_m`, `depth_disparity_m` and `depth_range_m`). For any scene, metres at which
         to stand it flat.
+    encoding
+        Of a picture, as in `from_picture`.
     settings
         Fields of `Scene`, `distance_m`, and the named scene's own options. None changes nothing.
     """
     settings = {normal_key(key): value for key, value in settings.items() if value is not None}
     file = source_file(scene)
-    if file is not None:
+    picture = scene if isinstance(scene, np.ndarray) else file
+    if picture is not None:
         common, options = _split(settings, _DepthOptions)
-        return _from_file(file, depth, _DepthOptions(**options)).updated(common)
-    name, inline = parse_spec(DEFAULT_SCENE if scene is None else str(scene))
-    settings = {**{normal_key(key): value for key, value in inline.items()}, **settings}
-    common, options = _split(settings, parameter_model(SCENES.get(name)))
-    made = SCENES.create(name, options)()
-    if not isinstance(made, Scene):
-        raise SettingError(f"{name}: a scene function must return a Scene, not {type(made)}")
+        return _of_picture(picture, depth, _DepthOptions(**options), encoding).updated(common)
+    if isinstance(scene, Scene):
+        made, common = scene, _split(settings, Parameters)[0]
+    else:
+        made, common = _named(DEFAULT_SCENE if scene is None else str(scene), settings)
+    name = common.get("name", made.name)
+    if encoding is not None:
+        raise SettingError(f"an encoding goes with a picture, and '{name}' is a scene already")
     if isinstance(depth, str | os.PathLike | np.ndarray):
         raise SettingError(f"a depth map goes with a picture file, and '{name}' is a named scene")
     if depth is not None:
         check_depth(depth, "depth")
         common["layers"] = [replace(layer, depth_m=depth) for layer in made.layers]
-    return made.updated({"name": name if is_plugin(name) else normal_key(name), **common})
+    return made.updated(common) if common else made
 
 
-def source_file(scene: PathLike | None) -> Path | None:
-    """Return the picture file that `load` would read, or None for a named scene."""
-    if scene is None:
+def source_file(scene: SceneLike | None) -> Path | None:
+    """Return the picture file that `load` would read, or None if it reads none."""
+    if scene is None or isinstance(scene, Scene | np.ndarray):
         return None
-    if not isinstance(scene, str):
+    if isinstance(scene, os.PathLike):
         return Path(scene)
+    if not isinstance(scene, str):
+        raise wrong_type("scene", scene, "a Scene, its name, a picture or its path")
     name = scene.partition(":")[0]
     if normal_key(name) in SCENES.names() or is_plugin(scene):
         return None
@@ -82,6 +96,17 @@ def source_file(scene: PathLike | None) -> Path | None:
     # os.path.isfile, unlike Path.is_file, is silent about names that are too long.
     looks_like_file = is_drive or any(mark in name for mark in "./\\") or os.path.isfile(scene)  # noqa: PTH113
     return Path(scene) if looks_like_file else None
+
+
+def _named(spec: str, settings: dict[str, Any]) -> tuple[Scene, dict[str, Any]]:
+    """Make a registered scene; return it and the settings that are still to be applied."""
+    name, inline = parse_spec(spec)
+    settings = {**{normal_key(key): value for key, value in inline.items()}, **settings}
+    common, options = _split(settings, parameter_model(SCENES.get(name)))
+    made = SCENES.create(name, options)()
+    if not isinstance(made, Scene):
+        raise SettingError(f"{name}: a scene function must return a Scene, not {type(made)}")
+    return made, {"name": name if is_plugin(name) else normal_key(name), **common}
 
 
 def _split(
@@ -96,11 +121,14 @@ def _split(
     return {key: value for key, value in settings.items() if key not in options}, options
 
 
-def _from_file(file: Path, depth: Depth, options: _DepthOptions) -> Scene:
-    picture = _read(check_input(file))
-    source = str(file)
+def _of_picture(
+    picture: Path | np.ndarray, depth: Depth, options: _DepthOptions, encoding: Encoding
+) -> Scene:
+    source = name = "picture"
+    if isinstance(picture, Path):
+        source, name, picture = str(picture), picture.name, _read(check_input(picture))
     if isinstance(depth, str | os.PathLike):
-        source = f"{file} with {depth}"
+        source = f"{source} with {depth}"
         depth = read_depth(
             depth,
             unit_m=options.depth_unit_m,
@@ -109,8 +137,9 @@ def _from_file(file: Path, depth: Depth, options: _DepthOptions) -> Scene:
         )
     elif options.model_fields_set:
         raise SettingError(f"scene.{min(options.model_fields_set)} needs a depth map's file")
+    depth_m = DEFAULT_DISTANCE_M if depth is None else depth
     try:
-        return from_picture(picture, DEFAULT_DISTANCE_M if depth is None else depth, name=file.name)
+        return from_picture(picture, depth_m, encoding=encoding, name=name)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isp.color import srgb_decode, unit_float
+from isp.color import Encoding, is_srgb, srgb_decode, unit_float
 from isp.errors import InputError
 from isp.limits import check_size
 from scenes.scene import Layer, Scene
@@ -16,20 +16,26 @@ _BRIGHTEST = 1e9
 
 
 def from_picture(
-    picture: ArrayLike, depth_m: float | np.ndarray = DEFAULT_DISTANCE_M, **settings: Any
+    picture: ArrayLike,
+    depth_m: float | np.ndarray = DEFAULT_DISTANCE_M,
+    *,
+    encoding: Encoding = None,
+    **settings: Any,
 ) -> Scene:
     """Make a scene of a grey or RGB picture, whose values become reflectances.
 
     Parameters
     ----------
     picture
-        uint8 or uint16 with the sRGB curve, or linear floats, where values above 1 are lights.
+        uint8, uint16, or floats with white at 1, where values above 1 are lights.
     depth_m
         One distance, or a map of the picture's size.
+    encoding
+        "srgb" or "linear". None takes integers as sRGB and floats as linear.
     settings
         Fields of `Scene`, such as `lux`.
     """
-    linear = linear_picture(picture)
+    linear = linear_picture(picture, encoding)
     if np.ndim(depth_m):
         depth_m = np.array(depth_m, np.float32)
         if depth_m.shape != linear.shape[:2]:
@@ -38,19 +44,21 @@ def from_picture(
     return Scene(layers=(Layer(picture_paint(linear), depth_m),), name="picture").updated(settings)
 
 
-def linear_picture(picture: ArrayLike) -> np.ndarray:
+def linear_picture(picture: ArrayLike, encoding: Encoding = None) -> np.ndarray:
     """Return a picture as (rows, columns, 3) float32 linear sRGB, or say what is wrong with it."""
     array = np.asarray(picture)
     if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,)):
         raise InputError(f"a picture must be (rows, columns) or with 3 colours, not {array.shape}")
     check_size(array.shape[0], array.shape[1], "the picture")
+    is_curved = is_srgb(encoding, default=array.dtype.kind != "f")
     if array.dtype in (np.uint8, np.uint16):
-        codes = np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype)
-        linear = srgb_decode(unit_float(codes)).astype(np.float32)[array]
+        levels = unit_float(np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype))
+        linear = (srgb_decode(levels) if is_curved else levels).astype(np.float32)[array]
     elif array.dtype.kind != "f":
-        raise InputError(f"a picture must be uint8, uint16 or linear floats, not {array.dtype}")
+        raise InputError(f"a picture must be uint8, uint16 or floats, not {array.dtype}")
     elif not float(np.abs(array).max()) <= _BRIGHTEST:
         raise InputError("the picture holds NaN, infinity or a value beyond 1e9")
     else:
         linear = np.maximum(array, 0).astype(np.float32, copy=False)
+        linear = srgb_decode(linear) if is_curved else linear
     return np.broadcast_to(np.atleast_3d(linear), (*array.shape[:2], 3))

@@ -1,15 +1,16 @@
 """A camera as a datasheet describes it, and its TOML file."""
 
 import math
+import os
 from collections.abc import Mapping
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import tomli_w
 from pydantic import Field, model_validator
 
-from isp.errors import SettingError, unknown_name
+from isp.errors import SettingError, unknown_name, wrong_type
 from isp.files import PathLike, check_format, read_toml
 from isp.metadata import Box
 from isp.settings.parameters import Parameters, normal_key
@@ -79,10 +80,20 @@ class Camera(Parameters):
         """Give each shipped camera's `name` and `summary`."""
         return [{"name": name, "summary": cls.load(name).summary} for name in cls.names()]
 
+    @overload
     @classmethod
-    def source_file(cls, camera: PathLike | None = None) -> Path:
-        """Return the file that `load` reads."""
+    def source_file(cls, camera: PathLike | None = None) -> Path: ...
+    @overload
+    @classmethod
+    def source_file(cls, camera: "Camera") -> None: ...
+    @classmethod
+    def source_file(cls, camera: "CameraLike | None" = None) -> Path | None:
+        """Return the file that `load` reads, or None for a `Camera`."""
+        if isinstance(camera, Camera):
+            return None
         text = DEFAULT_CAMERA if camera is None else camera
+        if not isinstance(text, str | os.PathLike):
+            raise wrong_type("camera", text, "a Camera, its name or its TOML file")
         if not isinstance(text, str):
             return Path(text)
         if normal_key(text) in cls.names():
@@ -92,11 +103,14 @@ class Camera(Parameters):
         raise unknown_name("camera", text, cls.names())
 
     @classmethod
-    def load(cls, camera: PathLike | None = None) -> Self:
+    def load(cls, camera: "CameraLike | None" = None) -> "Camera":
         """Return a shipped camera by name, or read a TOML file. None is the default camera.
 
-        A file with `base = "phone"` changes only what it names of that shipped camera.
+        A file with `base = "phone"` changes only what it names of that shipped camera. A `Camera`
+        is returned as it is.
         """
+        if isinstance(camera, Camera):
+            return camera
         file = cls.source_file(camera)
         stored = check_format(read_toml(file), str(file), FORMAT)
         base = next((stored.pop(key) for key in list(stored) if normal_key(key) == "base"), None)
@@ -227,6 +241,9 @@ class Camera(Parameters):
     ) -> tuple[float, float]:
         """Return the nearest and the farthest sharp distance when it is focused at this one."""
         return self.lens.depth_of_field_m(distance_m, self.circle_of_confusion_m, f_number)
+
+
+CameraLike = Camera | PathLike
 
 
 def _effect_name(effect: str) -> str:

@@ -1,5 +1,6 @@
 """An ordered list of stages that develops RAW frames."""
 
+import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from isp.engine.executor import Executor, Schedule
 from isp.engine.kernels.quantize import quantize_step
-from isp.errors import InputError, SettingError, unknown_name
+from isp.errors import InputError, SettingError, unknown_name, wrong_type
 from isp.files import PathLike, read_toml, write_file
 from isp.frame import RawFrame
 from isp.pipeline import configuration
@@ -106,6 +107,17 @@ class Pipeline:
     def preset(name: str) -> "Pipeline":
         """Return "realtime", "photo", "best" or "neutral"."""
         return Pipeline.load(configuration.preset_file(name))
+
+    @staticmethod
+    def of(pipeline: "PipelineLike") -> "Pipeline":
+        """Return a pipeline as it is, a preset by its name, or the one in a TOML file."""
+        if isinstance(pipeline, Pipeline):
+            return pipeline
+        if not isinstance(pipeline, str | os.PathLike):
+            raise wrong_type("pipeline", pipeline, "a Pipeline, a preset's name or a TOML file")
+        if isinstance(pipeline, str) and not any(mark in pipeline for mark in "./\\"):
+            return Pipeline.preset(pipeline)
+        return Pipeline.load(pipeline)
 
     @staticmethod
     def load(path: PathLike) -> "Pipeline":
@@ -215,6 +227,9 @@ class Pipeline:
                 data = executor.picture(np.dtype(np.float32))
                 data = data[..., 0] if data.shape[2] == 1 else data
                 yield Tap(name, domain, data, frame.cfa, frame.orientation)
+
+
+PipelineLike = Pipeline | PathLike
 
 
 def _as_entry(item: Stage | str | Entry) -> Entry:
