@@ -69,6 +69,15 @@ def unit_float(image: np.ndarray) -> np.ndarray:
     return image.astype(np.float32)
 
 
+def as_srgb(image: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """Give a picture the sRGB curve if its `encoding` is linear, and keep its type."""
+    if is_srgb(encoding, default=True) or image.dtype.kind not in "uf":
+        return image
+    if image.dtype.kind == "f":
+        return srgb_encode(image)
+    return np.rint(srgb_encode(unit_float(image)) * np.iinfo(image.dtype).max).astype(image.dtype)
+
+
 def adaptation(source_white: np.ndarray, target_white: np.ndarray) -> np.ndarray:
     """Return the Bradford matrix that carries XYZ seen under one white to another."""
     ratios = (_BRADFORD @ target_white) / (_BRADFORD @ source_white)

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isp.color import Encoding, is_srgb, srgb_decode, unit_float
 from isp.errors import InputError
+from isp.inputs import PictureLike, as_picture
 from isp.limits import check_size
 from scenes.scene import Layer, Scene
 from scenes.textures import picture_paint
@@ -16,7 +16,7 @@ _BRIGHTEST = 1e9
 
 
 def from_picture(
-    picture: ArrayLike,
+    picture: PictureLike,
     depth_m: float | np.ndarray = DEFAULT_DISTANCE_M,
     *,
     encoding: Encoding = None,
@@ -44,9 +44,9 @@ def from_picture(
     return Scene(layers=(Layer(picture_paint(linear), depth_m),), name="picture").updated(settings)
 
 
-def linear_picture(picture: ArrayLike, encoding: Encoding = None) -> np.ndarray:
+def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     """Return a picture as (rows, columns, 3) float32 linear sRGB, or say what is wrong with it."""
-    array = np.asarray(picture)
+    array = as_picture(picture)
     if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,)):
         raise InputError(f"a picture must be (rows, columns) or with 3 colours, not {array.shape}")
     check_size(array.shape[0], array.shape[1], "the picture")

@@ -1,6 +1,7 @@
 """A scene: layers of surfaces at their depths, a light, and what moves."""
 
 import math
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, Any, Self
@@ -10,11 +11,12 @@ from pydantic import Field, InstanceOf, field_validator
 
 from isp.errors import SettingError
 from isp.settings.parameters import Parameters, normal_key
+from isp.settings.plugins import pickle_code
 from scenes.depth import check_depth, fit_dioptres
 from scenes.spectra import parse_illuminant, table
+from scenes.textures import Paint, leaves_paint
 from scenes.view import View
 
-Paint = Callable[[View, np.ndarray], np.ndarray]
 Speed = Annotated[float, Field(ge=-1000, le=1000)]
 
 
@@ -57,6 +59,13 @@ class Layer:
             raise SettingError(f"turn_seconds must be above 0, not {self.turn_seconds}")
         if not self.seconds[0] <= self.seconds[1]:
             raise SettingError(f"seconds must be (enter, leave) in order, not {self.seconds}")
+
+    def __getstate__(self) -> bytes:
+        # `paint` and `mask` are mostly closures, which plain pickle refuses.
+        return pickle_code(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     @property
     def reflectances(self) -> np.ndarray:
@@ -176,7 +185,6 @@ class Scene(Parameters):
 
         `size` (its diameter) and `center` (down, right of the middle) are in frame heights.
         """
-        from scenes.textures import leaves_paint
 
         def mask(view: View) -> np.ndarray:
             return view.disc(*center, size / 2)

@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from isp.color import LUMA_BT709
-from scenes.scene import Paint
 from scenes.view import View
+
+Paint = Callable[[View, np.ndarray], np.ndarray]
 
 _LEAVES_SHAPE = (1000, 1500)
 _LEAF_RADII = (3.0, 200.0)
@@ -20,8 +21,11 @@ def mix(palette: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def picture_paint(linear: np.ndarray) -> Paint:
     """Paint with a (rows, columns, 3) linear sRGB picture."""
+    # A grey picture repeats one plane. Pickling would store all three, and sums would round anew.
+    stored = linear[..., :1] if linear.strides[2] == 0 else linear
 
     def paint(view: View, palette: np.ndarray) -> np.ndarray:
+        linear = np.broadcast_to(stored, (*stored.shape[:2], 3))
         planes = np.empty((palette.shape[1], view.rows, view.columns), np.float32)
         for plane, weights in zip(planes, palette.T.astype(np.float32), strict=True):
             # Lanczos rings in linear light. In square roots it does so about as little as on a

@@ -26,6 +26,10 @@ class Body:
         self.imager = Imager(camera, self.response)
         self._kept: dict[str, tuple[object, Any]] = {}
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        # All that it holds is large, and follows from the camera.
+        return Body, (self.camera,)
+
     @cached_property
     def chips(self) -> list[Chip]:
         """One chip, or one for each colour. Three shots in sequence use the same one."""

@@ -5,14 +5,15 @@ from collections import deque
 
 import numpy as np
 
+import scenes
 from isp.control.device import Capabilities
 from isp.errors import SettingError
 from isp.frame import RawFrame
 from isp.metadata import Exposure, Readout
-from scenes import Scene, View
+from scenes import Scene, SceneLike, View
 from sensor_sim import factory
 from sensor_sim.body import Body
-from sensor_sim.camera import Camera
+from sensor_sim.camera import Camera, CameraLike
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.motor import Move
 from sensor_sim.truth import Truth
@@ -31,6 +32,8 @@ class SimulatedCamera:
 
     Parameters
     ----------
+    camera, scene
+        Whatever `Camera.load` and `scenes.load` take.
     seed
         Decides the noise, the hand's shake and the motor's real backlash.
     focus
@@ -38,10 +41,11 @@ class SimulatedCamera:
     """
 
     def __init__(
-        self, camera: Camera, scene: Scene, seed: int = 0, *, focus: float | None = None
+        self, camera: CameraLike, scene: SceneLike, seed: int = 0, *, focus: float | None = None
     ) -> None:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise SettingError(f"seed must be a whole number from 0, not {seed!r}")
+        camera, scene = Camera.load(camera), scenes.load(scene)
         self._seed = int(seed)
         random = np.random.default_rng((self._seed, _BUILD))
         self._wear = random.uniform(0.85, 1.15)
@@ -62,8 +66,8 @@ class SimulatedCamera:
         return self._setup.scene
 
     @scene.setter
-    def scene(self, scene: Scene) -> None:
-        self._setup = self._checked(Setup(self.camera, scene, self._setup.tremor))
+    def scene(self, scene: SceneLike) -> None:
+        self._setup = self._checked(Setup(self.camera, scenes.load(scene), self._setup.tremor))
 
     @property
     def camera(self) -> Camera:
@@ -71,8 +75,8 @@ class SimulatedCamera:
         return self._setup.camera
 
     @camera.setter
-    def camera(self, camera: Camera) -> None:
-        before = self.camera
+    def camera(self, camera: CameraLike) -> None:
+        before, camera = self.camera, Camera.load(camera)
         if camera == before:
             return
         self._setup = self._checked(Setup(camera, self.scene, self._setup.tremor))
@@ -220,8 +224,8 @@ def _finite(name: str, value: float) -> float:
 
 
 def shoot(
-    camera: Camera,
-    scene: Scene,
+    camera: CameraLike,
+    scene: SceneLike,
     *,
     exposure: Exposure | None = None,
     focus: float | None = None,

@@ -11,7 +11,7 @@ from isp.errors import OutputError
 from isp.files import PathLike, write_file
 from isp.metadata import Exposure
 from scenes import WAVELENGTHS_NM
-from sensor_sim.camera import Camera
+from sensor_sim.camera import Camera, CameraLike
 from sensor_sim.sensor.chip import Chain, Chip
 from sensor_sim.sensor.response import Response
 
@@ -32,13 +32,13 @@ def _on_the_bench(camera: Camera) -> Camera:
     return camera.switched("defects", False).updated(patch | bench)
 
 
-def configured_emva(camera: Camera) -> dict[str, float]:
+def configured_emva(camera: CameraLike) -> dict[str, float]:
     """Return what an EMVA 1288 analysis of `write_emva_set` should find.
 
     The keys are `gain_dn_per_e`, `quantum_efficiency`, `dynamic_range_db`, `read_noise_e`,
     `saturation_e`, `prnu`, `dsnu_e` and `wavelength_nm`. Shares are 0..1.
     """
-    camera = _on_the_bench(camera)
+    camera = _on_the_bench(Camera.load(camera))
     noise, ccd, chain = camera.noise, camera.ccd, Chain.at(camera, 1.0)
     efficiency = Response(camera.sensor, camera.color).efficiency.max(axis=0)
     read_e = math.hypot(chain.noise_dn / chain.dn_per_e, noise.row_e)
@@ -60,7 +60,7 @@ def configured_emva(camera: Camera) -> dict[str, float]:
     }
 
 
-def write_emva_set(camera: Camera, folder: PathLike, *, seed: int = 0) -> Path:
+def write_emva_set(camera: CameraLike, folder: PathLike, *, seed: int = 0) -> Path:
     """Write a descriptor and its 16-bit PNG frames, and return the descriptor's path.
 
     Exposure time rises under constant light. The frames are 256×192 pixels of the most sensitive
@@ -69,6 +69,7 @@ def write_emva_set(camera: Camera, folder: PathLike, *, seed: int = 0) -> Path:
     descriptor = Path(folder) / DESCRIPTOR
     if descriptor.is_file() and not descriptor.read_bytes().startswith(_HEADER.encode()):
         raise OutputError(f"{descriptor}: this would overwrite a measured set; use another folder")
+    camera = Camera.load(camera)
     expected = configured_emva(camera)
     chip, random = Chip(_on_the_bench(camera)), np.random.default_rng(seed)
     electrons_per_s = expected["saturation_e"] / _SATURATION_SECONDS

@@ -32,6 +32,10 @@ class Truth:
         self._camera = body.camera
         self._gain = exposure.gain
 
+    def __getstate__(self) -> dict[str, object]:
+        # The cached pictures, which go by their properties' names, are large and can be made again.
+        return {key: value for key, value in vars(self).items() if not hasattr(Truth, key)}
+
     @property
     def lens_position(self) -> float:
         """The dioptres at which the lens was really focused."""

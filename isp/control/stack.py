@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from isp import io
+from isp.color import Encoding, is_srgb, srgb_decode
 from isp.control.device import Capabilities, FocusRange
 from isp.errors import InputError, SettingError
 from isp.files import files_in
 from isp.frame import RawFrame
+from isp.inputs import as_frame_or_picture
 from isp.metadata import Exposure, Readout
 
 Item = str | PathLike[str] | np.ndarray | RawFrame
@@ -24,12 +26,21 @@ class FocalStack:
     ----------
     source
         A folder of pictures or RAW files, taken in natural order; or a list of files, arrays or
-        frames. Pictures are measured as they are encoded.
+        frames.
     start
         The index at which the lens stands.
+    encoding
+        "srgb" undoes the pictures' curve. Otherwise they are measured as they are.
     """
 
-    def __init__(self, source: str | PathLike[str] | Sequence[Item], start: float = 0) -> None:
+    def __init__(
+        self,
+        source: str | PathLike[str] | Sequence[Item],
+        start: float = 0,
+        *,
+        encoding: Encoding = None,
+    ) -> None:
+        self._decodes = is_srgb(encoding, default=False)
         self.ignored: list[Path] = []
         """The folder's pictures that were taken for strays, or for second copies."""
         if isinstance(source, str | PathLike):
@@ -70,7 +81,7 @@ class FocalStack:
     def frame(self, index: int) -> RawFrame:
         """Read any frame without moving the lens."""
         item = self.items[index]
-        frame = _as_frame(item)
+        frame = _as_frame(item, decodes=self._decodes)
         self._shape = self._shape or frame.shape
         if frame.shape != self._shape:
             name = item if isinstance(item, str | PathLike) else f"frame {index}"
@@ -93,11 +104,9 @@ def _without_strays(files: list[Path]) -> list[Path]:
     return list(frames.values())
 
 
-def _as_frame(item: Item) -> RawFrame:
-    if isinstance(item, RawFrame):
-        return item
-    if isinstance(item, str | PathLike):
-        if io.is_raw(item):
-            return io.read_raw(item)
-        item = io.read_picture(item)
-    return RawFrame(item, "mono" if np.ndim(item) == 2 else "rgb")
+def _as_frame(item: Item, *, decodes: bool) -> RawFrame:
+    read = as_frame_or_picture(item)
+    if isinstance(read, RawFrame):
+        return read
+    frame = RawFrame(read, "mono" if read.ndim == 2 else "rgb")
+    return RawFrame(srgb_decode(frame.normalized()), frame.cfa) if decodes else frame

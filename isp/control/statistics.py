@@ -9,7 +9,7 @@ from isp.cfa import Cfa
 from isp.control.cells import black_by_color, cells_of, flat_counts
 from isp.control.window import Window
 from isp.engine.jit import kernel
-from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_counts
 from isp.metadata import ColorCalibration, GainMap
 
@@ -73,8 +73,9 @@ def _luminance_weights(colors: str) -> np.ndarray:
     return weights / weights.sum()
 
 
-def gather_statistics(frame: RawFrame) -> Statistics:
+def gather_statistics(frame: FrameLike) -> Statistics:
     """Sample about 60,000 of a frame's counts, whatever its size and colour filter array."""
+    frame = as_frame(frame)
     cells, counts = cells_of(frame.cfa), flat_counts(frame)
     per_zone = max(1, round((_SAMPLES_PER_ZONE / cells.colors.size) ** 0.5))
     tops = _sample_starts(counts.shape[0], cells.height, ZONES[0], per_zone)

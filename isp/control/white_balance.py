@@ -12,6 +12,7 @@ from isp.control.estimators import ESTIMATORS
 from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.settings.parameters import Parameters
 
 Gains = tuple[float, ...]
@@ -33,12 +34,13 @@ class WhiteBalanceSettings(Parameters):
     """The share of the way to a new estimate that each video frame goes."""
 
 
-def estimate_white_balance(frame: RawFrame, method: str | Callable[..., Any] = "default") -> Gains:
+def estimate_white_balance(frame: FrameLike, method: str | Callable[..., Any] = "default") -> Gains:
     """Return the gain of each of a frame's colours that makes the light white; green has 1.
 
     `method` is an entry of `ESTIMATORS`, as name or name:key=value, or a function of `Statistics`.
     A frame that is wholly black or saturated gets daylight's gains.
     """
+    frame = as_frame(frame)
     statistics = _with_real_saturation(frame)
     gains = _estimate(statistics, choose(ESTIMATORS, method))
     return tuple((_daylight(statistics) if gains is None else gains).tolist())

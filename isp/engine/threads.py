@@ -4,8 +4,9 @@ Unlike Numba's `prange`, it is safe to enter from several threads at once.
 """
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from typing import TypeVar
@@ -41,6 +42,22 @@ def start_worker(work: Callable[..., object], *arguments: object) -> None:
     """Call `work` on another thread, without waiting. At interpreter exit, nothing is started."""
     with suppress(RuntimeError):
         _pool().submit(work, *arguments)
+
+
+def on_new_thread(work: Callable[[], Value]) -> Value:
+    """Call `work` on a thread that has run nothing else, and wait for what it returns or raises."""
+    outcome: Future[Value] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=run, name="camtwin-once")
+    thread.start()
+    thread.join()
+    return outcome.result()
 
 
 def run_workers(work: Callable[[int], Value], count: int) -> list[Value]:

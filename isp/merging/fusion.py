@@ -5,28 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from isp.color import unit_float
+from isp.color import Encoding, is_srgb, srgb_decode, srgb_encode, unit_float
 from isp.errors import InputError
+from isp.inputs import PictureLike, as_picture
 
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
 _WELL_EXPOSED_SIGMA = 0.2
 
 
-def fuse_exposures(pictures: Sequence[np.ndarray]) -> np.ndarray:
+def fuse_exposures(pictures: Sequence[PictureLike], *, encoding: Encoding = None) -> np.ndarray:
     """Blend aligned, developed pictures by contrast, saturation and nearness to mid-grey.
 
-    The pictures are grey or RGB, of one shape; the result has the first one's type.
+    The pictures are grey or RGB, of one shape; the result has the first one's type and their
+    `encoding`, which is sRGB by default.
     """
-    arrays = [np.asarray(picture) for picture in pictures]
+    arrays = [as_picture(picture) for picture in pictures]
     shapes = {array.shape for array in arrays}
     if len(shapes) != 1 or arrays[0].ndim not in (2, 3) or not arrays[0].size:
         raise InputError(f"fusion needs pictures of one shape, not {sorted(shapes) or 'none'}")
     if any(array.dtype.kind not in "uf" or not np.isfinite(array).all() for array in arrays):
         raise InputError("fusion needs unsigned integers, or finite floats from 0 to 1")
     images = [np.atleast_3d(unit_float(array)).clip(0, 1) for array in arrays]
+    is_linear = not is_srgb(encoding, default=True)
+    images = [srgb_encode(image) for image in images] if is_linear else images
     weights = [_quality(image) for image in images]
     total = sum(weights)
     fused = _blend(images, [weight / total for weight in weights]).clip(0, 1)
+    fused = srgb_decode(fused) if is_linear else fused
     kind = arrays[0].dtype
     fused = np.rint(fused * np.iinfo(kind).max) if kind.kind == "u" else fused
     return fused.astype(kind).reshape(arrays[0].shape)

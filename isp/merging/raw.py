@@ -11,6 +11,7 @@ from isp.control.program import sensitivity
 from isp.control.statistics import CLIPPED_LEVEL
 from isp.errors import InputError
 from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_frame
 from isp.merging.align import align
 from isp.metadata import NoiseProfile
@@ -27,19 +28,19 @@ class _Layer(NamedTuple):
     noise: NoiseProfile | None
 
 
-def average_burst(frames: Sequence[RawFrame]) -> RawFrame:
+def average_burst(frames: Sequence[FrameLike]) -> RawFrame:
     """Align equally exposed frames with the first and average them, leaving out what moved."""
-    _check(frames)
+    frames = _checked(frames)
     return _merge(frames, np.ones(len(frames)), 0)
 
 
-def merge_hdr(frames: Sequence[RawFrame], stops: Sequence[float] | None = None) -> RawFrame:
+def merge_hdr(frames: Sequence[FrameLike], stops: Sequence[float] | None = None) -> RawFrame:
     """Merge a bracket into one linear frame with the highlights of its least exposed member.
 
     Frames are aligned with the middle exposure, whose brightness `baseline_stops` restores.
     `stops` gives each frame's relative exposure, where the frames do not state their own.
     """
-    _check(frames)
+    frames = _checked(frames)
     if stops is None:
         if not all(frame.exposure for frame in frames):
             raise InputError("these frames do not state their exposures, so give their `stops`")
@@ -50,12 +51,14 @@ def merge_hdr(frames: Sequence[RawFrame], stops: Sequence[float] | None = None) 
     return _merge(frames, 2.0 ** (np.min(stops) - np.asarray(stops)), middle)
 
 
-def _check(frames: Sequence[RawFrame]) -> None:
-    if not len(frames):
+def _checked(given: Sequence[FrameLike]) -> list[RawFrame]:
+    frames = [as_frame(frame) for frame in given]
+    if not frames:
         raise InputError("there are no frames to merge")
     for index, frame in enumerate(frames):
         if (frame.shape, frame.cfa) != (frames[0].shape, frames[0].cfa):
             raise InputError(f"frame {index} is {frame!r}, but the first is {frames[0]!r}")
+    return frames
 
 
 def _layer(frame: RawFrame, scale: float) -> _Layer:

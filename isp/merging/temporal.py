@@ -10,8 +10,9 @@ from isp.cfa import repeat_tile
 from isp.control.program import sensitivity
 from isp.engine.jit import kernel
 from isp.engine.steps import at, clamp, real
-from isp.errors import InputError, SettingError
+from isp.errors import SettingError
 from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_frame
 from isp.metadata import NoiseProfile
 from isp.pipeline.statistics import estimate_noise
@@ -51,10 +52,9 @@ class TemporalDenoiser:
         self._sensitivity: float | None = None
         self._noise = (0.0, 0.0)
 
-    def process(self, frame: RawFrame) -> RawFrame:
+    def process(self, frame: FrameLike) -> RawFrame:
         """Return the next frame with less noise, and with a noise profile that says so."""
-        if not isinstance(frame, RawFrame):
-            raise InputError(f"temporal denoising takes a RawFrame, not {type(frame).__name__}")
+        frame = as_frame(frame)
         if self._least_weight == 1:
             return frame
         frame = linear_frame(frame)

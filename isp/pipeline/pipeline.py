@@ -13,9 +13,10 @@ from numpy.typing import DTypeLike
 
 from isp.engine.executor import Executor, Schedule
 from isp.engine.kernels.quantize import quantize_step
-from isp.errors import InputError, SettingError, unknown_name, wrong_type
+from isp.errors import SettingError, unknown_name, wrong_type
 from isp.files import PathLike, read_toml, write_file
 from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.pipeline import configuration
 from isp.pipeline.configuration import Entry, Operation
 from isp.pipeline.context import Context
@@ -177,7 +178,7 @@ class Pipeline:
 
     def process(
         self,
-        frame: RawFrame,
+        frame: FrameLike,
         *,
         dtype: DTypeLike = "uint8",
         threads: int | None = None,
@@ -194,6 +195,7 @@ class Pipeline:
         threads, strip_rows, strip_columns
             How the work is cut up. They change the speed, never the result.
         """
+        frame = as_frame(frame)
         if str(getattr(dtype, "__name__", dtype)) not in ("uint8", "uint16", "float32"):
             raise SettingError(f"dtype must be uint8, uint16 or float32, not {dtype}")
         context, executor = _begin(frame, Schedule(threads, strip_rows, strip_columns))
@@ -213,8 +215,9 @@ class Pipeline:
         gains, stops = tuple(context.gains.tolist()), float(np.log2(context.exposure))
         return Result(image, dict(executor.timings), tuple(context.notes), gains, stops, outcome)
 
-    def taps(self, frame: RawFrame, only: Iterable[str] | None = None) -> Iterator[Tap]:
+    def taps(self, frame: FrameLike, only: Iterable[str] | None = None) -> Iterator[Tap]:
         """Yield the "input", then the image after each enabled stage, or only the named ones."""
+        frame = as_frame(frame)
         wanted = None if only is None else set(only)
         context, executor = _begin(frame, Schedule())
         domain: Domain = "mosaic"
@@ -239,11 +242,6 @@ def _as_entry(item: Stage | str | Entry) -> Entry:
 
 
 def _begin(frame: RawFrame, schedule: Schedule) -> tuple[Context, Executor]:
-    if not isinstance(frame, RawFrame):
-        raise InputError(
-            f"a pipeline takes a RawFrame, not {type(frame).__name__}: "
-            "use isp.read_raw(path) or isp.RawFrame(counts, ...)"
-        )
     started = time.perf_counter()
     planes = frame.counts[None] if frame.counts.ndim == 2 else frame.counts.transpose(2, 0, 1)
     executor = Executor(

@@ -16,6 +16,7 @@ from isp.engine.steps import real as real
 from isp.errors import CamtwinError, SettingError
 from isp.pipeline.context import Context
 from isp.settings.parameters import Parameters
+from isp.settings.plugins import explain_bug
 from isp.settings.registry import Registry
 
 Domain = Literal["mosaic", "linear", "display"]
@@ -78,7 +79,7 @@ def whole_frame(
         except CamtwinError:
             raise
         except Exception as error:
-            raise SettingError(f"{name} failed: {type(error).__name__}: {error}") from error
+            raise SettingError(f"{name} failed: {explain_bug(error)}") from error
         if result.shape != wanted:
             raise SettingError(f"{name} must return an array of {wanted}, not {result.shape}")
         if not np.isfinite(result).all():

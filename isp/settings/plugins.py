@@ -1,17 +1,25 @@
-"""Loading a user's own code, named as `file.py:name`."""
+"""Loading a user's own code, named as `file.py:name`, and showing where it failed."""
 
 import hashlib
 import importlib.util
+import site
 import sys
+import sysconfig
 import threading
+import traceback
+from importlib.metadata import EntryPoint
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any
 
-from isp.errors import InputError, unknown_name
+from isp.errors import CamtwinError, InputError, unknown_name
 from isp.files import check_input
 
+_PREFIX = "camtwin_plugin_"
+_OUR_PACKAGES = ("camtwin", "isp", "scenes", "sensor_sim")
 _loading = threading.RLock()
+# The top-level packages from which entry points have been loaded.
+_installed: set[str] = set()
 
 
 def is_plugin(name: str) -> bool:
@@ -35,9 +43,73 @@ def load_plugin(reference: str) -> Any:
     return getattr(module, attribute)
 
 
+def load_installed(point: EntryPoint) -> Any:
+    """Return what another distribution offers through an entry point."""
+    _installed.add(point.module.partition(".")[0])
+    try:
+        return point.load()
+    except Exception as error:
+        raise InputError(f"{point.value}: cannot load it: {explain_bug(error)}") from error
+
+
+def pickle_code(value: object) -> bytes:
+    """Pickle something with its closures and plug-ins' code, which no other process can import."""
+    import cloudpickle
+
+    for module in _loaded():
+        cloudpickle.register_pickle_by_value(module)
+    return cloudpickle.dumps(value)
+
+
+def explain_bug(error: BaseException) -> str:
+    """Give an error's message, and below it the user's own part of its traceback, if it has one."""
+    message = str(error) if isinstance(error, CamtwinError) else f"{type(error).__name__}: {error}"
+    place = _users_traceback(error)
+    return message if place in message else f"{message}\n{place}"
+
+
+def is_users_bug(error: BaseException) -> bool:
+    """Tell whether an error arose in a user's code, or in something that this code called."""
+    # A kernel that does not compile has never run, but the compiler's message quotes it.
+    names = (Path(module.__file__ or "").name for module in _loaded())
+    return bool(_users_traceback(error)) or any(f'{name}", line' in str(error) for name in names)
+
+
+def _users_traceback(error: BaseException) -> str:
+    steps = [step for step in traceback.walk_tb(error.__traceback__) if _is_users(step[0])]
+    lines = traceback.StackSummary.extract(iter(steps)).format()
+    if isinstance(error, SyntaxError):
+        lines += traceback.format_exception_only(error)[:-1]
+    # Our own errors are often raised anew, with a file's name in front.
+    if (
+        not lines
+        and isinstance(error, CamtwinError)
+        and isinstance(error.__context__, CamtwinError)
+    ):
+        return _users_traceback(error.__context__)
+    return "".join(lines).rstrip()
+
+
+def _is_users(frame: FrameType) -> bool:
+    """Tell a user's code, with the modules that it imports, from ours and from libraries."""
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    if package in _OUR_PACKAGES:
+        return False
+    if package.startswith(_PREFIX) or package in _installed:
+        return True
+    file = Path(frame.f_code.co_filename)
+    libraries = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    # Compiled extensions and generated code give file names that lead nowhere.
+    return file.is_file() and not any(map(file.is_relative_to, libraries))
+
+
+def _loaded() -> list[ModuleType]:
+    return [module for name, module in sys.modules.copy().items() if name.startswith(_PREFIX)]
+
+
 def _module(path: Path) -> ModuleType:
     digest = hashlib.sha256(bytes(path.resolve()) + path.read_bytes()).hexdigest()[:16]
-    name = f"camtwin_plugin_{digest}"
+    name = _PREFIX + digest
     with _loading:
         if name in sys.modules:
             return sys.modules[name]
@@ -49,5 +121,5 @@ def _module(path: Path) -> ModuleType:
             spec.loader.exec_module(module)
         except Exception as error:
             del sys.modules[name]
-            raise InputError(f"{path}: cannot load it: {type(error).__name__}: {error}") from error
+            raise InputError(f"{path}: cannot load it: {explain_bug(error)}") from error
         return module

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, create_model
 
 from isp.errors import SettingError, unknown_name
 from isp.settings.parameters import Parameters, normal_key
-from isp.settings.plugins import is_plugin, load_plugin
+from isp.settings.plugins import is_plugin, load_installed, load_plugin
 
 Entry = TypeVar("Entry", bound=Callable[..., Any])
 Registered = TypeVar("Registered", bound=Callable[..., Any])
@@ -67,7 +67,7 @@ class Registry(Generic[Entry]):
             return self._entries[key]
         for point in entry_points(group=self._group):
             if normal_key(point.name) == key:
-                return point.load()
+                return load_installed(point)
         raise unknown_name(self.kind, name, self.names())
 
     def create(self, name: str, settings: Mapping[str, Any] | None = None) -> Any:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.metadata import NoiseProfile
 from isp.pipeline import Pipeline
+from isp.pipeline.pipeline import PipelineLike
 from isp.video._readings import Reading, read_frames
 from isp.video._trends import local_line, local_mean, lower_envelope, real_steps, spans
 
@@ -27,13 +28,14 @@ _MOST_HELD_STOPS = 0.6
 _MOST_CLIPPED_STOPS = 1.0
 
 
-def steady_sequence(frames: Iterable[RawFrame], pipeline: Pipeline) -> list[dict[str, Any]]:
+def steady_sequence(frames: Iterable[FrameLike], pipeline: PipelineLike) -> list[dict[str, Any]]:
     """Return for each frame the `RawFrame.replace` changes that take the flicker out.
 
     Slow changes of light, large sudden ones and cuts stay. The frames are read once, in order, and
     not kept. Develop the changed frames with `steady_pipeline(pipeline)`.
     """
-    readings = list(read_frames(frames, pipeline))
+    pipeline = Pipeline.of(pipeline)
+    readings = list(read_frames(map(as_frame, frames), pipeline))
     if not readings:
         return []
     stages = {stage.name: dict(stage) for stage in pipeline.stages if stage.enabled}
@@ -60,8 +62,9 @@ def steady_sequence(frames: Iterable[RawFrame], pipeline: Pipeline) -> list[dict
     return changes
 
 
-def steady_pipeline(pipeline: Pipeline) -> Pipeline:
+def steady_pipeline(pipeline: PipelineLike) -> Pipeline:
     """Return the pipeline that heeds steadied frames: one that estimates no white balance anew."""
+    pipeline = Pipeline.of(pipeline)
     balances = any(stage.name == "white_balance" for stage in pipeline.stages)
     return pipeline.updated({"white_balance.method": "as_shot"}) if balances else pipeline
 

@@ -9,8 +9,8 @@ from pydantic import Field
 from scenes.library.photographs import shipped_picture
 from scenes.pictures import linear_picture
 from scenes.registry import SCENES, Metres, Seed
-from scenes.scene import Layer, Paint, Scene, Speed
-from scenes.textures import leaves_paint, mix, picture_paint, shade_paint
+from scenes.scene import Layer, Scene, Speed
+from scenes.textures import Paint, leaves_paint, mix, picture_paint, shade_paint
 from scenes.view import View
 
 _LAMP_COLORS = np.array(

@@ -23,6 +23,7 @@ from isp.control.focus.watch import SceneWatch
 from isp.control.window import CheckedWindow, Window
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.settings.parameters import Parameters
 
 FocusState = Literal["idle", "waiting", "scanning", "focused", "failed"]
@@ -196,8 +197,9 @@ def _measure_windows(
     return total / sum(plane.size for plane in planes), planes
 
 
-def measure_focus(frame: RawFrame, settings: FocusSettings | None = None) -> float:
+def measure_focus(frame: FrameLike, settings: FocusSettings | None = None) -> float:
     """Return a frame's sharpness: the focus measure, averaged over the windows by their areas."""
+    frame = as_frame(frame)
     settings = settings or FocusSettings()
     return _measure_windows(frame, settings, choose(MEASURES, settings.measure))[0]
 

@@ -10,6 +10,7 @@ import numpy as np
 import rawpy
 
 from isp.cfa import COLOR_LETTERS, Cfa, repeat_tile
+from isp.engine.threads import on_new_thread
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
 from isp.io._assemble import assemble, cfa_of
@@ -37,6 +38,12 @@ class UnknownToLibRawError(InputError):
 
 def read_with_libraw(source: Source, dng: Dng | None, notes: list[str]) -> RawFrame:
     """Return the frame of any file that LibRaw unpacks."""
+    # OpenMP keeps a team of threads for each thread that has used it. A forked child inherits the
+    # team's record without its threads, and would wait for them for ever. A new thread has none.
+    return on_new_thread(lambda: _read(source, dng, notes))
+
+
+def _read(source: Source, dng: Dng | None, notes: list[str]) -> RawFrame:
     with _opened(source) as raw:
         source.check_size(raw.sizes.height, raw.sizes.width)
         source.check_size(raw.sizes.raw_height * 2 // 3, raw.sizes.raw_width)

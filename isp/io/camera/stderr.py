@@ -20,6 +20,12 @@ _lock = threading.Lock()
 _users = 0
 _diversion = ExitStack()
 
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread held the lock would never get it.
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
 
 @contextmanager
 def quiet_decoders() -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Writing a RAW frame as a DNG."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from isp.color import (
     srgb_encode,
 )
 from isp.errors import OutputError
-from isp.files import PathLike
+from isp.files import PathLike, check_outputs
 from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.io._source import Parts, write_parts
 from isp.io.dng.opcodes import encode_opcodes
 from isp.io.dng.private import encode_private
@@ -38,12 +40,14 @@ _NAMED_LIGHTS = (17, 24, 15, 14, 23, 20, 21, 22)
 _PREVIEW_SIDE = 256
 
 
-def write_dng(path: PathLike, frame: RawFrame) -> None:
+def write_dng(path: PathLike, frame: FrameLike) -> None:
     """Write a frame as an uncompressed DNG, atomically.
 
     The same frame always gives the same bytes, and `read_raw` gives the frame back, except for
     its `phase`, `readout` and `notes`.
     """
+    check_outputs([path], [frame] if isinstance(frame, str | os.PathLike) else [])
+    frame = as_frame(frame)
     try:
         parts = _dng_parts(frame)
     except OutputError as error:
@@ -51,8 +55,9 @@ def write_dng(path: PathLike, frame: RawFrame) -> None:
     write_parts(path, parts)
 
 
-def encode_dng(frame: RawFrame) -> bytes:
+def encode_dng(frame: FrameLike) -> bytes:
     """Return the bytes that `write_dng` would write."""
+    frame = as_frame(frame)
     return b"".join(_dng_parts(frame))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isp.color import Encoding, as_srgb
 from isp.errors import InputError, OutputError, SettingError
 from isp.files import PathLike
 from isp.io._formats import check_picture_path
@@ -35,6 +36,7 @@ def write_picture(
     standard: str = "bt601",
     shot: Shot | None = None,
     exposure: Exposure | None = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write an upright sRGB picture atomically, in the format that the path's suffix names.
 
@@ -53,9 +55,12 @@ def write_picture(
         For Y4M and YUV: "bt601" or "bt709", in video's limited range.
     shot, exposure
         A frame's, to become the EXIF of a JPEG, PNG or TIFF.
+    encoding
+        Of `image`; "linear" has the sRGB curve applied first.
     """
     suffix = check_picture_path(path)
     try:
+        image = as_srgb(np.asarray(image), encoding)
         parts = _parts(image, suffix, quality, subsampling, standard, shot, exposure)
     except (InputError, OutputError) as error:
         raise type(error)(f"{path}: {error}") from None
@@ -71,9 +76,11 @@ def encode_picture(
     standard: str = "bt601",
     shot: Shot | None = None,
     exposure: Exposure | None = None,
+    encoding: Encoding = None,
 ) -> bytes:
     """Return the bytes that `write_picture` would write to a file with this suffix."""
     suffix = check_picture_path("picture." + suffix.lstrip("."))
+    image = as_srgb(np.asarray(image), encoding)
     return b"".join(_parts(image, suffix, quality, subsampling, standard, shot, exposure))
 
 

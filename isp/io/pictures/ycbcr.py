@@ -1,11 +1,11 @@
 """Planar YCbCr, as video encoders and hardware take it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isp.color import LUMA_BT601, unit_float
+from isp.color import LUMA_BT601, Encoding, as_srgb, unit_float
 from isp.engine.threads import for_strips
 from isp.errors import unknown_name
+from isp.inputs import PictureLike, as_picture
 from isp.io.pictures.pixels import gray_or_rgb
 
 # How many rows and columns share one colour sample.
@@ -23,13 +23,14 @@ def subsampling_name(subsampling: str) -> str:
 
 
 def to_ycbcr(
-    image: ArrayLike,
+    image: PictureLike,
     *,
     standard: str = "bt601",
     subsampling: str = "4:2:0",
     full_range: bool = False,
+    encoding: Encoding = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Convert a gamma-encoded picture to uint8 planes of Y, Cb and Cr.
+    """Convert a picture to uint8 planes of Y, Cb and Cr.
 
     Parameters
     ----------
@@ -42,8 +43,10 @@ def to_ycbcr(
         centre; odd sizes round up.
     full_range
         Use 0..255 as JPEG does, instead of video's 16..235 and 16..240.
+    encoding
+        Of `image`; "linear" has the sRGB curve applied first.
     """
-    picture = gray_or_rgb(image)
+    picture = gray_or_rgb(as_srgb(as_picture(image), encoding))
     down, across = SUBSAMPLINGS[subsampling_name(subsampling)]
     luma = _LUMA.get(standard.lower().replace(".", ""))
     if luma is None:

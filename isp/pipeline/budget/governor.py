@@ -9,10 +9,10 @@ from typing import Any
 
 from isp.engine.compiling import on_compilation
 from isp.errors import unknown_name
-from isp.frame import RawFrame
+from isp.inputs import FrameLike, as_frame
 from isp.pipeline.budget.deadlines import TOTAL, Budget, Latency, Timekeeper
 from isp.pipeline.budget.variants import choose, ladder
-from isp.pipeline.pipeline import Pipeline, Result
+from isp.pipeline.pipeline import Pipeline, PipelineLike, Result
 
 # It steps down after three misses among the last twelve frames, to what needs 90 % of the budget.
 _WINDOW, _MISSES, _MARGIN = 12, 3, 0.9
@@ -88,12 +88,13 @@ class Governor:
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        pipeline: PipelineLike,
         budget: Budget | float | str | None = None,
         *,
         adapt: bool = True,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
+        pipeline = Pipeline.of(pipeline)
         if not isinstance(budget, Budget):
             budget = Budget.parse(budget) if isinstance(budget, str) else Budget(seconds=budget)
         names = [stage.name for stage in pipeline.stages]
@@ -119,8 +120,9 @@ class Governor:
         self._patience = _PATIENCE
         self._raised_at: int | None = None
 
-    def process(self, frame: RawFrame, **options: Any) -> Result:
+    def process(self, frame: FrameLike, **options: Any) -> Result:
         """Develop the next frame as `Pipeline.process` does; a decision joins its notes."""
+        frame = as_frame(frame)
         compiled: list[None] = []
         with on_compilation(lambda: compiled.append(None)):
             started = self._clock()

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isp.cfa import Cfa
-from isp.errors import InputError
+from isp.color import Encoding, is_srgb
+from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
 from isp.pipeline.pipeline import Pipeline
 from isp.stages.demosaic.stage import Demosaic
@@ -13,7 +14,12 @@ _BRIGHTEST_HIGHLIGHT = 16
 
 
 def demosaic(
-    mosaic: ArrayLike, cfa: str | Cfa = "rggb", method: str = "photo", *, linear: bool = False
+    mosaic: ArrayLike,
+    cfa: str | Cfa = "rggb",
+    method: str = "photo",
+    *,
+    linear: bool = False,
+    encoding: Encoding = None,
 ) -> np.ndarray:
     """Interpolate a mosaic to (rows, columns, 3) float32 RGB on the same scale, without clipping.
 
@@ -29,8 +35,12 @@ def demosaic(
     linear
         Set this for values in proportion to light: the modern methods then work on their square
         root, and give cleaner edges at high contrast.
+    encoding
+        "linear" says the same as `linear=True`. The default is "srgb".
     """
-    stage = Demosaic(method=method, linear=linear)
+    if linear and encoding == "srgb":
+        raise SettingError('linear=True contradicts encoding="srgb"')
+    stage = Demosaic(method=method, linear=not is_srgb(encoding, default=not linear))
     pattern = Cfa.parse(cfa)
     try:
         frame = RawFrame(mosaic, pattern)

@@ -1,5 +1,6 @@
 """Operations by name, one after another, as the command line and a pipeline's TOML give them."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from isp.errors import CamtwinError, InputError
+from isp.files import PathLike
 from isp.settings.parameters import Parameters
+from isp.settings.plugins import explain_bug
 from isp.settings.registry import parameter_model
-from isp.vision.framework.arrays import check_array, check_image
+from isp.vision.framework.arrays import check_array, check_image, read_array
 from isp.vision.framework.operation import OPERATIONS, Traits, check_time, with_files_read
 from isp.vision.framework.outcome import Outcome
 
@@ -46,7 +49,7 @@ class _Step:
         except (CamtwinError, MemoryError):
             raise
         except Exception as error:
-            raise InputError(f"{self.name} failed: {type(error).__name__}: {error}") from error
+            raise InputError(f"{self.name} failed: {explain_bug(error)}") from error
         data = check_image(result, f"{self.name}: its result")
         if isinstance(result, Outcome):
             return result
@@ -77,12 +80,13 @@ def check_operations(operations: Operations) -> list[Path]:
     return [value for value in values if isinstance(value, Path)]
 
 
-def run_operations(image: np.ndarray, operations: Operations) -> Outcome:
+def run_operations(image: np.ndarray | PathLike, operations: Operations) -> Outcome:
     """Apply `(name, settings)` pairs in turn, each to the result of the one before.
 
     Names, settings, the files that they name and the amount of work are all checked first.
     """
     steps = _steps(operations)
+    image = read_array(image) if isinstance(image, str | os.PathLike) else image
     original = check_array(image, "the image")
     steps = [
         replace(step, options=with_files_read(step.options)) if step.traits else step

@@ -1,5 +1,6 @@
 """The registry, and the decorator that puts a function under the shared rule."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
@@ -123,6 +124,7 @@ def operation(
             options = parameter_model(checked)(**settings)
             traits.check_options(options)
             name = f"{traits.name}: the image"
+            image = arrays.read_array(image) if isinstance(image, str | os.PathLike) else image
             array = arrays.check_image(image, name, any_bands=takes == "bands")
             options = with_files_read(options)
             check_time(traits.name, traits.seconds(options, array), array)

@@ -11,6 +11,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 import scipy
+from pydantic import BeforeValidator
 
 from isp.color import srgb_decode, srgb_encode
 from isp.engine.threads import for_strips
@@ -47,6 +48,7 @@ _OPPONENT = scipy.linalg.helmert(3, full=True).astype(np.float32)
 
 Encoding = Annotated[
     Literal["auto", "srgb", "linear"],
+    BeforeValidator(lambda value: "auto" if value is None else value),
     about("A camera blurs light, so srgb is decoded first; auto does if that clearly fits."),
 ]
 # From a plane, its blur and the shape to work at, the noise-to-signal power at each frequency.

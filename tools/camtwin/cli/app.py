@@ -15,6 +15,7 @@ import typer
 from camtwin.cli import commands
 from camtwin.cli.terminal import compile_notice, tell
 from isp.errors import CamtwinError
+from isp.settings.plugins import explain_bug, is_users_bug
 
 _FIRST_IN_HELP = ("shoot", "develop", "info", "focus", "record", "apply", "measure", "evaluate")
 
@@ -72,9 +73,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with compile_notice():
             build_app()(args=arguments, prog_name="camtwin")
-    except CamtwinError as error:
-        _fail(str(error))
     except MemoryError:
         _fail("out of memory; try a smaller picture, or fewer at once")
-    except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except Exception as error:
+        if isinstance(error, CamtwinError) or is_users_bug(error):
+            _fail(explain_bug(error))
+        if isinstance(error, OSError):
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        raise

@@ -27,6 +27,7 @@ from isp.settings.plugins import is_plugin
 from isp.settings.specs import parse_spec, parse_value
 from scenes.spectra import parse_illuminant
 from sensor_sim import Camera, SimulatedCamera, Truth
+from sensor_sim.camera import CameraLike
 
 Lux = Annotated[float, Field(gt=0, le=1e9)]
 
@@ -168,15 +169,15 @@ def _kept_capture(rig: Rig, case: Case, file_times: tuple[int, ...]) -> Capture:
 
 
 def shoot(
-    camera: Camera,
-    scene: scenes.Scene,
+    camera: CameraLike,
+    scene: scenes.SceneLike,
     seed: int,
     *,
     exposure: Exposure | None = None,
     focus: float | None = None,
 ) -> Capture:
     """Take a frame that lines up with its ground truth, so with no distortion by the lens."""
-    device = SimulatedCamera(camera.switched("distortion", False), scene, seed)
+    device = SimulatedCamera(Camera.load(camera).switched("distortion", False), scene, seed)
     frame = device.shoot(exposure, focus)
     truth = device.truth()
     return Capture(frame.replace(white_balance=truth.white_balance, baseline_stops=0.0), truth)

@@ -18,6 +18,7 @@ from isp import Budget, Governor, Pipeline, SettingError
 from isp.control import Firmware
 from isp.files import PathLike, atomic_path, check_outputs
 from isp.pipeline import Timekeeper
+from isp.pipeline.pipeline import PipelineLike
 from isp.video import TemporalDenoiser
 
 _MOST_FRAMES = 1_000_000
@@ -48,7 +49,7 @@ def record(
     *,
     seconds: float = 5,
     fps: float | None = None,
-    pipeline: Pipeline | None = None,
+    pipeline: PipelineLike | None = None,
     budget: Budget | float | str | None = None,
     temporal_frames: float = 8,
     cues: Iterable[Cue] = (),
@@ -84,7 +85,7 @@ def record(
     timeline_format = plot_format(timeline) if timeline is not None else ""
     clip = ClipWriter(path, 1 / firmware.device.capabilities.frame_seconds if fps is None else fps)
     total = frame_count(seconds, float(clip.rate))
-    pipeline = pipeline or Pipeline.preset("realtime")
+    pipeline = Pipeline.of("realtime" if pipeline is None else pipeline)
     check_outputs([path, log, timeline], pipeline.files)
     governor = Governor(pipeline, budget)
     loop = _Loop(firmware, TemporalDenoiser(temporal_frames), governor, clip, total, on_frame)

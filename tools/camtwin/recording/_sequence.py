@@ -9,6 +9,7 @@ import numpy as np
 from camtwin.recording._clip import ClipWriter
 from isp import InputError, Pipeline, Result, SettingError, io
 from isp.files import PathLike, check_outputs
+from isp.pipeline.pipeline import PipelineLike
 from isp.video import steady_pipeline
 from isp.video._readings import GUESSED_BLACK
 
@@ -22,7 +23,7 @@ def develop_clip(
     sources: Sequence[PathLike],
     dump: io.DumpLayout | None,
     changes: Sequence[Mapping[str, Any]] | None,
-    pipeline: Pipeline,
+    pipeline: PipelineLike,
     path: PathLike,
     fps: float = 30,
     *,
@@ -33,6 +34,7 @@ def develop_clip(
     A file that cannot be read, or is of another size, ends it with an error and leaves no clip.
     Returns `frames`, `fps`, `seconds`, `width`, `height`, the mean `timings` and distinct `notes`.
     """
+    pipeline = Pipeline.of(pipeline)
     if changes is not None and len(changes) != len(sources):
         raise SettingError(f"{len(sources)} files need as many changes, not {len(changes)}")
     check_outputs([path], [*sources, *pipeline.files])

@@ -17,6 +17,7 @@ from camtwin.studio.messages import Request, pack
 from camtwin.studio.session import Session
 from isp.engine.compiling import on_compilation
 from isp.errors import CamtwinError
+from isp.settings.plugins import explain_bug, is_users_bug
 
 Value = TypeVar("Value")
 _log = logging.getLogger(__name__)
@@ -28,6 +29,8 @@ def explain(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory; try a smaller picture, or close other tabs of the studio"
+    if is_users_bug(error):
+        return explain_bug(error)
     _log.error("the studio could not answer a request", exc_info=error)
     return f"internal error ({type(error).__name__}: {error}); the terminal has the details"
 

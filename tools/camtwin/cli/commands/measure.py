@@ -2,7 +2,6 @@
 
 import math
 import re
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
@@ -201,26 +200,23 @@ def emva(
         raise BadParameter("--save and --set go with --camera")
     from camtwin.lab import measure
 
-    configured: dict[str, Any] = {}
     if descriptor is not None:
         from camtwin.lab.measure._descriptor import read_descriptor
 
         check_plot(plot, read_descriptor(descriptor).files if plot else ())
         result = measure.emva(descriptor, cfa=cfa, color=color)
     else:
-        import sensor_sim
         from camtwin.rig import build_camera, split_settings
+        from sensor_sim.emva import DESCRIPTOR
 
         check_plot(plot, [camera])
         prefixed, bare = split_settings(settings)
         model = build_camera(camera, [*prefixed, *(f"camera.{item}" for item in bare)])
-        configured = sensor_sim.configured_emva(model)
-        with tempfile.TemporaryDirectory(prefix="camtwin-") as scratch:
-            written = sensor_sim.write_emva_set(model, save or scratch, seed=seed)
-            result = measure.emva(written, cfa=cfa, color=color)
+        result = measure.emva(model, cfa=cfa, color=color, seed=seed, save=save)
         if save:
-            tell(f"Wrote {written}")
-    measured = {key: item for key, item in vars(result).items() if key not in ("curve", "notes")}
+            tell(f"Wrote {save / DESCRIPTOR}")
+    configured, apart = result.configured, ("curve", "notes", "configured")
+    measured = {key: item for key, item in vars(result).items() if key not in apart}
     value = {"measured": measured, "photon_transfer": vars(result.curve), "notes": result.notes}
     table = [("", "measured", "configured")] * bool(configured)
     for key, (label, form) in _EMVA_ROWS.items():

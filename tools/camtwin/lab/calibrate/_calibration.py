@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import textwrap
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
@@ -25,8 +26,10 @@ from isp.files import PathLike, check_outputs, write_file
 from isp.frame import RawFrame
 from isp.io import DumpLayout
 from isp.pipeline import Pipeline
+from isp.pipeline.pipeline import PipelineLike
 from scenes.spectra import parse_illuminant
 from sensor_sim import Camera
+from sensor_sim.camera import CameraLike
 
 FORMAT = 1
 _TITLES = {"measured": "Measured", "file": "From the files", "assumed": "Assumed"}
@@ -99,8 +102,8 @@ def calibrate(
     corners: ArrayLike | None = None,
     edition: Edition = "classic",
     illuminant: str | float | None = None,
-    base: Camera | None = None,
-    pipeline: Pipeline | None = None,
+    base: CameraLike | None = None,
+    pipeline: PipelineLike | None = None,
     dump: DumpLayout | None = None,
     name: str = "twin",
 ) -> Calibration:
@@ -130,6 +133,12 @@ def calibrate(
         raise InputError(f"{chart}: give one shot of the chart, not {len(shots[2])}")
     light = None if illuminant is None else parse_illuminant(illuminant)
     found, session = Findings(), Session(dump)
+    if isinstance(base, str | os.PathLike):
+        session.files.append(Camera.source_file(base))
+    if isinstance(pipeline, str | os.PathLike) and Path(pipeline).is_file():
+        session.files.append(Path(pipeline))
+    base = None if base is None else Camera.load(base)
+    pipeline = None if pipeline is None else Pipeline.of(pipeline)
     figures = None if emva is None else measure.emva(emva)
     if emva is not None and figures is not None:
         _sensor.record_emva(found, figures)

@@ -9,6 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from isp.errors import CamtwinError, SettingError
+from isp.settings.plugins import explain_bug, is_users_bug
 
 MAX_JOBS = 1_000_000
 
@@ -65,19 +66,18 @@ def attempt(function: Callable[..., Any], job: Job) -> Outcome:
 
 
 def explain(error: BaseException) -> str:
-    """Put an exception into one line, with its place if it is not one of our own messages."""
+    """Put an exception into words, with its place if it is not one of our own messages."""
     if isinstance(error, CamtwinError):
-        return str(error)
+        return explain_bug(error)
     if isinstance(error, MemoryError):
         return "out of memory; try fewer workers"
+    if is_users_bug(error):
+        return explain_bug(error)
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     steps = list(traceback.walk_tb(error.__traceback__))
-    # The author of a plug-in wants their own line, not one deep inside NumPy.
-    own = [step for step in steps if "camtwin_plugin" in step[0].f_globals.get("__name__", "")]
     place = "".join(
-        f" ({Path(frame.f_code.co_filename).name}, line {line})"
-        for frame, line in (own or steps)[-1:]
+        f" ({Path(frame.f_code.co_filename).name}, line {line})" for frame, line in steps[-1:]
     )
     return f"{type(error).__name__}: {error}{place}"
 

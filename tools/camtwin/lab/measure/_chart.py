@@ -16,10 +16,11 @@ from camtwin.lab.measure._lattice import (
     lattices,
     project,
 )
-from camtwin.lab.measure._linear import Encoding, Linear, Source
+from camtwin.lab.measure._linear import Linear, Source
 from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._pictures import linear_to_lab
 from camtwin.lab.measure._reference import GRAYS, PATCH_NAMES, reference_colors
+from isp.color import Encoding
 from isp.errors import InputError, SettingError
 from isp.metadata import Box
 
@@ -48,7 +49,7 @@ class Chart(Measurement):
 
 
 def find_chart(
-    source: Source, *, encoding: Encoding = "srgb", corners: ArrayLike | None = None
+    source: Source, *, encoding: Encoding = None, corners: ArrayLike | None = None
 ) -> Chart:
     """Find a ColorChecker Classic, Mini or Passport, or raise `InputError`.
 
@@ -60,7 +61,7 @@ def find_chart(
         (4, 2) x, y of the outer corners of the four corner patches, in any order, for a chart that
         is not found by itself.
     """
-    return locate_chart(Linear.of(source, encoding), corners)
+    return locate_chart(Linear.of(source, encoding, srgb_by_default=True), corners)
 
 
 def locate_chart(picture: Linear, corners: ArrayLike | None = None) -> Chart:

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from skimage.color import deltaE_ciede2000
 
 from camtwin.lab.measure._chart import Chart, find_chart
-from camtwin.lab.measure._linear import Encoding
 from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._pictures import linear_to_lab
 from camtwin.lab.measure._reference import MIDDLE_GRAYS, Edition, reference_colors
-from isp.color import LUMA_BT709
+from isp.color import LUMA_BT709, Encoding
 from isp.errors import InputError
 from isp.frame import RawFrame
+from isp.inputs import PictureLike, as_frame_or_picture
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +39,9 @@ class ColorError(Measurement):
 
 
 def color_error(
-    image: ArrayLike,
+    image: PictureLike,
     *,
-    encoding: Encoding = "srgb",
+    encoding: Encoding = None,
     corners: ArrayLike | None = None,
     edition: Edition = "classic",
     match_exposure: bool = True,
@@ -58,12 +58,12 @@ def color_error(
         Scale the light so that the middle greys are as bright as their references, so that
         exposure does not count as a colour error.
     """
-    if isinstance(image, RawFrame):
+    if isinstance(picture := as_frame_or_picture(image), RawFrame):
         raise InputError("colour is measured on a developed picture; process the RAW frame first")
-    if np.shape(image)[2:] != (3,):
+    if picture.shape[2:] != (3,):
         raise InputError("the picture is grey, so it has no colours to measure")
     reference = reference_colors(edition)
-    chart = find_chart(image, encoding=encoding, corners=corners)
+    chart = find_chart(picture, encoding=encoding, corners=corners)
     grays, true_grays = chart.colors[MIDDLE_GRAYS], reference[MIDDLE_GRAYS]
     exposure = max(float(np.sum(grays @ LUMA_BT709) / np.sum(true_grays @ LUMA_BT709)), 1e-9)
     lab = linear_to_lab(chart.colors / (exposure if match_exposure else 1))

@@ -1,20 +1,21 @@
 """Full-reference metrics. Each takes (image, reference) as sRGB of one size and gives a float.
 
 Pictures are grey or RGB; uint8, uint16 or float in 0..1, and the two may differ in type.
-`border` leaves out that many pixels on every side, as demosaicing papers do.
+`border` leaves out that many pixels on every side, as demosaicing papers do. With
+`encoding="linear"`, both get the sRGB curve first, so that a figure means the same either way.
 """
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 from skimage.color import deltaE_ciede2000
 from skimage.metrics import structural_similarity
 
 from camtwin.lab.measure._pictures import linear_to_lab, unit_picture
-from isp.color import srgb_decode
+from isp.color import Encoding, is_srgb, srgb_decode, srgb_encode
 from isp.errors import InputError, SettingError
+from isp.inputs import PictureLike
 
 # The just-noticeable difference in CIELAB.
 _NOTICEABLE = 2.3
@@ -22,28 +23,36 @@ _SSIM_WINDOW = 11
 _STRIP_PIXELS = 1 << 19
 
 
-def psnr(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def psnr(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return the peak signal-to-noise ratio over all samples in dB; infinite for equal pictures."""
-    first, second = _pair(image, reference, border)
+    first, second = _pair(image, reference, border, encoding)
     error = float(np.mean(np.square(first - second), dtype=np.float64))
     return -10 * math.log10(error) if error else math.inf
 
 
-def cpsnr(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def cpsnr(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return the colour PSNR in dB: `psnr` with the errors of red, green and blue pooled."""
-    return psnr(*_color_pair(image, reference, border))
+    return psnr(*_color_pair(image, reference, border, encoding))
 
 
-def ssim(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def ssim(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return the structural similarity (Wang et al. 2004: Gaussian window), mean of channels."""
-    first, second = _pair(image, reference, border, least=_SSIM_WINDOW)
+    first, second = _pair(image, reference, border, encoding, least=_SSIM_WINDOW)
     options = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
     return float(structural_similarity(first, second, data_range=1, channel_axis=2, **options))
 
 
-def correlation(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def correlation(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return Pearson's correlation over all samples; 0 if just one picture is flat, 1 if both."""
-    first, second = _pair(image, reference, border)
+    first, second = _pair(image, reference, border, encoding)
     flat = np.ptp(first) == 0, np.ptp(second) == 0
     if any(flat):
         return float(all(flat))
@@ -52,32 +61,40 @@ def correlation(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> f
     return ab / math.sqrt(aa * bb) if aa * bb else 0.0
 
 
-def delta_e(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def delta_e(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return the mean CIEDE2000 colour difference."""
-    return _mean_in_lab(deltaE_ciede2000, *_pair(image, reference, border))
+    return _mean_in_lab(deltaE_ciede2000, *_pair(image, reference, border, encoding))
 
 
-def false_color(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def false_color(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return the share (0..1) of pixels whose a*, b* error is noticeable, lightness aside."""
 
     def noticeable(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return _distance(first[..., 1:], second[..., 1:]) > _NOTICEABLE
 
-    return _mean_in_lab(noticeable, *_pair(image, reference, border))
+    return _mean_in_lab(noticeable, *_pair(image, reference, border, encoding))
 
 
-def zipper(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> float:
+def zipper(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> float:
     """Return the share (0..1) of pixels with a zipper artefact (Lu and Tan 2003).
 
     A pixel counts if its CIELAB distance to the neighbour that is most like it in the reference
     has changed noticeably.
     """
-    return _mean_in_lab(_zipper_map, *_pair(image, reference, border, least=3), halo=1)
+    return _mean_in_lab(_zipper_map, *_pair(image, reference, border, encoding, least=3), halo=1)
 
 
-def compare(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> dict[str, float]:
+def compare(
+    image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
+) -> dict[str, float]:
     """Return every metric by its function's name, and for colour each channel's PSNR too."""
-    first, second = _pair(image, reference, border)
+    first, second = _pair(image, reference, border, encoding)
     results = {"psnr": psnr(first, second)}
     if first.shape[2] == 3:
         results["cpsnr"] = cpsnr(first, second)
@@ -89,9 +106,11 @@ def compare(image: ArrayLike, reference: ArrayLike, *, border: int = 0) -> dict[
 
 
 def _pair(
-    image: ArrayLike, reference: ArrayLike, border: int, least: int = 1
+    image: PictureLike, reference: PictureLike, border: int, encoding: Encoding, least: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     first, second = unit_picture(image), unit_picture(reference, "reference")
+    if not is_srgb(encoding, default=True):
+        first, second = srgb_encode(first), srgb_encode(second)
     rows, columns = first.shape[:2]
     if second.shape[:2] != (rows, columns):
         raise InputError(
@@ -111,9 +130,9 @@ def _pair(
 
 
 def _color_pair(
-    image: ArrayLike, reference: ArrayLike, border: int
+    image: PictureLike, reference: PictureLike, border: int, encoding: Encoding
 ) -> tuple[np.ndarray, np.ndarray]:
-    first, second = _pair(image, reference, border)
+    first, second = _pair(image, reference, border, encoding)
     if first.shape[2] != 3:
         raise InputError("CPSNR needs colour pictures; use PSNR for grey ones")
     return first, second

@@ -1,7 +1,10 @@
 """A camera's figures by the linear model of EMVA standard 1288, release 3.1."""
 
 import math
-from dataclasses import dataclass
+import os
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -9,8 +12,11 @@ from camtwin.lab.measure._descriptor import read_descriptor
 from camtwin.lab.measure._emva_images import Level, SetReader
 from camtwin.lab.measure._measurement import Measurement
 from isp.cfa import Cfa
-from isp.errors import InputError
+from isp.errors import InputError, SettingError, wrong_type
 from isp.files import PathLike
+from isp.settings.parameters import normal_key
+from sensor_sim import Camera, configured_emva, write_emva_set
+from sensor_sim.camera import CameraLike
 
 QUANTIZATION_VARIANCE = 1 / 12
 # Below this the converter's steps hide the dark noise, and the standard reports the limit.
@@ -54,18 +60,50 @@ class Emva(Measurement):
     shape: tuple[int, int]
     curve: PhotonTransfer
     notes: tuple[str, ...]
+    configured: dict[str, float] = field(default_factory=dict)
+    """For a simulated camera, what its settings say should be found."""
 
 
-def emva(descriptor: PathLike, *, cfa: str | Cfa | None = None, color: str | None = None) -> Emva:
-    """Analyse the set that an EMVA 1288 descriptor file lists.
+def emva(
+    descriptor: CameraLike,
+    *,
+    cfa: str | Cfa | None = None,
+    color: str | None = None,
+    seed: int | None = None,
+    save: PathLike | None = None,
+) -> Emva:
+    """Analyse the set that an EMVA 1288 descriptor file lists, or a set simulated for a camera.
 
     Parameters
     ----------
     descriptor
-        The file, or its folder.
+        The file or its folder; or a `Camera`, its name or its TOML file.
     cfa, color
         For a colour camera, its mosaic and the letter of the colour to analyse; green by default.
+    seed, save
+        For a camera, the seed of its noise (0 by default) and a folder in which to keep the set.
     """
+    if _is_camera(descriptor):
+        camera = Camera.load(descriptor)
+        with tempfile.TemporaryDirectory(prefix="camtwin-") as scratch:
+            written = write_emva_set(camera, save or scratch, seed=seed or 0)
+            return replace(_of_set(written, cfa, color), configured=configured_emva(camera))
+    if not isinstance(descriptor, str | os.PathLike):
+        raise wrong_type("source of EMVA figures", descriptor, "a descriptor's path or a camera")
+    if seed is not None or save is not None:
+        raise SettingError(f"seed and save go with a camera, and {descriptor} is a recorded set")
+    return _of_set(descriptor, cfa, color)
+
+
+def _is_camera(source: object) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Camera)
+    # A folder that is named after a camera holds a recorded set.
+    is_name = isinstance(source, str) and normal_key(source) in Camera.names()
+    return (is_name and not Path(source).exists()) or Path(source).suffix.lower() == ".toml"
+
+
+def _of_set(descriptor: PathLike, cfa: str | Cfa | None, color: str | None) -> Emva:
     listing = read_descriptor(descriptor)
     reader = SetReader(listing, cfa, color)
     levels = reader.levels()

@@ -2,22 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from camtwin.lab.measure._pictures import unit_picture
 from isp.cfa import Cfa
-from isp.color import LUMA_BT709, srgb_decode
-from isp.errors import SettingError, unknown_name
+from isp.color import LUMA_BT709, Encoding, is_srgb, srgb_decode
+from isp.errors import SettingError
 from isp.frame import RawFrame
+from isp.inputs import PictureLike, as_frame_or_picture
 from isp.linearization import linear_frame
 from isp.metadata import Box
 from isp.orientation import upright
 
-Encoding = Literal["linear", "srgb"]
-Source = ArrayLike | RawFrame
+Source = PictureLike | RawFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +31,16 @@ class Linear:
     is_raw: bool = False
 
     @classmethod
-    def of(cls, source: Source, encoding: Encoding = "linear") -> Self:
+    def of(
+        cls, source: Source, encoding: Encoding = None, *, srgb_by_default: bool = False
+    ) -> Self:
         """Turn a RAW frame upright, or undo a picture's `encoding`."""
-        if encoding not in ("linear", "srgb"):
-            raise unknown_name("encoding", str(encoding), ["linear", "srgb"])
+        is_curved = is_srgb(encoding, default=srgb_by_default)
+        source = as_frame_or_picture(source)
         if isinstance(source, RawFrame):
             return cls._of_frame(source)
         values = unit_picture(source)
-        if encoding == "srgb":
+        if is_curved:
             for strip in np.array_split(values, max(1, values.size >> 20)):
                 strip[...] = srgb_decode(strip)
         # Floats may count in DN or lux, and then nothing says where they clip.

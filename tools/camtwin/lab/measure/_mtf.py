@@ -8,8 +8,9 @@ import numpy as np
 
 from camtwin.lab.measure._edge import STEP_PIXELS, Edge, trace_edge
 from camtwin.lab.measure._edge_search import edge_regions
-from camtwin.lab.measure._linear import Encoding, Linear, Source
+from camtwin.lab.measure._linear import Linear, Source
 from camtwin.lab.measure._measurement import Measurement
+from isp.color import Encoding
 from isp.errors import InputError
 from isp.metadata import Box
 
@@ -48,7 +49,7 @@ class Mtf(Measurement):
     notes: tuple[str, ...]
 
 
-def mtf(source: Source, *, encoding: Encoding = "linear", roi: Box | None = None) -> Mtf:
+def mtf(source: Source, *, encoding: Encoding = None, roi: Box | None = None) -> Mtf:
     """Measure the modulation transfer function at a slanted edge.
 
     Parameters

@@ -10,10 +10,11 @@ from scipy.optimize import nnls
 
 from camtwin.lab.measure._chart import locate_chart
 from camtwin.lab.measure._levels import Levels, patch_levels, tile_levels
-from camtwin.lab.measure._linear import Encoding, Linear, Source
+from camtwin.lab.measure._linear import Linear, Source
 from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._reference import GRAYS
 from isp.cfa import Cfa
+from isp.color import Encoding
 from isp.errors import InputError
 from isp.metadata import Box
 
@@ -49,7 +50,7 @@ def noise(
     source: Source,
     second: Source | None = None,
     *,
-    encoding: Encoding = "srgb",
+    encoding: Encoding = None,
     roi: Box | None = None,
     corners: ArrayLike | None = None,
 ) -> Noise:
@@ -64,7 +65,11 @@ def noise(
     roi, corners
         Look only inside this rectangle, or at the chart with these corners (see `find_chart`).
     """
-    pictures = [Linear.of(item, encoding) for item in (source, second) if item is not None]
+    pictures = [
+        Linear.of(item, encoding, srgb_by_default=True)
+        for item in (source, second)
+        if item is not None
+    ]
     if len({(picture.values.shape, picture.cfa, picture.is_raw) for picture in pictures}) > 1:
         raise InputError("the two shots of a pair must be of one size and kind")
     if second is not None and np.array_equal(pictures[0].values, pictures[1].values):

@@ -1,15 +1,14 @@
 """The scenes, cameras and light that trials draw from."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 
-import scenes
 from isp.frame import RawFrame
-from scenes import Scene
+from scenes import Scene, SceneLike
 from sensor_sim import Camera
+from sensor_sim.camera import CameraLike
 
 Record = dict[str, Any]
 OnFrame = Callable[[RawFrame], object] | None
@@ -39,20 +38,14 @@ class Draw:
         return drawn if given is None else given
 
 
-def load_scene(scene: str | Scene) -> Scene:
-    return scene if isinstance(scene, Scene) else _named_scene(scene)
-
-
-@lru_cache(maxsize=16)
-def _named_scene(name: str) -> Scene:
-    return scenes.load(name)
-
-
-def load_camera(camera: str | Camera, columns: int | None) -> Camera:
+def load_camera(camera: CameraLike, columns: int | None) -> Camera:
     """Return a camera, perhaps with fewer pixels across the same view."""
-    model = camera if isinstance(camera, Camera) else Camera.load(camera)
+    model = Camera.load(camera)
     return model if columns is None else model.resized(columns)
 
 
-def name_of(item: str | Scene | Camera) -> str:
-    return item if isinstance(item, str) else item.name
+def name_of(item: SceneLike | CameraLike) -> str:
+    """Return what a record calls a scene or a camera."""
+    if isinstance(item, np.ndarray):
+        return "picture"
+    return item.name if isinstance(item, Scene | Camera) else str(item)

@@ -2,19 +2,20 @@
 
 import numpy as np
 
+import scenes
 from camtwin.lab.trials.conditions import (
     CAMERAS,
     Draw,
     OnFrame,
     Record,
     load_camera,
-    load_scene,
     name_of,
 )
 from isp.control import ExposureSettings, Firmware, FirmwareSettings, FocusSettings
 from isp.control.program import sensitivity
-from scenes import Scene
-from sensor_sim import Camera, SimulatedCamera
+from scenes import SceneLike
+from sensor_sim import SimulatedCamera
+from sensor_sim.camera import CameraLike
 
 EXPOSURE_SCENES = (
     *("motorcycle", "astronaut", "cat", "coffee", "rocket", "brick", "text"),
@@ -28,8 +29,8 @@ def exposure_trial(
     seed: int,
     metering: str = "default",
     *,
-    scene: str | Scene | None = None,
-    camera: str | Camera | None = None,
+    scene: SceneLike | None = None,
+    camera: CameraLike | None = None,
     stops: float | None = None,
     columns: int | None = 192,
     on_frame: OnFrame = None,
@@ -45,7 +46,7 @@ def exposure_trial(
     scene, camera = draw.choice(EXPOSURE_SCENES, scene), draw.choice(CAMERAS, camera)
     stops = draw.choice((6.0, -6.0), stops)
     lux = 2 ** (draw.uniform(6, 9) + max(-stops, 0))
-    subject = load_scene(scene).updated({"lux": lux})
+    subject = scenes.load(scene).updated({"lux": lux})
     device = SimulatedCamera(load_camera(camera, columns), subject, seed=seed)
     settings = FirmwareSettings(
         exposure=ExposureSettings(metering=metering), focus=FocusSettings(mode="manual")

@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import numpy as np
 
+import scenes
 from camtwin.lab.trials.conditions import (
     CAMERAS,
     Draw,
     OnFrame,
     Record,
     load_camera,
-    load_scene,
     name_of,
 )
 from isp.control import (
@@ -26,8 +26,9 @@ from isp.control import (
 from isp.control.focus.plane import focus_plane
 from isp.errors import SettingError
 from isp.settings.specs import parse_spec
-from scenes import Scene
-from sensor_sim import Camera, SimulatedCamera
+from scenes import SceneLike
+from sensor_sim import SimulatedCamera
+from sensor_sim.camera import CameraLike
 
 FOCUS_SCENES = (
     *("astronaut", "cat", "coffee", "rocket", "brick", "grass", "gravel", "text"),
@@ -42,8 +43,8 @@ _LONGEST_REFOCUS_FRAMES = 60
 
 def _set_up(
     seed: int,
-    scene: str | Scene | None,
-    camera: str | Camera | None,
+    scene: SceneLike | None,
+    camera: CameraLike | None,
     lux: float | None,
     columns: int | None,
     nearest: float = 0.9,
@@ -52,7 +53,7 @@ def _set_up(
     """Put a subject, and the lens, anywhere in the lens's range."""
     draw = Draw(seed)
     scene, camera = draw.choice(FOCUS_SCENES, scene), draw.choice(CAMERAS, camera)
-    lux, model, subject = draw.lux(lux), load_camera(camera, columns), load_scene(scene)
+    lux, model, subject = draw.lux(lux), load_camera(camera, columns), scenes.load(scene)
     if not phase:
         # Phase pixels take twice as long to simulate as the picture does.
         model = model.updated({"sensor.dual_pixel": False})
@@ -79,8 +80,8 @@ def focus_trial(
     search: str = "default",
     measure: str = "tenengrad",
     *,
-    scene: str | Scene | None = None,
-    camera: str | Camera | None = None,
+    scene: SceneLike | None = None,
+    camera: CameraLike | None = None,
     lux: float | None = None,
     columns: int | None = None,
     on_frame: OnFrame = None,
@@ -115,8 +116,8 @@ def _continuous(device: SimulatedCamera) -> Firmware:
 def still_scene_trial(
     seed: int,
     *,
-    scene: str | Scene | None = None,
-    camera: str | Camera | None = None,
+    scene: SceneLike | None = None,
+    camera: CameraLike | None = None,
     lux: float = 5.0,
     frames: int = 300,
     columns: int | None = None,
@@ -131,8 +132,8 @@ def still_scene_trial(
 def continuous_trial(
     seed: int,
     *,
-    scene: str | Scene | None = None,
-    camera: str | Camera | None = None,
+    scene: SceneLike | None = None,
+    camera: CameraLike | None = None,
     lux: float | None = None,
     columns: int | None = None,
 ) -> Record:

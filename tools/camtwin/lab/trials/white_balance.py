@@ -2,18 +2,19 @@
 
 import numpy as np
 
+import scenes
 from camtwin.lab.trials.conditions import (
     CAMERAS,
     Draw,
     OnFrame,
     Record,
     load_camera,
-    load_scene,
     name_of,
 )
 from isp.control import Firmware, FirmwareSettings, FocusSettings, estimate_white_balance
-from scenes import Scene
-from sensor_sim import Camera, SimulatedCamera
+from scenes import SceneLike
+from sensor_sim import SimulatedCamera
+from sensor_sim.camera import CameraLike
 
 ILLUMINANTS = ("A", "halogen", "D50", "D65", "D75", "FL2", "FL7", "FL11", "LED-B1", "LED-B3")
 ONE_COLOR_SCENES = ("coffee", "cat", "rocket")
@@ -28,8 +29,8 @@ def white_balance_trial(
     seed: int,
     method: str = "default",
     *,
-    scene: str | Scene | None = None,
-    camera: str | Camera | None = None,
+    scene: SceneLike | None = None,
+    camera: CameraLike | None = None,
     illuminant: str | float | None = None,
     lux: float | None = None,
     columns: int | None = 288,
@@ -39,7 +40,7 @@ def white_balance_trial(
     draw = Draw(seed)
     scene, camera = draw.choice(COLOR_SCENES, scene), draw.choice(CAMERAS, camera)
     illuminant, lux = draw.choice(ILLUMINANTS, illuminant), draw.lux(lux)
-    subject = load_scene(scene).updated({"illuminant": illuminant, "lux": lux})
+    subject = scenes.load(scene).updated({"illuminant": illuminant, "lux": lux})
     model = load_camera(camera, columns)
     device = SimulatedCamera(model, subject, seed=seed, focus=1 / subject.distance_m)
     frame = (
