@@ -126,4 +126,4 @@ class _Forwarder:
 
 def forward_old_paths() -> None:
     """Install the hook. It comes first, or a moved package's modules would load a second time."""
-    sys.meta_path.insert(0, _Forwarder())  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _Forwarder())
