@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike
 from isp.cfa import MAX_PERIOD, Cfa, repeat_tile
 from isp.errors import InputError
 from isp.limits import check_size
-from isp.metadata import Box, ColorCalibration, Exposure, GainMap, NoiseProfile, Readout, Shot, Warp
+from isp.metadata import (
+    Box,
+    ColorCalibration,
+    Exposure,
+    GainMap,
+    GainTable,
+    NoiseProfile,
+    Readout,
+    Shot,
+    Warp,
+)
 
 # Squares of larger values would overflow the kernels' float32.
 _LARGEST_COUNT = 2.0**32
@@ -44,6 +54,8 @@ class _Fields:
     readout: Readout | None = None
     shot: Shot = field(default_factory=Shot)
     notes: tuple[str, ...] = ()
+    baseline_offset_stops: float = 0.0
+    gain_table: GainTable | None = None
 
 
 class RawFrame(_Fields):
@@ -93,6 +105,8 @@ class RawFrame(_Fields):
         What a live camera reported, and who took the frame.
     notes
         Warnings from reading the file, as sentences for the user.
+    baseline_offset_stops, gain_table
+        What a DNG's profile adds to `baseline_stops`: everywhere, and by place and brightness.
     """
 
     def __init__(
@@ -112,6 +126,7 @@ class RawFrame(_Fields):
         self._check_levels()
         self._check_color()
         self._check_geometry()
+        self._check_profile()
 
     def __repr__(self) -> str:
         return f"<RawFrame {self.shape[1]}x{self.shape[0]} {self.cfa}, white {self.white_level:g}>"
@@ -214,6 +229,19 @@ class RawFrame(_Fields):
         if self.warp is not None:
             _finite("warp", self.warp.coefficients, (None, 6))
             _finite("a warp's center", self.warp.center, (2,))
+
+    def _check_profile(self) -> None:
+        if not abs(stops := self.baseline_offset_stops) <= 16:
+            raise InputError(f"baseline_offset_stops must lie within ±16, not {stops}")
+        if (table := self.gain_table) is None:
+            return
+        gains = _finite("a gain table", table.gains, (None, None, None))
+        _finite("a gain table's place", [table.origin, table.spacing], (2, 2))
+        _finite("a gain table's weights", table.weights, (5,))
+        if not 0 <= gains.min() <= gains.max() <= 4096 or not gains.any():
+            raise InputError("a gain table's gains must lie between 0 and 4096, and not all be 0")
+        if min(table.spacing) < 1e-6 or not 0.125 <= table.gamma <= 8:
+            raise InputError("a gain table needs a positive spacing, and a gamma from 1/8 to 8")
 
 
 def _finite(name: str, values: Any, shape: tuple[int | None, ...]) -> np.ndarray:

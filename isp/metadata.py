@@ -68,6 +68,22 @@ class GainMap:
     pitch: tuple[int, int] = (1, 1)
 
 
+@dataclass(frozen=True, eq=False)
+class GainTable:
+    """Tone mapping by a grid of (points down, points across, n) curves: DNG's ProfileGainTableMap.
+
+    `origin` and `spacing` are as in a `GainMap`. A pixel's input is the sum of its red, green,
+    blue, least and greatest value by `weights`, in linear ProPhoto RGB after the baseline
+    exposure. That is clipped to 0..1 and raised to `gamma`; gain i is for a result of i / n.
+    """
+
+    gains: np.ndarray
+    origin: tuple[float, float]
+    spacing: tuple[float, float]
+    weights: tuple[float, ...]
+    gamma: float = 1.0
+
+
 @dataclass(frozen=True)
 class Warp:
     """Distortion and lateral colour, as DNG's WarpRectilinear.

@@ -8,6 +8,7 @@ from isp.cfa import Cfa
 from isp.errors import InputError
 from isp.frame import RawFrame
 from isp.io._source import Source
+from isp.notes import Note, as_notes
 
 
 def assemble(
@@ -24,7 +25,8 @@ def assemble(
         white = (
             1.0 if counts.dtype.kind == "f" else 2.0 ** max(int(counts.max()).bit_length(), 8) - 1
         )
-        notes.append(f"The file's white level is impossible, so {white:g} is used.")
+        text = f"The file's white level is impossible, so {white:g} is used."
+        notes.append(Note(text, "assumed", "white_level"))
     try:
         frame = RawFrame(counts, cfa, 0.0, white)
     except InputError as error:
@@ -39,8 +41,10 @@ def assemble(
             trial = trial.replace(**{key: value})
             accepted[key] = value
         except InputError as error:
-            notes.append(f"The file's {key.replace('_', ' ')} is ignored: {error}.")
-    return frame.replace(**accepted, notes=tuple(dict.fromkeys(notes)))
+            text = f"The file's {key.replace('_', ' ')} is ignored: {error}."
+            # Without its black level, the frame is left with a guess of 0.
+            notes.append(Note(text, "assumed" if key == "black_level" else "damaged", key))
+    return frame.replace(**accepted, notes=as_notes(notes))
 
 
 def cfa_of(letters: np.ndarray) -> Cfa:

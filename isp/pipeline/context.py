@@ -7,6 +7,7 @@ import numpy as np
 
 from isp.cfa import Cfa
 from isp.engine.kernels.matrices import matrix_step
+from isp.engine.kernels.tables import scale_step
 from isp.engine.steps import Step
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
@@ -83,6 +84,15 @@ class Context:
     def affect_thumbnail(self, effect: Callable[[np.ndarray], np.ndarray]) -> None:
         """Record what a stage does to brightness or colour, for later stages' statistics."""
         self._effects.append(effect)
+
+    def amplify(self, gain: float) -> list[Step]:
+        """Return the steps for one gain on all of linear RGB, which later stages allow for."""
+        if gain == 1:
+            return []
+        self.exposure *= gain
+        self.headroom *= gain
+        self.affect_thumbnail(lambda picture: picture * gain)
+        return [scale_step((3, 1, 1), [gain] * 3)]
 
     def mix_colors(self, matrix: np.ndarray) -> Step:
         """Return the step that multiplies every pixel by a matrix, which the thumbnail follows."""

@@ -16,7 +16,7 @@ class Crop(Stage):
 
     name: ClassVar[str] = "crop"
     takes: ClassVar[tuple[Domain, ...]] = ("linear", "display")
-    after: ClassVar[tuple[str, ...]] = ("optics", "deblur", "local_tone")
+    after: ClassVar[tuple[str, ...]] = ("optics", "deblur", "profile_gain", "local_tone")
 
     box: tuple[NonNegativeInt, NonNegativeInt, PositiveInt, PositiveInt] | None = None
     """X, Y, width and height in pixels, before the picture is turned upright."""

@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import Field
 
 from isp.color import LUMA_BT709
-from isp.engine.kernels.tables import scale_step
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
 
@@ -29,13 +28,7 @@ class Exposure(Stage):
         baseline = context.frame.baseline_stops
         if baseline is None:
             baseline = min(_missing_stops(context), self.auto_stops) if self.auto_stops else 0.0
-        gain = 2 ** (self.stops + baseline)
-        if gain == 1:
-            return []
-        context.exposure *= gain
-        context.headroom *= gain
-        context.affect_thumbnail(lambda picture: picture * gain)
-        return [scale_step((3, 1, 1), [gain] * 3)]
+        return context.amplify(2 ** (self.stops + baseline))
 
 
 def _missing_stops(context: Context) -> float:

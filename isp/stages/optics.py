@@ -30,18 +30,20 @@ class Optics(Stage):
 
     def plan(self, context: Context) -> list[Barrier]:
         warp = context.frame.warp
-        terms, center = np.zeros((3, 6)), (0.5, 0.5)
+        terms, center, aspect = np.zeros((3, 6)), (0.5, 0.5), 1.0
         if warp is None or self.distortion or (self.red_scale, self.blue_scale) != (1, 1):
             scales = (self.red_scale, 1, self.blue_scale)
             terms[:, : 1 + len(self.distortion)] = np.outer(scales, (1, *self.distortion))
         else:
+            # A file's warp is round in the finished picture, where pixels are square.
+            aspect = context.pixel_aspect
             per_color = len(warp.coefficients) == 3
             terms[:], center = warp.coefficients if per_color else warp.coefficients[0], warp.center
         terms /= self.zoom ** np.array([1, 3, 5, 7, 2, 2])
         rows, columns = context.shape
         middle = center[0] * (rows - 1), center[1] * (columns - 1)
         radius = np.hypot(
-            max(middle[0], rows - 1 - middle[0]), max(middle[1], columns - 1 - middle[1])
+            max(middle[0], rows - 1 - middle[0]), aspect * max(middle[1], columns - 1 - middle[1])
         )
         if np.abs(terms - np.eye(6)[0]).sum(axis=1).max() * radius < _LEAST_SHIFT:
             return []
@@ -49,7 +51,7 @@ class Optics(Stage):
 
         def source_rows(first: int, end: int) -> tuple[int, int]:
             down = (np.arange(first, end)[:, None] - middle[0]) / radius
-            across = (np.linspace(0, columns - 1, 65) - middle[1]) / radius
+            across = (np.linspace(0, columns - 1, 65) - middle[1]) * aspect / radius
             found = middle[0] + radius * np.array(
                 [_recorded(k, down, across)[0] for k in coefficients]
             )
@@ -64,6 +66,7 @@ class Optics(Stage):
                 "middle_y": middle[0],
                 "middle_x": middle[1],
                 "radius": radius,
+                "aspect": aspect,
                 "coefficients": coefficients,
             }
             return Step(_warp, arguments=arguments, table=band, in_place=True, scratch=3)
@@ -91,10 +94,12 @@ def _warp(
     middle_y: float,
     middle_x: float,
     radius: float,
+    aspect: float,
     coefficients: np.ndarray,
 ) -> None:
     band, stride = tile.table, tile.stride
     last_row, last_column, unit = real(tile.rows - 1), real(tile.columns - 1), real(1) / radius
+    unit_across, radius_across = unit * aspect, radius / aspect
     ys, xs, line = tile.scratch[0], tile.scratch[1], tile.scratch[2]
     # Runs start at fixed columns of the frame, so that rounding does not depend on the tile.
     skipped = tile.left % RUN
@@ -105,9 +110,9 @@ def _warp(
             down = (clamp(real(tile.top + row), real(0), last_row) - middle_y) * unit
             for x in range(length):
                 across = clamp(real(np.int32(left + np.int32(x))), real(0), last_column) - middle_x
-                found_y, found_x = _recorded(terms, down, across * unit)
+                found_y, found_x = _recorded(terms, down, across * unit_across)
                 ys[x] = clamp(middle_y + radius * found_y, real(0), last_row)
-                xs[x] = clamp(middle_x + radius * found_x, real(0), last_column)
+                xs[x] = clamp(middle_x + radius_across * found_x, real(0), last_column)
             for start in range(0, length, RUN):
                 sample_run(source, top, ys, xs, line, start)
             for x in range(stride):

@@ -23,7 +23,7 @@ class Tone(Stage):
     """
 
     name: ClassVar[str] = "tone"
-    after: ClassVar[tuple[str, ...]] = ("color_matrix", "exposure", "local_tone")
+    after: ClassVar[tuple[str, ...]] = ("color_matrix", "profile_gain", "exposure", "local_tone")
 
     contrast: float = Field(default=0.7, ge=0, le=0.95)
     """The depth of the toe; 0 leaves the shadows linear."""

@@ -98,9 +98,10 @@ def _planned(frame: RawFrame, pipeline: Pipeline) -> tuple[Context, float]:
     context, stops = Context(frame), 0.0
     for stage in pipeline.stages:
         if stage.enabled:
+            before = context.exposure
             stage.plan(context)
             context.planes = 3 if stage.gives else context.planes
             if stage.name == "exposure":
-                stops = math.log2(context.exposure) - getattr(stage, "stops", 0.0)
+                stops = math.log2(context.exposure / before) - getattr(stage, "stops", 0.0)
                 break
     return context, stops

@@ -16,13 +16,14 @@ from isp.io._assemble import assemble, cfa_of
 from isp.io._source import Source
 from isp.io.camera.color import read_color
 from isp.io.camera.containers import container_of, declared_length
-from isp.io.camera.masked import measured_margins, stated_margins
+from isp.io.camera.masked import measured_margins
 from isp.io.camera.probe import probe_black, probe_size
 from isp.io.camera.stderr import quiet_decoders
 from isp.io.dng.metadata import clipped_crop, read_metadata, read_opcodes
-from isp.io.dng.structure import LOSSY_JPEG, Dng
+from isp.io.dng.structure import Dng
 from isp.io.tiff.exif import exposure_of, read_shot
 from isp.metadata import Box
+from isp.notes import Note
 
 # LibRaw's flip is a mask (1 mirrors columns, 2 rows, then 4 transposes), not an EXIF value.
 _ORIENTATION_OF_FLIP = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7, 90: 6, 180: 3, 270: 8}
@@ -46,6 +47,21 @@ def read_with_libraw(source: Source, dng: Dng | None, notes: list[str]) -> RawFr
             return _frame(source, raw, dng, notes)
         except SettingError as error:
             raise source.error(f"cannot use the sensor's colour pattern: {error}") from None
+
+
+def unpack_with_libraw(dng: Dng) -> np.ndarray | None:
+    """Return a DNG's whole stored image, linearised, or None if LibRaw finds another or none."""
+    try:
+        with _opened(dng.source) as raw:
+            if (raw.sizes.raw_height, raw.sizes.raw_width) != dng.shape:
+                return None
+            stored = np.atleast_3d(raw.raw_image)
+            planes = min(raw.num_colors, stored.shape[2])
+            if (*stored.shape[:2], planes) != (*dng.shape, dng.samples):
+                return None
+            return (stored[..., :3] if dng.samples == 3 else stored[..., 0]).copy()
+    except UnknownToLibRawError:
+        return None
 
 
 def is_known_by_content(source: Source) -> bool:
@@ -95,7 +111,8 @@ def _check_complete(source: Source, raw: rawpy.RawPy, notes: list[str]) -> None:
     with _opened(source, _PADDING) as padded:
         if not np.array_equal(raw.raw_image, padded.raw_image):
             source.require(length)
-    notes.append("The file is shorter than it says, but all of its RAW data is there.")
+    text = "The file is shorter than it says, but all of its RAW data is there."
+    notes.append(Note(text, "damaged", "file"))
 
 
 def _frame(source: Source, raw: rawpy.RawPy, dng: Dng | None, notes: list[str]) -> RawFrame:
@@ -114,13 +131,12 @@ def _frame(source: Source, raw: rawpy.RawPy, dng: Dng | None, notes: list[str]) 
     metadata: dict[str, Any] = {}
     if dng is not None:
         opcodes = read_opcodes(dng, notes)
-        if opcodes.tone_maps and dng.compression != LOSSY_JPEG:
-            notes.append("The file's opcodes MapTable and MapPolynomial are not applied.")
+        if opcodes.tone_maps or opcodes.gain_maps or opcodes.warp:
+            text = "The file's opcodes are not applied, since its pixels lie on a staggered grid."
+            notes.append(Note(text, "dropped", "opcodes"))
         if dng.cfa.colors == cfa.colors:
-            metadata = read_metadata(dng, visible, opcodes, notes)
-        black = _dng_black(dng, visible, cfa, black)
-        if stored.ndim == counts.ndim == 2:
-            metadata |= stated_margins(dng, stored, visible, cfa, black)
+            metadata = read_metadata(dng, opcodes, notes)
+        metadata |= dict.fromkeys(("crop", "gain_maps", "warp"))
     else:
         top, left = sizes.crop_top_margin - visible.top, sizes.crop_left_margin - visible.left
         crop = Box(top, left, sizes.crop_height, sizes.crop_width)
@@ -130,14 +146,15 @@ def _frame(source: Source, raw: rawpy.RawPy, dng: Dng | None, notes: list[str]) 
     metadata |= _shot(source, raw)
     metadata["orientation"] = _ORIENTATION_OF_FLIP.get(sizes.flip % 360, 1)
     metadata["pixel_aspect"] = sizes.pixel_aspect
-    # A camera's stated limit may be for another bit depth than this file's.
+    # A camera's stated limit may be for another bit depth than this file's. For a DNG, LibRaw
+    # gives the LinearResponseLimit here, which is no clip level.
     limits = raw.camera_white_level_per_channel
-    if limits and (white + np.max(black)) / 2 < min(limits) < white:
+    if dng is None and limits and (white + np.max(black)) / 2 < min(limits) < white:
         metadata["clip_level"] = float(min(limits))
     # From here on, LibRaw's own copy of the counts may be overwritten.
     if is_turned:
         counts, cfa, black = _turned_upright(raw, legend, tile, notes)
-        metadata |= dict.fromkeys(("crop", "masked_rows", "masked_columns", "gain_maps", "warp"))
+        metadata |= dict.fromkeys(("crop", "masked_rows", "masked_columns"))
     elif container_of(source) == "IIQ":
         hidden = max(probe_black(raw) - float(np.mean(black)), 0.0)
         black, white = black + hidden, white + hidden
@@ -177,16 +194,6 @@ def _counts(raw: rawpy.RawPy, legend: str) -> tuple[np.ndarray, Cfa, Any, np.nda
     return view.copy(), cfa, black[tile[:rows, :columns]], tile
 
 
-def _dng_black(dng: Dng, visible: Box, cfa: Cfa, by_color: Any) -> Any:
-    """Return the file's tile where it has more than rawpy's one level for each colour."""
-    tile = dng.black
-    if tile is None or dng.samples > 1 or (cfa.is_bayer and max(tile.shape) <= 2):
-        return by_color
-    shift = dng.active.top - visible.top, dng.active.left - visible.left
-    whole = np.floor(np.roll(tile[..., 0], shift, axis=(0, 1)))
-    return whole if np.ptp(whole) and abs(whole.min() - np.min(by_color)) <= 1 else by_color
-
-
 def _turned_upright(
     raw: rawpy.RawPy, legend: str, tile: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, Cfa, float]:
@@ -198,7 +205,8 @@ def _turned_upright(
     levelled = lines + repeat_tile((black - levels)[tile], lines.shape)
     colors = np.array(["RGB".index(letter) for letter in legend], np.int8)[tile]
     planes = upright_planes(levelled, colors, sizes.width, probe_size(raw))
-    notes.append("This Super CCD's grid stands at 45°, so it was interpolated while reading.")
+    text = "This Super CCD's grid stands at 45°, so it was interpolated while reading."
+    notes.append(Note(text, "changed", "cfa"))
     return np.rint(planes).clip(0, 65535).astype(np.uint16), Cfa.parse("rgb"), black
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from isp.frame import RawFrame
 from isp.metadata import GainMap, Warp
+from isp.notes import Kind, Note
 
 _WARP, _VIGNETTE, _MAP_TABLE, _MAP_POLYNOMIAL, _GAIN_MAP = 1, 3, 7, 8, 9
 # The ISP finds and conceals bad pixels by itself.
@@ -18,6 +19,7 @@ _NAMES = {
     7: "MapTable", 8: "MapPolynomial", 9: "GainMap", 10: "DeltaPerRow", 11: "DeltaPerColumn",
     12: "ScalePerRow", 13: "ScalePerColumn", 14: "WarpRectilinear2",
 }  # fmt: skip
+_SUBJECTS = {_WARP: "warp", _VIGNETTE: "gain_maps", _GAIN_MAP: "gain_maps"}
 _MOST_OPCODES = 256
 _LARGEST_GAIN = 64
 _VIGNETTE_POINTS = 65
@@ -37,7 +39,7 @@ class _Area(NamedTuple):
 
 
 class ToneMap(NamedTuple):
-    """A curve for part of a frame, sampled evenly from black to white."""
+    """A curve for part of a frame, sampled evenly from black (0) to white (1)."""
 
     where: tuple[slice, slice, slice]
     curve: np.ndarray
@@ -57,6 +59,7 @@ class Opcodes:
     warp: Warp | None = None
     tone_maps: list[ToneMap] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    pixel_aspect: float = 1.0
 
     def read(self, data: bytes, stage: int) -> None:
         """Take in OpcodeList1, 2 or 3. Whatever is damaged or unknown becomes a note."""
@@ -65,11 +68,14 @@ class Opcodes:
                 name = _NAMES.get(code, f"number {code}")
                 try:
                     if code not in _BAD_PIXELS and not self._take(code, body, stage):
-                        self.notes.append(f"The file's opcode {name} is not applied.")
+                        self._note(f"opcode {name} is not applied", "dropped", code)
                 except (ValueError, struct.error):
-                    self.notes.append(f"The file's opcode {name} is damaged, and not applied.")
+                    self._note(f"opcode {name} is damaged, and not applied", "damaged", code)
         except (ValueError, struct.error):
-            self.notes.append(f"The file's OpcodeList{stage} is damaged; the rest is not applied.")
+            self._note(f"OpcodeList{stage} is damaged; the rest is not applied", "damaged")
+
+    def _note(self, text: str, kind: Kind, code: int = 0) -> None:
+        self.notes.append(Note(f"The file's {text}.", kind, _SUBJECTS.get(code, "opcodes")))
 
     def _take(self, code: int, body: bytes, stage: int) -> bool:
         if stage == 1:
@@ -77,7 +83,7 @@ class Opcodes:
         if code == _GAIN_MAP:
             return self._take_gain_map(body, has_colors=stage == 3 or not self.is_mosaic)
         if code == _VIGNETTE:
-            self.gain_maps.append(_vignette(body, self.shape))
+            self.gain_maps.append(_vignette(body, self.shape[0], self.shape[1] * self.pixel_aspect))
         elif code == _WARP and self.warp is None:
             self.warp = _warp(body, self.order)
         elif code in (_MAP_TABLE, _MAP_POLYNOMIAL) and stage == 2:
@@ -155,12 +161,12 @@ def _warp(body: bytes, order: list[int]) -> Warp:
     return Warp(tuple(map(tuple, rows.tolist())), (y, x))
 
 
-def _vignette(body: bytes, shape: tuple[int, int]) -> GainMap:
+def _vignette(body: bytes, height: float, width: float) -> GainMap:
     *terms, x, y = struct.unpack_from(">7d", body)
     if not (_within(terms, 1e4) and 0 <= x <= 1 and 0 <= y <= 1):
         raise ValueError
     places = np.linspace(0, 1, _VIGNETTE_POINTS)
-    squares = ((places[:, None] - y) * shape[0]) ** 2 + ((places - x) * shape[1]) ** 2
+    squares = ((places[:, None] - y) * height) ** 2 + ((places - x) * width) ** 2
     gains = np.polyval([*terms[::-1], 1.0], squares / squares.max())
     if not 0 < gains.min() <= gains.max() <= _LARGEST_GAIN:
         raise ValueError
@@ -178,7 +184,7 @@ def _tone_map(code: int, body: bytes, shape: tuple[int, int]) -> ToneMap:
         terms = struct.unpack_from(f">{count + 1}d", body, 36)
         if not _within(terms, 1e6):
             raise ValueError
-        curve = np.polyval(terms[::-1], np.linspace(0, 1, 65536)).clip(0, 1)
+        curve = np.polyval(terms[::-1], np.linspace(0, 1, 65536)).clip(-1, 1)
     else:
         raise ValueError
     where = (
@@ -186,7 +192,7 @@ def _tone_map(code: int, body: bytes, shape: tuple[int, int]) -> ToneMap:
         slice(area.left, area.right, area.column_pitch),
         slice(area.plane, area.plane + area.planes),
     )
-    return ToneMap(where, np.rint(curve * 65535).astype(np.uint16))
+    return ToneMap(where, curve.astype(np.float32))
 
 
 def encode_opcodes(frame: RawFrame, order: list[int]) -> tuple[bytes, bytes]:

@@ -18,7 +18,8 @@ from isp.frame import RawFrame
 from isp.io.dng.structure import Dng
 from isp.io.tiff.directories import Value
 from isp.io.tiff.tags import Tag
-from isp.metadata import ColorCalibration
+from isp.metadata import ColorCalibration, NoiseProfile
+from isp.notes import Note
 
 FORMAT = 1
 _MARK = b"camtwin\0"
@@ -53,6 +54,8 @@ def encode_private(frame: RawFrame, order: list[int], tags: dict[int, Any]) -> b
         "iso": frame.shot.iso,
         "model": frame.shot.model,
     }
+    if frame.noise and min(frame.noise.shot) == 0:
+        record["noise"] = frame.noise.shot, frame.noise.read
     text = json.dumps(record, default=lambda array: array.tolist(), separators=(",", ":"))
     return _MARK + text.encode()
 
@@ -62,7 +65,8 @@ def read_private(dng: Dng, notes: list[str]) -> dict[str, Any] | None:
     tag = Tag.PRIVATE_DATA
     if tag not in dng.root or dng.source.peek(dng.root.span(tag)[0], len(_MARK)) != _MARK:
         return None
-    damaged = "The record that camtwin left in the file is damaged, so only its DNG tags are used."
+    text = "The record that camtwin left in the file is damaged, so only its DNG tags are used."
+    damaged = Note(text, "damaged", "file")
     try:
         stored = dict(json.loads(dng.root.data(tag)[len(_MARK) :]))
     except (ValueError, TypeError, RecursionError):
@@ -93,21 +97,26 @@ def _typed(record: dict[str, Any], dng: Dng) -> dict[str, Any]:
     cfa = Cfa(str(record["colors"]), tuple(tuple(map(int, row)) for row in record["pattern"]))
     margins = int(record["masked_rows"]), int(record["masked_columns"])
     is_inside = 0 <= margins[0] <= dng.active.top and 0 <= margins[1] <= dng.active.left
-    planes = list(record["planes"])[: len(cfa.colors)]
-    if not is_inside or (len(cfa.colors), bool(cfa.pattern)) != (
-        len(dng.order),
-        bool(dng.cfa.pattern),
-    ):
+    planes = list(record["planes"])
+    # Two colours are written as three.
+    counts = (2, 3) if len(cfa.colors) == 2 else (len(cfa.colors),)
+    fits = len(planes) == len(dng.order) and len(planes) in counts
+    if not (is_inside and fits) or bool(cfa.pattern) != bool(dng.cfa.pattern):
         raise ValueError
+    noise = {}
+    if "noise" in record:
+        shot, read = (tuple(map(float, terms)) for terms in record["noise"])
+        noise["noise"] = NoiseProfile(shot, read)
     return {
         "cfa": cfa,
-        "order": [planes.index(color) for color in range(len(cfa.colors))],
+        "order": [planes.index(color) for color in range(len(planes))],
         "black_level": array(record["black_level"]),
         "white_level": positive(record["white_level"]),
         "margins": margins,
         "gain": optional("gain", positive),
         "shot": {"iso": optional("iso", positive), "model": str(record["model"])},
         "fields": {
+            **noise,
             "clip_level": optional("clip_level", float),
             "linearization": optional("linearization", array),
             "color_matrix": optional("color_matrix", array),

@@ -22,6 +22,12 @@ _ESSENTIAL_TAGS = (
 )  # fmt: skip
 
 
+def raw_images(root: Directory) -> list[Directory]:
+    """Return the directories that hold counts, reduced copies included."""
+    kinds = (PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW)
+    return [item for item in root.walk() if item.integer(Tag.PHOTOMETRIC) in kinds]
+
+
 @dataclass(frozen=True)
 class Dng:
     """A DNG's main directory, and the one that holds its counts."""
@@ -37,8 +43,7 @@ class Dng:
         root = first_directory(source)
         if root is None or Tag.DNG_VERSION not in root:
             return None
-        kinds = (PHOTOMETRIC_CFA, PHOTOMETRIC_LINEAR_RAW)
-        images = [item for item in root.walk() if item.integer(Tag.PHOTOMETRIC) in kinds]
+        images = raw_images(root)
         if not images:
             source.require(declared_length(source))
             raise source.error("the DNG is damaged: it holds no raw image")
@@ -85,6 +90,17 @@ class Dng:
     @property
     def samples(self) -> int:
         return self.raw.integer(Tag.SAMPLES, 1)
+
+    @property
+    def planes(self) -> int:
+        """The samples that are colours; a second of two is another exposure of the same pixel."""
+        return self.samples if self.samples > 2 else 1
+
+    @property
+    def pixel_aspect(self) -> float:
+        """A pixel's width over its height."""
+        scale = self.numbers(Tag.DEFAULT_SCALE)
+        return float(scale[0] / scale[1]) if scale.size == 2 and scale.min() > 0 else 1.0
 
     @property
     def bits(self) -> int:
@@ -169,21 +185,14 @@ class Dng:
         if not levels.size or not np.isfinite(levels).all():
             return None
         if len(period) == 2 and levels.size == period[0] * period[1] * self.samples:
-            tile = levels.reshape(*period, self.samples)
-        elif levels.min() == levels.max():
-            tile = np.full((1, 1, self.samples), levels[0])
-        else:
-            return None
-        # A frame has no level for each line, so those count by their means, as in LibRaw.
-        for deltas in map(self.numbers, (Tag.BLACK_DELTA_H, Tag.BLACK_DELTA_V)):
-            tile = tile + (np.nan_to_num(deltas).mean() if deltas.size else 0.0)
-        return tile
+            return levels.reshape(*period, self.samples)
+        return np.full((1, 1, self.samples), levels[0]) if levels.min() == levels.max() else None
 
     @property
-    def white(self) -> float:
-        """The count of full scale, after linearisation."""
-        stated = self.holder(Tag.WHITE_LEVEL).number(Tag.WHITE_LEVEL)
-        if stated is not None:
-            return stated
+    def whites(self) -> np.ndarray:
+        """Each plane's count of full scale, after linearisation."""
+        stated = self.numbers(Tag.WHITE_LEVEL)[: self.planes]
+        if stated.size and np.isfinite(stated).all():
+            return stated if stated.size == self.planes else np.full(self.planes, stated[0])
         table = self.raw.integers(Tag.LINEARIZATION)
-        return 1.0 if self.is_float else float(max(table, default=2**self.bits - 1))
+        return np.full(self.planes, 1.0 if self.is_float else max(table, default=2**self.bits - 1))

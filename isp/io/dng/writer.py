@@ -19,6 +19,8 @@ from isp.frame import RawFrame
 from isp.io._source import Parts, write_parts
 from isp.io.dng.opcodes import encode_opcodes
 from isp.io.dng.private import encode_private
+from isp.io.dng.profile import profile_fields
+from isp.io.dng.two_colors import with_third_color
 from isp.io.tiff.directories import Kind, Value, image_fields, tiff_parts
 from isp.io.tiff.exif import exif_fields
 from isp.io.tiff.tags import (
@@ -36,6 +38,8 @@ _TUNGSTEN_KELVIN = ILLUMINANT_KELVIN[_STANDARD_A]
 # A, studio tungsten, the white and the cool white fluorescent lamp, D50, D55, D65 and D75.
 _NAMED_LIGHTS = (17, 24, 15, 14, 23, 20, 21, 22)
 _PREVIEW_SIDE = 256
+# A NoiseProfile must have some shot noise. This much is a fifteenth of a 16-bit step, at white.
+_LEAST_SHOT_NOISE = 1e-12
 
 
 def write_dng(path: PathLike, frame: RawFrame) -> None:
@@ -56,26 +60,30 @@ def encode_dng(frame: RawFrame) -> bytes:
     return b"".join(_dng_parts(frame))
 
 
-def _dng_parts(frame: RawFrame) -> Parts:
+def _dng_parts(given: RawFrame) -> Parts:
+    frame = with_third_color(given, _srgb_matrix(given)) if len(given.cfa.colors) == 2 else given
     order = _plane_order(frame)
     raw = _raw_fields(frame, order) | _level_fields(frame, order) | _geometry_fields(frame, order)
     shot = frame.shot
     name = shot.model if shot.model.startswith(shot.make) else f"{shot.make} {shot.model}"
     # Floats came with DNG 1.4 and opcodes with 1.3; ours may be skipped by older readers.
     oldest_reader = 4 if frame.counts.dtype.kind == "f" else 1
-    root = exif_fields(shot, frame.exposure) | _color_fields(frame, order)
+    root, raw_profile = profile_fields(frame)
+    raw |= raw_profile
+    version = 7 if Tag.GAIN_TABLE_2 in root else 6 if Tag.GAIN_TABLE in raw else 4
+    root |= exif_fields(shot, frame.exposure) | _color_fields(frame, order)
     root |= image_fields(_preview(frame), PHOTOMETRIC_RGB)
     root |= {
         Tag.SUBFILE_TYPE: Value.of(Kind.LONG, 1),
         Tag.ORIENTATION: Value.of(Kind.SHORT, frame.orientation),
         Tag.SUB_IFDS: raw,
-        Tag.DNG_VERSION: Value.of(Kind.BYTE, [1, 4, 0, 0]),
+        Tag.DNG_VERSION: Value.of(Kind.BYTE, [1, version, 0, 0]),
         Tag.DNG_BACKWARD_VERSION: Value.of(Kind.BYTE, [1, oldest_reader, 0, 0]),
         Tag.UNIQUE_MODEL: Value.text(name.strip() or "camtwin"),
     }
     if frame.baseline_stops is not None:
         root[Tag.BASELINE_EXPOSURE] = Value.of(Kind.SRATIONAL, frame.baseline_stops)
-    root[Tag.PRIVATE_DATA] = Value.of(Kind.BYTE, encode_private(frame, order, root | raw))
+    root[Tag.PRIVATE_DATA] = Value.of(Kind.BYTE, encode_private(given, order, root | raw))
     return tiff_parts(root)
 
 
@@ -150,7 +158,7 @@ def _level_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
         table = _as_counts(frame.linearization[:65536], np.dtype(np.uint16))
         fields[Tag.LINEARIZATION] = Value.of(Kind.SHORT, table)
     if frame.noise is not None:
-        pairs = np.column_stack([frame.noise.shot, frame.noise.read])
+        pairs = np.column_stack([np.maximum(frame.noise.shot, _LEAST_SHOT_NOISE), frame.noise.read])
         fields[Tag.NOISE_PROFILE] = Value.of(Kind.DOUBLE, pairs[order])
     return fields
 
@@ -177,15 +185,23 @@ def _color_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:
     (warm_light, warm), (day_light, day) = _two_matrices(frame)
     fields: dict[int, Any] = {
         Tag.ILLUMINANT_1: Value.of(Kind.SHORT, warm_light),
-        Tag.COLOR_MATRIX_1: Value.of(Kind.SRATIONAL, warm[order]),
+        Tag.COLOR_MATRIX_1: Value.of(Kind.SRATIONAL, _invertible(warm[order])),
         Tag.ILLUMINANT_2: Value.of(Kind.SHORT, day_light),
-        Tag.COLOR_MATRIX_2: Value.of(Kind.SRATIONAL, day[order]),
+        Tag.COLOR_MATRIX_2: Value.of(Kind.SRATIONAL, _invertible(day[order])),
     }
     if frame.white_balance is not None:
         fields[Tag.AS_SHOT_NEUTRAL] = Value.of(
             Kind.RATIONAL, 1 / np.take(frame.white_balance, order)
         )
     return fields
+
+
+def _invertible(matrix: np.ndarray) -> np.ndarray:
+    """Readers refuse a matrix without an inverse, as ideal red, cyan and clear filters have."""
+    left, strengths, right = np.linalg.svd(matrix, full_matrices=False)
+    if strengths[-1] > 1e-4 * strengths[0]:
+        return matrix
+    return left * np.maximum(strengths, 0.1 * strengths[0]) @ right
 
 
 def _two_matrices(frame: RawFrame) -> list[tuple[int, np.ndarray]]:
@@ -232,5 +248,5 @@ def _preview(frame: RawFrame) -> np.ndarray:
         camera = cells.mean(axis=(1, 3))
     gains = np.array(frame.white_balance or 1 / np.maximum(camera.mean(axis=(0, 1)), 1e-4))
     linear = (camera * gains / gains.min()).clip(0, 1) @ _srgb_matrix(frame).T
-    linear *= 2 ** (frame.baseline_stops or 0)
+    linear *= 2 ** ((frame.baseline_stops or 0) + frame.baseline_offset_stops)
     return np.rint(255 * srgb_encode(linear.clip(0, 1))).astype(np.uint8)

@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 from isp import Exposure, InputError, RawFrame
 from isp.io import DumpLayout, encode_dng, encode_picture, read_picture, read_raw
 from isp.io.dng.opcodes import Opcodes, encode_opcodes
-from isp.metadata import Box, GainMap, NoiseProfile, Shot, Warp
+from isp.io.dng.profile import parse_gain_table, profile_fields
+from isp.metadata import Box, GainMap, GainTable, NoiseProfile, Shot, Warp
 
 pytestmark = pytest.mark.filterwarnings("error")
 COPIES = int(os.environ.get("CAMTWIN_FUZZ", "150"))
@@ -49,6 +50,8 @@ def rich_frame(files, cfa):
         masked_rows=np.full((2, 28), 61) if cfa != "rgb" else None,
         gain_maps=tuple(GainMap(np.ones((2, 2, n)), (0, 0), (1, 1)) for n in (1, 3)),
         warp=Warp(((1, 0.01, 0, 0, 0, 0),)),
+        baseline_offset_stops=0.5,
+        gain_table=GainTable(np.ones((2, 2, 3)), (0, 0), (1, 1), (0.2,) * 5, 1 + (cfa == "rgb")),
         shot=Shot("Canon", "Model", "Lens", 100, 50),
     )
 
@@ -56,9 +59,20 @@ def rich_frame(files, cfa):
 def raw_samples(files):
     counts = files.counts(shape=(24, 32))
     quad = "rrgg/rrgg/ggbb/ggbb"
+    curve = struct.pack(">14I2d", 1, 8, 0, 0, 52, 0, 0, 24, 32, 0, 3, 1, 1, 1, 0, 1)
+    levels = {
+        50714: ("H", 3, (60, 64, 70)),
+        50716: files.fractions(range(24)),
+        50717: ("I", 3, (4000, 4095, 3900)),
+        50940: ("f", 4, (0, 0, 1, 0.9)),
+        51009: ("B", len(curve), curve),
+    }
     return {
+        "levels": files.dng(files.counts("rgb", (24, 32)), "", levels, compression="zlib"),
+        "packed": files.dng(counts, bitspersample=12),
+        "two": encode_dng(RawFrame(counts, "rw/ww", noise=NoiseProfile((0, 0), (0, 0)))),
         "ours": encode_dng(rich_frame(files, "rggb")),
-        "libraw": encode_dng(rich_frame(files, "rggb")).replace(b"camtwin\0{", b"someone\0{"),
+        "foreign": encode_dng(rich_frame(files, "rggb")).replace(b"camtwin\0{", b"someone\0{"),
         "linear": encode_dng(rich_frame(files, "rgb")).replace(b"camtwin\0{", b"someone\0{"),
         "quad": encode_dng(rich_frame(files, "quad")).replace(b"camtwin\0{", b"someone\0{"),
         "tiled": files.dng(
@@ -71,7 +85,20 @@ def raw_samples(files):
 
 
 @pytest.mark.parametrize(
-    "kind", ["ours", "libraw", "linear", "quad", "tiled", "float", "nef", "raf"]
+    "kind",
+    [
+        "ours",
+        "two",
+        "foreign",
+        "levels",
+        "packed",
+        "linear",
+        "quad",
+        "tiled",
+        "float",
+        "nef",
+        "raf",
+    ],
 )
 def test_damaged_raw_files(files, capfd, kind):
     content = raw_samples(files)[kind]
@@ -115,6 +142,16 @@ def test_damaged_opcodes_never_reach_a_frame(files):
             found.read(damaged(content, seed, len(content)), 2)
             frame.replace(gain_maps=tuple(found.gain_maps), warp=found.warp)
             assert all(item.gains.min() > 0 and min(item.pitch) > 0 for item in found.gain_maps)
+
+
+def test_damaged_gain_tables_are_refused_or_sound(files):
+    frame = rich_frame(files, "rgb")
+    content = profile_fields(frame)[0][52544].words.tobytes()
+    for seed in range(4 * COPIES):
+        with contextlib.suppress(ValueError, struct.error, InputError):
+            table = parse_gain_table(damaged(content, seed, len(content)), "<", 1 + seed % 2)
+            frame.replace(gain_table=table)
+            assert np.isfinite(table.gains).all() and min(table.spacing) > 0, seed
 
 
 def optional(strategy):

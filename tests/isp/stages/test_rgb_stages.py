@@ -183,14 +183,15 @@ def test_crop_takes_the_box_or_the_frames_own(on_rgb):
     np.testing.assert_allclose(cropped, RANDOM[1:10, 2:9], atol=1e-6)
 
 
-def test_the_warp_matches_opencvs_camera_model(on_rgb):
+@pytest.mark.parametrize("aspect", [1, 1.5, 0.5])
+def test_the_warp_matches_opencvs_camera_model(on_rgb, aspect):
     rows, columns, (k1, k2, k3, p1, p2) = 90, 130, (-0.08, 0.02, -0.01, 0.004, -0.003)
     y, x = np.mgrid[:rows, :columns].astype(np.float32)
     warp = Warp(((1, k1, k2, k3, p1, p2),), center=(0.45, 0.55))
-    result = on_rgb(np.dstack([x, y, x]), frame={"warp": warp}, optics={})
+    result = on_rgb(np.dstack([x, y, x]), frame={"warp": warp, "pixel_aspect": aspect}, optics={})
     middle = 0.55 * (columns - 1), 0.45 * (rows - 1)
-    radius = np.hypot(middle[0], rows - 1 - middle[1])
-    camera = np.array([[radius, 0, middle[0]], [0, radius, middle[1]], [0, 0, 1]])
+    radius = np.hypot(aspect * middle[0], rows - 1 - middle[1])
+    camera = np.array([[radius / aspect, 0, middle[0]], [0, radius, middle[1]], [0, 0, 1]])
     maps = cv2.initUndistortRectifyMap(
         camera, np.array([k1, k2, p1, p2, k3]), None, camera, (columns, rows), cv2.CV_32FC1
     )

@@ -29,15 +29,16 @@ BALANCED = [
     "lg_g4_linear_rotated.dng",
     "rpi_imx296_rpicam.dng",
 ]
+COMPRESSED = ["raw_more/nikon_d2h_compressed.nef", "raw_more/panasonic_lx7_foliage.rw2"]
 
 
 def read(content, **options):
     return read_raw(io.BytesIO(content), **options)
 
 
-@pytest.mark.parametrize("name", BALANCED)
+@pytest.mark.parametrize("name", [f"raw/{name}" for name in BALANCED] + COMPRESSED)
 def test_real_files_agree_with_libraw(data, distance_to_libraw, name):
-    file = data / "raw" / name
+    file = data / name
     frame = read_raw(file)
     assert frame.notes == ()
     assert distance_to_libraw(frame, file.read_bytes()) < 0.5

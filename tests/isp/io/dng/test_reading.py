@@ -1,4 +1,4 @@
-"""Other programs' DNGs: by LibRaw where it is right, and by our own reader elsewhere."""
+"""Other programs' DNGs: against LibRaw where it is right, and against the specification."""
 
 import io
 import struct
@@ -14,7 +14,7 @@ from isp import InputError
 from isp.io import read_raw
 from isp.io._source import open_source
 from isp.io.dng.metadata import read_opcodes
-from isp.io.dng.reader import read_dng
+from isp.io.dng.pixels import stored_counts
 from isp.io.dng.structure import Dng
 
 XTRANS = "ggrggb/ggbggr/brgrbg/ggbggr/ggrggb/rbgbrg"
@@ -44,7 +44,10 @@ def test_patterns_start_at_the_active_area(files, distance_to_libraw, pattern, m
     counts = np.pad(files.counts(pattern, (97, 145)), [(margins[0], 0), (margins[1], 0)])
     content = files.dng(counts, pattern, {50829: ("I", 4, (*margins, *counts.shape))})
     frame = read(content)
-    assert distance_to_libraw(frame, content) < 0.5
+    assert np.array_equal(frame.counts, files.counts(pattern, (97, 145)))
+    # LibRaw starts a Bayer picture on an even pixel, so it is shown the one without margins.
+    is_cut = margins == (1, 3) and pattern != XTRANS
+    assert distance_to_libraw(frame, files.dng(frame.counts, pattern) if is_cut else content) < 0.5
     red = frame.normalized()[frame.cfa.color_map(frame.shape) == 0]
     assert red.mean() == pytest.approx(0.14, abs=0.01)
 
@@ -119,23 +122,65 @@ def test_patterns_that_libraw_misreads(files, pattern, options):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["blackmagic_pocket", "canon_550d_colorchecker", "lg_g4_linear_rotated", "pidng_vga_nomatrix"],
+    "name", ["blackmagic_pocket", "canon_550d_colorchecker", "pidng_vga_nomatrix"]
 )
-def test_our_reader_matches_libraw_on_real_files(data, name):
-    """Between them: lossless JPEG with a table, 14 and 10 packed bits, lossy with polynomials."""
+def test_both_decoders_agree_on_real_files(data, name):
+    """Between them: lossless JPEG with a table, and 14 and 10 packed bits."""
     file = data / f"raw/{name}.dng"
     with open_source(file, None, 10**8) as source:
-        ours = read_dng(Dng.find(source), [])
-    theirs = read_raw(file)
-    assert ours.linearization is None and theirs.linearization is None
-    assert (ours.cfa, ours.crop, ours.orientation) == (theirs.cfa, theirs.crop, theirs.orientation)
-    assert np.abs(ours.normalized() - theirs.normalized()).mean() < 2e-5
-    if theirs.color_matrix is not None:
-        assert ours.color_matrix == pytest.approx(theirs.color_matrix, abs=1e-3)
+        dng = Dng.find(source)
+        counts, table = stored_counts(dng, [])[dng.active.slices], dng.numbers(50712)
+    frame = read_raw(file)
+    assert np.array_equal(frame.counts, table[counts] if table.size else counts)
+    with rawpy.imread(str(file)) as raw:
+        assert (frame.black_level, frame.white_level) == (
+            raw.black_level_per_channel[0],
+            raw.white_level,
+        )
+        if frame.color_matrix is not None:
+            assert frame.color_matrix == pytest.approx(raw.color_matrix[:, :3], abs=1e-3)
 
 
-@pytest.mark.parametrize("lights", [(17, 21), (21, 17), (20, 17), (17, 23), (2, 17), (0, 0)])
+def test_a_real_lossy_file_without_a_black_level_matches_libraw(data):
+    file = data / "raw/lg_g4_linear_rotated.dng"
+    with rawpy.imread(str(file)) as raw:
+        theirs = raw.raw_image_visible[..., :3] / raw.white_level
+    assert np.abs(read_raw(file).normalized() - theirs).mean() < 2e-5
+
+
+@pytest.mark.parametrize("lights", [(21, 21), (17, 17), (0, 0), (17, 0), (0, 21)])
+def test_the_first_matrix_holds_unless_the_lights_differ(files, lights):
+    tags = {50778: ("H", 1, lights[0]), 50779: ("H", 1, lights[1])}
+    frame = read(files.dng(files.counts(), tags=tags))
+    (calibration,) = frame.calibrations
+    assert calibration.xyz_to_camera == pytest.approx(files.tungsten)
+    alone = read(files.dng(files.counts(), tags=tags | {50722: None}))
+    assert np.array_equal(frame.color_matrix, alone.color_matrix)
+    assert [note.kind for note in frame.notes] == ["dropped"] and not alone.notes
+
+
+def test_a_known_camera_without_a_matrix_gets_libraws(files):
+    tags = {271: ("s", 0, "NIKON CORPORATION"), 272: ("s", 0, "NIKON D700")}
+    frame = read(files.dng(files.counts(), tags=tags | dict.fromkeys((50721, 50722, 50708))))
+    assert frame.color_matrix == pytest.approx(read(files.nef(files.counts())).color_matrix)
+    assert [(note.kind, note.subject) for note in frame.notes] == [("assumed", "color_matrix")]
+
+
+def test_staggered_grids(files):
+    frame = read(files.dng(files.counts(), tags={50711: ("H", 1, 2)}))
+    assert frame.cfa.name == "rgb" and [note.kind for note in frame.notes] == ["changed"]
+    with pytest.raises(InputError, match="staggered"):
+        read(files.dng(files.counts(), tags={50711: ("H", 1, 4)}))
+
+
+def test_a_vignette_is_round_once_pixels_are_square(files):
+    vignette = 3, struct.pack(">7d", 1, 0, 0, 0, 0, 0.5, 0.5)
+    tags = {51022: opcodes(vignette), 50718: files.fractions([1, 1.5], "2I")}
+    (found,) = read(files.dng(files.counts(), tags=tags)).gain_maps
+    assert found.gains[[0, 32], [32, 0], 0] == pytest.approx([1.5, 1.5])
+
+
+@pytest.mark.parametrize("lights", [(17, 21), (21, 17), (20, 17), (17, 23), (2, 17)])
 def test_a_plain_file_gets_the_matrix_that_libraw_picks(files, lights):
     content = files.dng(
         files.counts(), tags={50778: ("H", 1, lights[0]), 50779: ("H", 1, lights[1])}
@@ -158,6 +203,8 @@ def test_calibrations_include_the_unit_and_the_analog_balance(files):
     assert (warm.kelvin, day.kelvin) == (2856, 6504)
     assert day.xyz_to_camera == pytest.approx(np.diag(balance) @ unit @ files.daylight)
     assert warm.xyz_to_camera == pytest.approx(np.diag(balance) @ files.tungsten)
+    _, day = read(files.dng(files.counts(), tags=tags | {50931: ("s", 0, "other")})).calibrations
+    assert day.xyz_to_camera == pytest.approx(np.diag(balance) @ files.daylight)
 
 
 def test_a_white_point_becomes_gains(files):
@@ -197,7 +244,7 @@ def test_the_gopros_real_gain_maps(data):
         assert item.gains[0, 0] > 1.3
 
 
-def test_a_gain_map_follows_its_color_when_libraw_moves_the_origin(files):
+def test_a_gain_map_follows_its_color_in_an_odd_active_area(files):
     gains = np.arange(1, 16).reshape(3, 5, 1)
     tags = {
         51009: opcodes(gain_map((0, 0, 95, 144, 0, 1, 2, 2), gains)),
@@ -256,7 +303,7 @@ def test_jpeg_xl_with_interleaved_fields(files):
 def test_damaged_metadata_is_a_note(files, pattern, tags, word):
     frame = read(files.dng(files.counts(pattern), pattern, tags))
     assert np.array_equal(frame.counts, files.counts(pattern))
-    assert any(word in note for note in frame.notes)
+    assert any(word in note and note.kind != "other" and note.subject for note in frame.notes)
 
 
 def test_an_absurd_size_is_refused_before_anything_is_allocated(files):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from isp import Cfa, Exposure, InputError, OutputError, RawFrame
 from isp.color import IDEAL_FILTERS, XYZ_TO_SRGB
 from isp.io import encode_dng, read_raw, write_dng
-from isp.metadata import Box, ColorCalibration, GainMap, NoiseProfile, Shot, Warp
+from isp.metadata import Box, ColorCalibration, GainMap, GainTable, NoiseProfile, Shot, Warp
 
 LAYOUTS = [
     "rggb",
@@ -29,6 +29,8 @@ LAYOUTS = [
     "rg/eb",
     "rw/ww",
     "re/gw",
+    "r/g",
+    "rw/wc",
 ]
 
 
@@ -77,6 +79,14 @@ def full_frame(files, name, margins=(5, 3)):
         noise=NoiseProfile(*(tuple(rng.uniform(0, 1e-3, colors)) for _ in range(2))),
         exposure=Exposure(seconds=0.0123, gain=2.345, f_number=1.8),
         baseline_stops=-0.25,
+        baseline_offset_stops=-0.5,
+        gain_table=GainTable(
+            shading(5).gains,
+            (0.1, 0.0),
+            (0.4, 0.3),
+            (0.25, 0.5, 0.25, 0.0, 0.125),
+            3 / max(colors, 3),
+        ),
         orientation=6,
         crop=Box(2, 4, 80, 120),
         clip_level=4000.0,
@@ -144,6 +154,34 @@ def test_a_frame_without_calibrations_gets_two_true_matrices(files, distance_to_
         assert len(tags[50721].value) == len(tags[50722].value) == 18
         assert np.array_equal(tiff.pages.first.pages[0].asarray(), frame.counts)
         assert tiff.pages.first.asarray().shape == (24, 36, 3)
+
+
+@pytest.mark.parametrize("name", [name for name in LAYOUTS if name not in ("mono", "rgb")])
+def test_the_rules_of_adobes_validator_on_color_and_noise(files, name):
+    colors = len(Cfa.parse(name).colors)
+    frame = RawFrame(files.counts(name), name, noise=NoiseProfile(*[(0.0,) * colors] * 2))
+    assert_same(frame, round_trip(frame))
+    with tifffile.TiffFile(io.BytesIO(encode_dng(frame))) as tiff:
+        root, raw = tiff.pages.first.tags, tiff.pages.first.pages[0].tags
+        planes, noise = list(raw[50710].value), np.reshape(raw[51041].value, (-1, 2))
+        assert len(planes) in (3, 4) and sorted(planes) == sorted(set(raw[33422].value))
+        assert len(noise) == len(planes) and (noise[:, 0] > 0).all() and (noise >= 0).all()
+        for code in (50721, 50722):
+            matrix = np.divide(root[code].value[::2], root[code].value[1::2]).reshape(-1, 3)
+            assert len(matrix) == len(planes) and np.linalg.cond(matrix) < 100
+
+
+def test_two_colors_look_the_same_without_our_record(files):
+    frame = RawFrame(files.counts("rw/ww"), "rw/ww", 64, 4095, white_balance=(1.0, 1.0))
+    other = read_raw(io.BytesIO(encode_dng(frame).replace(b"camtwin\0{", b"someone\0{")))
+    # Red 0.4 and clear 0.2 leave 0.1 each for green and blue.
+    seen = [0.4 if letter == "R" else 0.2 for letter in other.cfa.colors]
+    assert other.color_matrix @ seen == pytest.approx([0.4, 0.1, 0.1], abs=1e-4)
+
+
+def test_two_planes_without_a_mosaic_come_back(files):
+    frame = RawFrame(files.counts("rgb")[..., :2], Cfa("RG", ()), (60, 70), white_balance=(2, 1))
+    assert_same(frame, round_trip(frame))
 
 
 def test_exiftool_has_no_complaint(files, program, tmp_path):

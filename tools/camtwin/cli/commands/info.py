@@ -93,6 +93,8 @@ def _describe_frame(frame: "RawFrame") -> dict[str, Any]:
         "iso": shot.iso,
         "focal_length_mm": shot.focal_length_mm,
         "baseline_stops": frame.baseline_stops,
+        "baseline_offset_stops": frame.baseline_offset_stops,
+        "gain_table": frame.gain_table is not None,
         "white_balance": frame.white_balance,
         "color_matrix": frame.color_matrix,
         "calibrations_kelvin": [item.kelvin for item in frame.calibrations],
