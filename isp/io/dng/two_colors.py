@@ -42,7 +42,9 @@ def with_third_color(frame: RawFrame, to_srgb: np.ndarray) -> RawFrame:
 def pick_colors(fields: dict[str, Any], colors: list[int]) -> dict[str, Any]:
     """Return those of a frame's fields that DNG tags hold for each colour, for these colours."""
     picked = {
-        name: fields[name][..., colors] for name in _PLANAR_FIELDS if np.ndim(fields.get(name)) == 3
+        name: fields[name][..., colors]
+        for name in _PLANAR_FIELDS
+        if np.ndim(fields.get(name, 0)) == 3
     }
 
     def pick(values: Any) -> tuple:

@@ -123,5 +123,6 @@ def test_a_linear_response_limit_neither_clips_nor_scales(files, make, options):
 
 def test_adobes_nearly_black_lossy_file(data):
     frame = read_raw(data / "raw_more/adobe_lossy_black51.dng")
-    assert frame.normalized().mean() * 65535 == pytest.approx(0.8, abs=0.1)
+    # The file's three polynomials, in floats, give 0.90; LibRaw gives -35.
+    assert frame.normalized().mean() * 65535 == pytest.approx(0.9, abs=0.03)
     assert [(note.kind, note.subject) for note in frame.notes] == [("dropped", "profile")]

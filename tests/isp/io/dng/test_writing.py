@@ -185,12 +185,18 @@ def test_two_planes_without_a_mosaic_come_back(files):
 
 
 def test_exiftool_has_no_complaint(files, program, tmp_path):
-    frames = [full_frame(files, name) for name in LAYOUTS] + [RawFrame(np.ones((3, 5)) / 2)]
+    frames = [full_frame(files, name).replace(gain_table=None) for name in LAYOUTS]
+    frames.append(RawFrame(np.ones((3, 5)) / 2))
     for index, frame in enumerate(frames):
         write_dng(tmp_path / f"{index}.dng", frame)
     command = [program("exiftool"), "-q", "-a", "-s3", "-validate", "-warning", tmp_path]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert report.splitlines() == ["OK"] * len(frames)
+    # ExifTool 12.57 has the tags of DNG 1.6 and 1.7 on no list of standard ones.
+    for name in ("rggb", "cmyg"):
+        write_dng(tmp_path / "table.dng", full_frame(files, name))
+        report = subprocess.check_output([*command[:-1], tmp_path / "table.dng"], text=True)
+        assert all("0xcd2d" in line or "0xcd40" in line for line in report.splitlines()[1:])
 
 
 def test_tags_that_another_program_changed_win_over_our_record(files, program, tmp_path):
