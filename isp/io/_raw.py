@@ -6,8 +6,7 @@ from isp.frame import RawFrame
 from isp.io._formats import CAMERA_SUFFIXES, DUMP_SUFFIXES, PICTURE_SUFFIXES
 from isp.io._source import Readable, Source, open_source
 from isp.io.camera.containers import container_of, first_directory
-from isp.io.dng.private import read_private
-from isp.io.dng.reader import is_plain, read_dng, read_own_dng, suits_libraw
+from isp.io.dng.choice import read_any_dng
 from isp.io.dng.structure import Dng
 from isp.io.dumps.advice import common_sizes, no_size_error
 from isp.io.dumps.layout import DumpLayout, layout_of
@@ -47,7 +46,7 @@ def read_raw(
         if is_filled_by(file, layout) and not _is_named_otherwise(file):
             return read_dump(file, layout)
         if dng := Dng.find(file):
-            frame = _read_any_dng(dng)
+            frame = read_any_dng(dng)
         elif container in ("NPY", "PNM", "PNG") or (container == "TIFF" and _is_plain_tiff(file)):
             return read_mosaic(file, layout)
         elif container is None:
@@ -58,21 +57,6 @@ def read_raw(
         ignored = "This camera file describes itself, so the dump options are ignored."
         return frame.replace(notes=(*frame.notes, ignored))
     return frame
-
-
-def _read_any_dng(dng: Dng) -> RawFrame:
-    dng.check()
-    notes: list[str] = []
-    if record := read_private(dng, notes):
-        return read_own_dng(dng, record, notes)
-    if suits_libraw(dng) and not is_plain(dng):
-        from isp.io.camera.reader import UnknownToLibRawError, read_with_libraw
-
-        try:
-            return read_with_libraw(dng.source, dng, notes)
-        except UnknownToLibRawError:
-            pass
-    return read_dng(dng, notes)
 
 
 def _read_camera_file(file: Source, *notes: str) -> RawFrame:
