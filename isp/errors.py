@@ -14,6 +14,10 @@ class InputError(CamtwinError, ValueError):
     """A file or array cannot be used. The message names it and the cause."""
 
 
+class UnknownLayoutError(InputError):
+    """A file may be a sensor dump, but nothing says how large its frames are."""
+
+
 class SettingError(CamtwinError, ValueError):
     """A name or parameter is unknown, or its value is impossible."""
 

@@ -12,6 +12,7 @@ from isp.cfa import MAX_PERIOD, Cfa, repeat_tile
 from isp.errors import InputError
 from isp.limits import check_size
 from isp.metadata import Box, ColorCalibration, Exposure, GainMap, NoiseProfile, Readout, Shot, Warp
+from isp.notes import as_notes
 
 # Squares of larger values would overflow the kernels' float32.
 _LARGEST_COUNT = 2.0**32
@@ -44,6 +45,7 @@ class _Fields:
     readout: Readout | None = None
     shot: Shot = field(default_factory=Shot)
     notes: tuple[str, ...] = ()
+    given: frozenset[str] = frozenset()
 
 
 class RawFrame(_Fields):
@@ -92,7 +94,9 @@ class RawFrame(_Fields):
     readout, shot
         What a live camera reported, and who took the frame.
     notes
-        Warnings from reading the file, as sentences for the user.
+        What reading the file had to assume or leave out, each as an `isp.notes.Note`.
+    given
+        The fields that the user stated while reading. They outrank a tuning's values.
     """
 
     def __init__(
@@ -109,6 +113,7 @@ class RawFrame(_Fields):
         pattern = Cfa.parse(cfa)
         black = _black_level(black_level, pattern)
         super().__init__(_counts(array, pattern), pattern, black, float(white_level), **metadata)
+        self.notes = as_notes(self.notes)
         self._check_levels()
         self._check_color()
         self._check_geometry()

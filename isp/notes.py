@@ -1,4 +1,4 @@
-"""What camtwin tells the user beside a result: sentences that code can sort without reading them."""
+"""What camtwin tells the user beside a result: sentences that code can sort by their kind."""
 
 from collections.abc import Iterable
 from typing import Literal, Self

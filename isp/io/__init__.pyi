@@ -4,9 +4,12 @@ from ._formats import PICTURE_SUFFIXES as PICTURE_SUFFIXES
 from ._formats import RAW_SUFFIXES as RAW_SUFFIXES
 from ._formats import check_picture_path as check_picture_path
 from ._formats import is_raw as is_raw
+from ._raw import count_frames as count_frames
+from ._raw import read_frames as read_frames
 from ._raw import read_raw as read_raw
 from .dng.writer import encode_dng as encode_dng
 from .dng.writer import write_dng as write_dng
+from .dumps.guessing import guess_layouts as guess_layouts
 from .dumps.layout import DumpLayout as DumpLayout
 from .pictures.reader import read_picture as read_picture
 from .pictures.writer import encode_picture as encode_picture
@@ -20,9 +23,12 @@ __all__ = [
     "RAW_SUFFIXES",
     "DumpLayout",
     "check_picture_path",
+    "count_frames",
     "encode_dng",
     "encode_picture",
+    "guess_layouts",
     "is_raw",
+    "read_frames",
     "read_picture",
     "read_raw",
     "to_ycbcr",

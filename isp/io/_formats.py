@@ -13,24 +13,28 @@ CAMERA_SUFFIXES = frozenset({
     ".sti", ".x3f",
 })  # fmt: skip
 DUMP_SUFFIXES = frozenset(
-    {".raw", ".bin", ".mipi", ".raw8", ".raw10", ".raw12", ".raw14", ".raw16"}
+    {".raw", ".bin", ".mipi", ".raw8", ".raw10", ".raw12", ".raw14", ".raw16", ".raw20", ".raw24"}
 )
 MOSAIC_SUFFIXES = frozenset({".npy", ".pgm", ".png", ".tif", ".tiff"})
-RAW_SUFFIXES = CAMERA_SUFFIXES | DUMP_SUFFIXES
+ASTRONOMY_SUFFIXES = frozenset({".fit", ".fits", ".fts", ".ser"})
+RAW_SUFFIXES = CAMERA_SUFFIXES | DUMP_SUFFIXES | ASTRONOMY_SUFFIXES
 PICTURE_SUFFIXES = frozenset({
     ".avif", ".bmp", ".gif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg", ".npy", ".pgm", ".png",
     ".pnm", ".ppm", ".tif", ".tiff", ".webp",
 })  # fmt: skip
 OUTPUT_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".npy", ".y4m", ".yuv")
-_BAYER_WORD = re.compile("(?<![a-z])s?(rggb|grbg|gbrg|bggr)(?![a-oq-z])")
+_BAYER_WORD = re.compile(
+    "(?<![a-z])(s?(rggb|grbg|gbrg|bggr)(?![a-oq-z])|bayer[-_]?(rg|gr|gb|bg)[0-9]"
+    "|(mono|y|r)1[024](p|packed|_csi2p)(?![a-z])|mono_pisp)"
+)
 
 
 def is_raw(path: PathLike) -> bool:
     """Whether a file's name says that it holds sensor counts rather than a finished picture.
 
-    That is so for `RAW_SUFFIXES`, and for `MOSAIC_SUFFIXES` when the name has a Bayer order, as
-    in `wall_12bit_rggb.pgm`, and the file has one plane: a picture developed from a dump keeps the
-    dump's name.
+    That is so for `RAW_SUFFIXES`, and for `MOSAIC_SUFFIXES` when the name has a Bayer order or a
+    packed format, as in `wall_12bit_rggb.pgm`, and the file has one plane: a picture developed
+    from a dump keeps the dump's name.
     """
     file = Path(path)
     suffix = file.suffix.lower()

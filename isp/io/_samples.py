@@ -32,10 +32,11 @@ for _library in ("tifffile", "imagecodecs", "PIL"):
 def has_one_plane(path: PathLike) -> bool:
     """Whether a file's header says that it has one number for each pixel."""
     try:
-        with open_source(path, None, MAX_PIXELS) as source:
+        with open_source(path, None, MAX_PIXELS, any_length=True) as source:
             container = container_of(source)
             if container == "NPY":
-                return math.prod(_npy_header(source)[0][2:]) == 1
+                shape = npy_header(source)[0]
+                return len(shape) < 3 or shape[-1] not in (2, 3, 4)
             if container == "TIFF":
                 with tiff_page(source) as page:
                     return page.samplesperpixel == 1
@@ -45,7 +46,8 @@ def has_one_plane(path: PathLike) -> bool:
         return False
 
 
-def _npy_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype]:
+def npy_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Return an array's shape, whether it is in Fortran order, and its type; stop at its data."""
     with source.decoding("NPY file"):
         file = source.rewound()
         is_first = np.lib.format.read_magic(file) == (1, 0)
@@ -57,7 +59,7 @@ def _npy_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 def npy_samples(source: Source) -> np.ndarray:
     """Read a 2-D or 3-D array of numbers. Nothing is ever unpickled."""
-    shape, is_fortran, dtype = _npy_header(source)
+    shape, is_fortran, dtype = npy_header(source)
     if dtype.kind not in "buif":
         raise source.error(f"the array must hold plain numbers, not {dtype}")
     if len(shape) not in (2, 3) or not 1 <= math.prod(shape[2:]) <= 4:

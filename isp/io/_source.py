@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -42,6 +43,13 @@ class Source:
             raise self.error(
                 f"the file is truncated: it has {self.size:,} bytes, and its own structure "
                 f"needs {end:,}"
+            )
+
+    def check_length(self) -> None:
+        """Refuse a file that is too long to be read at once."""
+        if self.size > MAX_FILE_BYTES:
+            raise self.error(
+                f"{self.size >> 20:,} MiB is above the limit of {MAX_FILE_BYTES >> 20:,} MiB"
             )
 
     def check_size(self, rows: int, columns: int) -> None:
@@ -87,10 +95,15 @@ class Source:
 
 
 @contextmanager
-def open_source(source: Readable, name: str | None, max_pixels: int) -> Iterator[Source]:
-    """Open a path, or take an open file from its present position and leave it open."""
+def open_source(
+    source: Readable, name: str | None, max_pixels: int, *, any_length: bool = False
+) -> Iterator[Source]:
+    """Open a path, or take an open file from its present position and leave it open.
+
+    With `any_length`, a reader that takes the whole file at once must call `check_length` first.
+    """
     if isinstance(source, str | os.PathLike):
-        path = check_input(source)
+        path = check_input(source, limit=sys.maxsize if any_length else MAX_FILE_BYTES)
         with path.open("rb") as file:
             yield Source(file, name or str(path), os.fstat(file.fileno()).st_size, max_pixels)
         return
@@ -105,9 +118,10 @@ def open_source(source: Readable, name: str | None, max_pixels: int) -> Iterator
     size = stream.seek(0, os.SEEK_END)
     if size == 0:
         raise InputError(f"{name}: the file is empty")
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{name}: the file is above the limit of {MAX_FILE_BYTES >> 20:,} MiB")
-    yield Source(stream, name, size, max_pixels)
+    opened = Source(stream, name, size, max_pixels)
+    if not (any_length and is_direct):
+        opened.check_length()
+    yield opened
 
 
 def _in_memory(stream: IO[bytes]) -> IO[bytes]:

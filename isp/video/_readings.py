@@ -11,13 +11,11 @@ from isp.control.program import sensitivity
 from isp.errors import InputError
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
+from isp.notes import is_assumed
 from isp.pipeline import Context, Pipeline
 from isp.pipeline.statistics import thumbnail
 from isp.video._matching import level_change
 
-# How the dump reader's notes begin when it had to guess.
-GUESSED_BLACK = "The black level is not stated"
-_GUESSED_WHITE = "The bit depth is not stated"
 _LINEAR_RANGE = (0.0005, 0.85)
 
 
@@ -55,7 +53,7 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
         if not isinstance(frame, RawFrame):
             raise InputError(f"a sequence consists of RawFrames, not {type(frame).__name__}")
         guess = None
-        if any(note.startswith(GUESSED_BLACK) for note in frame.notes):
+        if is_assumed(frame.notes, "black_level"):
             # Zero means that this frame's shadows told nothing.
             if found := float(np.mean(frame.black_level)):
                 bisect.insort(pedestals, found)
@@ -72,7 +70,7 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
         if last is not None and last[2] == layout:
             change = level_change(last[0] - (guess or 0), picture, floor, (last[1], ceiling))
         last = picture + (guess or 0), ceiling, layout
-        guessed_white = any(note.startswith(_GUESSED_WHITE) for note in frame.notes)
+        guessed_white = is_assumed(frame.notes, "white_level")
         green = max(frame.cfa.colors.find("G"), 0)
         gain = (frame.exposure and frame.exposure.gain, frame.shot.iso)
         yield Reading(

@@ -1,5 +1,7 @@
 """Developing a RAW file or frame, and saving the result."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -7,8 +9,9 @@ from typing import IO, Any
 from numpy.typing import DTypeLike
 
 from camtwin import rig
-from isp import Pipeline, RawFrame, Result, SettingError, io
+from isp import InputError, Pipeline, RawFrame, Result, SettingError, io
 from isp.files import PathLike
+from isp.notes import Note, without_guess
 
 _TYPES = {8: "uint8", 16: "uint16", 32: "float32"}
 _DEEP_SUFFIXES = {16: (".png", ".tif", ".tiff", ".npy"), 32: (".tif", ".tiff", ".npy")}
@@ -117,13 +120,46 @@ def develop_frame(frame: RawFrame, pipeline: Pipeline, destination: Destination)
     return describe_result(result)
 
 
+@dataclass(frozen=True)
+class StoredFrame:
+    """One frame of a file. `index` is None where the file counts as a single frame."""
+
+    path: Path
+    dump: "io.DumpLayout | None"
+    index: int | None = None
+
+    def __str__(self) -> str:
+        return str(self.path) if self.index is None else f"{self.path}, frame {self.index}"
+
+    def read(self, changes: Mapping[str, Any] | None = None) -> RawFrame:
+        """Read it, and replace these fields, as `isp.video.steady_sequence` gives them."""
+        dump = self.dump
+        if self.index is not None:
+            dump = (dump or io.DumpLayout()).updated({"frame": self.index})
+        frame = io.read_raw(self.path, dump=dump)
+        if changes and "black_level" in changes:
+            # The frame's own guess is not the one in use.
+            held = f"{changes['black_level']:g} is used for the whole sequence"
+            text = f"The black level is not stated, so {held}; set it with --black."
+            notes = (
+                *without_guess(frame.notes, "black_level"),
+                Note(text, "assumed", "black_level"),
+            )
+            frame = frame.replace(notes=notes)
+        return frame.replace(**changes) if changes else frame
+
+
+def stored_frames(path: PathLike, dump: "io.DumpLayout | None") -> list[StoredFrame]:
+    """List a file's frames. One that cannot be opened counts as one, and fails when it is read."""
+    count = 1
+    if dump is None or dump.frame is None:
+        with suppress(InputError):
+            count = io.count_frames(path, dump=dump)
+    return [StoredFrame(Path(path), dump, index if count > 1 else None) for index in range(count)]
+
+
 def develop_file(
-    source: Path,
-    dump: io.DumpLayout | None,
-    changes: dict[str, Any],
-    pipeline: Pipeline,
-    destination: Destination,
+    source: StoredFrame, changes: dict[str, Any], pipeline: Pipeline, destination: Destination
 ) -> dict[str, Any]:
-    """Read a RAW file, replace these of its frame's fields, and develop it."""
-    frame = io.read_raw(source, dump=dump)
-    return develop_frame(frame.replace(**changes) if changes else frame, pipeline, destination)
+    """Read a frame, replace these of its fields, and develop it."""
+    return develop_frame(source.read(changes), pipeline, destination)

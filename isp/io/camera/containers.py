@@ -21,6 +21,8 @@ _SIGNATURES = {
     "RAF": rb"FUJIFILMCCD-RAW",
     "MRW": rb"\0MRM",
     "X3F": rb"FOVb",
+    "SER": rb"LUCAM-RECORDER",
+    "FITS": rb"SIMPLE  = +T",
     "NPY": rb"\x93NUMPY",
     "PNM": rb"P[2356]\s+(#|\d+\s)",
     "PNG": rb"\x89PNG\r\n",

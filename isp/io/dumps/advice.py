@@ -1,11 +1,18 @@
-"""When a dump's size or values do not fit its layout: naming the layouts that would."""
+"""When a dump does not fit its layout: naming the layouts that do. Each is tried first."""
 
-import numpy as np
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
-from isp.errors import InputError
+from isp.errors import InputError, UnknownLayoutError
 from isp.io._source import Source
-from isp.io.dumps.layout import DumpLayout
-from isp.io.dumps.packing import MIPI_GROUPS, row_bytes
+from isp.io.dumps.depth import described
+from isp.io.dumps.extents import has_header
+from isp.io.dumps.guessing import guess_placements
+from isp.io.dumps.layout import DumpLayout, flags_of
+from isp.io.dumps.packing import STORAGES
+from isp.io.dumps.placement import Placement
+from isp.io.dumps.plausibility import FEWEST_BYTES, NOISE_COST, cost_of, is_clearly_better
 
 _COMMON_SIZES = (
     (320, 240), (640, 400), (640, 480), (752, 480), (768, 512), (800, 600), (1024, 768),
@@ -16,95 +23,107 @@ _COMMON_SIZES = (
     (3840, 2160), (4000, 3000), (4032, 3024), (4056, 3040), (4096, 2160), (4096, 3072),
     (4208, 3120), (4608, 2592), (4656, 3496), (5472, 3648), (6000, 4000), (8000, 6000),
 )  # fmt: skip
-_FORMS = ((8, False), (10, True), (12, True), (14, True), (16, False))
 _LONGEST_PADDING = 512
 _MOST_SUGGESTIONS = 6
+_AS_GOOD = 0.02
+_DEFAULTS = {"byte_order": "little", "alignment": "right", "offset": 0, "packing": "none"}
 
 
-def _flags(bits: int, is_packed: bool) -> str:
-    if is_packed:
-        return f"--bits {bits} --packing mipi"
-    return f"--bits {bits} --packing none" if bits != 16 else "--bits 10 to 16 --packing none"
+def common_placements(length: int) -> list[Placement]:
+    """Return every usual sensor mode that fills exactly this many bytes."""
+    return [
+        Placement(storage, columns, rows, length // rows)
+        for columns, rows in _COMMON_SIZES
+        for storage in STORAGES
+        if length % rows == 0 and _is_usual_stride(length // rows, storage.row_bytes(columns))
+    ]
 
 
-def common_sizes(length: int) -> list[str]:
-    """Return the flags of every usual sensor mode that fills exactly this many bytes."""
-    found = []
-    for columns, rows in _COMMON_SIZES:
-        for bits, is_packed in _FORMS:
-            tight = row_bytes(columns, bits, is_packed=is_packed)
-            strides = {tight + -tight % multiple for multiple in (1, 16, 32, 64)}
-            if length % rows == 0 and (stride := length // rows) in strides:
-                padding = f" --stride {stride}" if stride != tight else ""
-                found.append(f"--size {columns}x{rows} {_flags(bits, is_packed)}{padding}")
-    return found
+def _is_usual_stride(stride: int, tight: int) -> bool:
+    return any(stride == tight + -tight % multiple for multiple in (1, 16, 32, 64))
 
 
-def _advice(layouts: list[str], otherwise: str) -> str:
-    listed = "; or ".join(list(dict.fromkeys(layouts))[:_MOST_SUGGESTIONS])
-    return f"It would fit {listed}" if listed else otherwise
+def needed_flags(source: Source, place: Placement, stated: DumpLayout) -> str:
+    """Return the flags that lead from a stated layout to a placement, with its depth."""
+    fields: dict[str, Any] = described(source, place, stated.bits)
+    if (stated.columns, stated.rows) == (place.columns, place.rows):
+        del fields["columns"], fields["rows"]
+    # Whatever was stated otherwise has to be stated anew.
+    defaults = _DEFAULTS | {"stride": place.stride, "word_bits": place.storage.bits}
+    for key, default in defaults.items():
+        if fields.get(key) is None and getattr(stated, key) not in (None, default):
+            fields[key] = default
+    if place.storage.packing != "none":
+        fields |= dict.fromkeys(("byte_order", "alignment", "word_bits"))
+    return " ".join(flags_of(fields))
 
 
-def no_size_error(source: Source) -> InputError:
+def advice(source: Source, places: Iterable[Placement], stated: DumpLayout) -> str | None:
+    """Try these placements, and those that the bytes suggest. Name the ones that read best."""
+    tried = [(cost_of(place.bands(source), place.storage), place) for place in places]
+    for cost, place in guess_placements(source, DumpLayout())[:1]:
+        if all(is_clearly_better(cost, other) for other, _ in tried):
+            tried = [(cost, place)]
+    if source.size >= FEWEST_BYTES:
+        limit = min(NOISE_COST, min((cost for cost, _ in tried), default=0) + _AS_GOOD)
+        tried = [(cost, place) for cost, place in tried if cost <= limit]
+    best = [place for _, place in tried[:_MOST_SUGGESTIONS]]
+    listed = dict.fromkeys(needed_flags(source, place, stated) for place in best)
+    return f"It would fit {'; or '.join(listed)}" if listed else None
+
+
+def no_size_error(source: Source, stated: DumpLayout) -> InputError:
     """Return the error for a file that has neither a header nor a stated size."""
-    return source.error(
-        "this is no camera RAW file. If it is a sensor dump, give --size, --bits and --cfa, or "
-        f"name it like x_1920x1080_12bit_bggr.raw. It has {source.size:,} bytes. "
-        + _advice(common_sizes(source.size), "No usual sensor size fills that")
+    guessed = [place for _, place in guess_placements(source, DumpLayout())[:1]]
+    found = advice(source, guessed or common_placements(source.size), stated)
+    return UnknownLayoutError(
+        f"{source.name}: this is no camera RAW file. If it is a sensor dump, give --size, --bits "
+        f"and --cfa, or name it like x_1920x1080_12bit_bggr.raw. "
+        f"It has {source.size:,} bytes. "
+        + (found or "No layout was found that makes a picture of them")
     )
 
 
-def size_error(source: Source, layout: DumpLayout, tight: int) -> InputError:
-    """Return the error for a dump whose rows of `tight` bytes do not fill it."""
-    columns, rows, length = layout.columns or 1, layout.rows or 1, source.size
-    stride, bits = layout.stride or tight, layout.bits or 16
-    is_packed = layout.packing == "mipi"
-    own = [(bits, False), *([(bits, True)] if bits in MIPI_GROUPS else [])]
-    layouts = []
-    for form in dict.fromkeys([*own, *(form for form in _FORMS if form[0] != 16 or bits == 8)]):
-        needed = row_bytes(columns, form[0], is_packed=form[1])
-        padding = length // rows - needed
-        if length % rows == 0 and 0 <= padding < (
-            _LONGEST_PADDING if form in own else 1 + -needed % 64
-        ):
-            must_say = padding or layout.stride
-            layouts.append(_flags(*form) + (f" --stride {length // rows}" if must_say else ""))
-    if length % stride == 0:
-        layouts.append(f"--size {columns}x{length // stride}")
-    frames, extra = divmod(length, stride * rows)
-    if frames == 0:
+def size_error(source: Source, place: Placement, stated: DumpLayout) -> InputError:
+    """Return the error for a dump that a placement does not fill."""
+    storage, needed = place.storage, place.offset + place.stride * place.rows
+    if source.size < needed:
         otherwise = "The file may be truncated"
     else:
-        otherwise = f"It may have a header or trailer of {length - stride * rows:,} bytes"
-    several = f"It may hold {frames} frames. " if frames > 1 and not extra else ""
-    form_name = f"{bits}-bit {'MIPI' if is_packed else 'unpacked'}" if layout.bits else "16-bit"
+        otherwise = f"It may have a header or trailer of {place.left_over(source):,} bytes"
+    found = advice(source, _refitted(source, place, stated), stated)
+    packing = "unpacked" if storage.packing == "none" else f"{storage.packing}-packed"
     return source.error(
-        f"the size is wrong: {columns}x{rows} {form_name} pixels in rows of {stride:,} bytes need "
-        f"{stride * rows:,} bytes, but the file has {length:,}. {several}"
-        + _advice(layouts + common_sizes(length), otherwise)
+        f"the size is wrong: {place.columns}x{place.rows} {stated.bits or storage.bits}-bit "
+        f"{packing} pixels in rows of {place.stride:,} bytes need {needed:,} bytes, but the file "
+        f"has {source.size:,}. {found or otherwise}"
     )
 
 
-def values_error(source: Source, words: np.ndarray, layout: DumpLayout, problem: str) -> InputError:
-    """Return the error for 16-bit words, as the layout reads them, that cannot be its samples."""
-    bits = layout.bits or 16
-    other_order = "little" if layout.byte_order == "big" else "big"
-    readings = [("", words), (f"--byte-order {other_order} ", words.byteswap())]
-    layouts = []
-    # The true order is the one in which neighbours are alike.
-    for order, values in sorted(readings, key=lambda reading: roughness(reading[1])):
-        used = int(np.bitwise_or.reduce(values, axis=None))
-        if used < 2**bits:
-            layouts.append(order + ("--alignment right" if layout.alignment == "left" else ""))
-        elif used % 2 ** (16 - bits) == 0:
-            layouts.append(f"{order}--alignment left")
-        elif not layouts:
-            layouts.append(f"{order}--bits {used.bit_length()}")
-    return source.error(f"{problem}. " + _advice([item.strip() for item in layouts if item], ""))
-
-
-def roughness(samples: np.ndarray) -> float:
-    """Return the mean step between pixels of one colour, relative to the samples' spread."""
-    part = samples[:: max(1, len(samples) // 64)].astype(np.float32)
-    steps = np.abs(part[:, 2:] - part[:, :-2])
-    return float(steps.mean() / max(float(part.std()), 1e-3)) if steps.size else 0.0
+def _refitted(source: Source, place: Placement, stated: DumpLayout) -> Iterator[Placement]:
+    """Yield the placements of the same size that fill the file, the stated depth's first."""
+    length, rows = source.size - place.offset, place.rows
+    own = [
+        storage for storage in STORAGES if storage == place.storage or storage.bits == stated.bits
+    ]
+    with_extra = []
+    for storage in dict.fromkeys([*own, *STORAGES]):
+        tight = storage.row_bytes(place.columns)
+        other = replace(place, storage=storage, stride=tight, frame_bytes=0)
+        longest = _LONGEST_PADDING if storage in own else -tight % 64
+        if length % rows == 0 and 0 <= length // rows - tight <= longest:
+            yield replace(other, stride=length // rows)
+        elif storage in own and length > tight * rows:
+            with_extra.append(replace(other, stride=max(tight, stated.stride or 0)))
+    for other in with_extra:
+        frames = other.frames(source)
+        extra = other.left_over(source)
+        if frames and not extra:
+            yield other
+        elif frames and not other.offset:
+            # Several frames may each have a header of their own.
+            if frames > 1 and extra % frames == 0:
+                other, extra = replace(other, frame_bytes=length // frames), extra // frames
+            is_before = has_header(source, other, extra)
+            if is_before is not None:
+                yield replace(other, offset=extra * is_before)

@@ -1,163 +1,208 @@
-"""Sensor dumps: bare samples, and mosaics saved as PGM, TIFF, PNG or NPY."""
+"""Making frames of files that hold counts but little or no description of them."""
 
-import re
+from typing import Any
 
 import numpy as np
 
 from isp.cfa import Cfa
 from isp.errors import InputError
 from isp.frame import RawFrame
-from isp.io._samples import npy_samples, page_samples, png_samples, pnm_samples, tiff_page
 from isp.io._source import Source
-from isp.io.camera.containers import container_of
-from isp.io.dumps.advice import no_size_error, roughness, size_error, values_error
-from isp.io.dumps.layout import DumpLayout
-from isp.io.dumps.packing import MIPI_GROUPS, row_bytes, unpack_mipi
-from isp.io.dumps.pedestal import estimate_pedestal
+from isp.io.dumps.arrays import array_stack, buffer_stack
+from isp.io.dumps.bare import bare_stack
+from isp.io.dumps.depth import likely_depth
+from isp.io.dumps.layout import DumpLayout, flags_of, layout_of
+from isp.io.dumps.levels import is_believable, levels_of
+from isp.io.dumps.plausibility import code_bits, green_diagonal, steps
+from isp.io.dumps.stack import Stack
+from isp.notes import Note
+
+_LONGEST_PADDING = 512
 
 
-def is_filled_by(source: Source, layout: DumpLayout) -> bool:
-    """Whether a file is exactly as long as a dump of this size, at any depth and packing."""
-    if layout.rows is None or layout.columns is None:
-        return False
-    forms = (row_bytes(layout.columns, bits, is_packed=True) for bits in (8, *MIPI_GROUPS, 16))
-    return source.size / layout.rows in (layout.stride, *forms)
+class CountsFile:
+    """An open dump, or a file of NPY, PNM, PNG, TIFF, SER or FITS.
 
+    What the user gives outranks what the file says, which outranks its name.
+    """
 
-def read_dump(source: Source, layout: DumpLayout) -> RawFrame:
-    """Return the frame of a file that holds nothing but samples."""
-    rows, columns = layout.rows, layout.columns
-    if rows is None or columns is None:
-        raise no_size_error(source)
-    source.check_size(rows, columns)
-    layout = _completed(source, layout, rows, columns)
-    bits, is_packed = layout.bits or 16, layout.packing == "mipi" and layout.bits != 8
-    if is_packed and layout.bits not in MIPI_GROUPS:
-        raise source.error("MIPI packing needs --bits 10, 12 or 14")
-    if layout.cfa == "rgb":
-        raise source.error("a dump has one sample a pixel, so its --cfa cannot be rgb")
-    # Eight bits in a 16-bit word are rare, and have to be asked for by describing the word.
-    describes_word = layout.alignment or layout.byte_order
-    is_wide = describes_word and (layout.stride or source.size // rows) >= 2 * columns
-    tight = row_bytes(columns, 16 if bits == 8 and is_wide else bits, is_packed=is_packed)
-    stride = layout.stride or tight
-    # Some drivers leave out the last row's padding.
-    if stride < tight or not stride * (rows - 1) + tight <= source.size <= stride * rows:
-        if stride < tight and source.size == stride * rows:
-            layout = layout.updated({"stride": None})
-        raise size_error(source, layout, tight)
-    data = source.array(0, source.size)
-    lines = np.lib.stride_tricks.as_strided(data, (rows, tight), (stride, 1))
-    if is_packed:
-        samples = unpack_mipi(lines, columns, bits)
-    elif tight == columns:
-        samples = lines
-    else:
-        words = np.ascontiguousarray(lines).view(">u2" if layout.byte_order == "big" else "<u2")
-        samples = words.astype(np.uint16, copy=False)
-    notes = []
-    is_worded = not is_packed and tight != columns
-    if is_worded and bits == 16 and roughness(samples.byteswap()) < roughness(samples) / 3:
-        other = "little" if layout.byte_order == "big" else "big"
-        notes.append(f"The samples look like noise, but would not with --byte-order {other}.")
-    return _frame(
-        source, samples, layout if is_worded else layout.updated({"alignment": None}), notes
-    )
+    def __init__(self, source: Source, container: str | None, given: DumpLayout | None) -> None:
+        self._source, self._container = source, container
+        self._given = given.stated if given else {}
+        self._layout = layout = layout_of(source.name, given)
+        self._first_peak: float | None = None
+        if container is None:
+            self._stack = bare_stack(source, layout)
+        elif container == "SER":
+            from isp.io.dumps.ser import ser_stack
 
+            self._stack = ser_stack(source, layout)
+        elif container == "FITS":
+            from isp.io.dumps.fits import fits_stack
 
-def _completed(source: Source, layout: DumpLayout, rows: int, columns: int) -> DumpLayout:
-    """Fill in the depth and packing where they are not stated and the length leaves no doubt."""
+            self._stack = fits_stack(source)
+        elif layout.cfa is None and container in ("PNG", "TIFF"):
+            raise source.error(
+                f"this is a {container} picture, not a RAW file; if it holds a mosaic, give its "
+                "--cfa"
+            )
+        else:
+            self._stack = array_stack(source, container)
+        self.count = self._stack.count
 
-    def fills(bits: int, is_packed: bool) -> bool:
-        return source.size == rows * row_bytes(columns, bits, is_packed=is_packed)
+    def frame(self, index: int) -> RawFrame:
+        """Read one frame."""
+        samples, stack = self._samples(index)
+        own = stack.fields
+        if "bits" in self._layout.stated:
+            own = {key: value for key, value in own.items() if key != "white"}
+        named = {
+            key: value
+            for key, value in self._layout.stated.items()
+            if key not in self._given and (key not in own or own[key] == value)
+        }
+        notes = list(stack.notes)
+        for key in ("black", "white"):
+            if key in named and not is_believable(key, named[key], samples, self._layout.bits):
+                text = (
+                    f"The {named.pop(key):g} in the name cannot be the {key} level, and is not "
+                    "used."
+                )
+                notes.append(Note(text, "dropped", f"{key}_level"))
+        if self._container is not None and stack is self._stack:
+            samples = self._fitted(samples, named, notes)
+        layout = DumpLayout(**named | own | self._given)
+        try:
+            frame = self._finished(samples, layout, stack, notes, index)
+        except InputError as error:
+            raise self._source.error(str(error)) from None
+        if named:
+            text = f"Taken from the file's name: {' '.join(flags_of(named))}."
+            frame.notes += (Note(text, "named", "layout"),)
+        return frame
 
-    if layout.bits is None and layout.packing == "mipi":
-        return layout.updated({"bits": next((n for n in MIPI_GROUPS if fills(n, True)), None)})
-    if layout.bits is None and fills(8, False):
-        return layout.updated({"bits": 8})
-    # "RAW10" names the packed format, but people also use it for ten bits in a word.
-    if layout.packing is None and re.search(r"raw1[024](?![0-9])[^/\\]*$", source.name.lower()):
-        bits = layout.bits or 16
-        stride = layout.stride or source.size // rows
-        is_tight = row_bytes(columns, bits, is_packed=True) <= stride < 2 * columns
-        return layout.updated({"packing": "mipi" if is_tight else "none"})
-    return layout
+    def _samples(self, index: int) -> tuple[np.ndarray, Stack]:
+        samples = self._stack.read(index)
+        samples = samples[..., 0] if samples.shape[2:] == (1,) else samples
+        if self._container in (None, "SER", "FITS"):
+            return samples, self._stack
+        buffer = buffer_stack(self._source, samples, self._layout)
+        return (samples, self._stack) if buffer is None else (buffer.read(0), buffer)
 
+    def _fitted(self, samples: np.ndarray, named: dict[str, Any], notes: list[Note]) -> np.ndarray:
+        """Hold an array to what is stated of its bytes: a flag is refused, a name overruled."""
+        rows, columns = samples.shape[:2]
+        stated, source = named | self._given, self._source
+        if stated.get("byte_order") and self._container != "SER":
+            # The words were read in the order that the file states. "Big" says that they are not.
+            samples = samples.byteswap() if stated["byte_order"] == "big" else samples
+        wanted = stated.get("columns", columns)
+        padding = (columns - wanted) * samples.itemsize
+        if (
+            self._container == "NPY"
+            and stated.get("rows") == rows
+            and 0 < padding <= _LONGEST_PADDING
+        ):
+            text = f"The array's last {columns - wanted} columns are taken for padding."
+            notes.append(Note(text, "dropped", "size"))
+            samples = samples[:, :wanted]
+        actual = {
+            "columns": samples.shape[1],
+            "rows": rows,
+            "packing": "none",
+            "stride": columns * samples.itemsize,
+            "word_bits": 8 * samples.itemsize,
+            "offset": 0,
+            "frame_bytes": None,
+        }
+        wrong = {
+            key: stated[key] for key, value in actual.items() if stated.get(key, value) != value
+        }
+        if wrong.keys() & {"columns", "rows"}:
+            wrong |= {key: stated.get(key) for key in ("columns", "rows")}
+        if refused := {key: value for key, value in wrong.items() if key in self._given}:
+            raise source.error(
+                f"{' '.join(flags_of(refused))} cannot apply: this {self._container} file holds "
+                f"{columns}x{rows} unpacked samples of type {samples.dtype}"
+            )
+        if wrong:
+            text = f"The name's {' '.join(flags_of(wrong))} does not fit the file, and is not used."
+            notes.append(Note(text, "dropped", "layout"))
+        for key in wrong:
+            named.pop(key, None)
+        return samples
 
-def read_mosaic(source: Source, layout: DumpLayout) -> RawFrame:
-    """Return the frame of a mosaic that was saved in a picture's or an array's format."""
-    container, largest = container_of(source), None
-    if layout.cfa is None and container in ("PNG", "TIFF"):
-        raise source.error(
-            f"this is a {container} picture, not a RAW file; if it holds a mosaic, give its --cfa"
+    def _finished(
+        self, samples: np.ndarray, layout: DumpLayout, stack: Stack, notes: list[Note], index: int
+    ) -> RawFrame:
+        if samples.ndim == 3 and layout.cfa != "rgb":
+            raise InputError(
+                "this is a colour picture, not a RAW mosaic; if it holds linear counts, give "
+                "--cfa rgb"
+            )
+        if samples.dtype.kind not in "uif":
+            raise InputError(f"a mosaic must hold numbers, not {samples.dtype}")
+        if not np.isfinite([samples.min(), samples.max()]).all():
+            raise InputError("the mosaic holds NaN or infinity")
+        samples = _right_aligned(samples, layout, stack.word_bits or 8 * samples.itemsize)
+        peak = float(samples.max())
+        if index and layout.bits is None and layout.white is None:
+            # A dark frame fits fewer bits than the others of its file.
+            if self._first_peak is None:
+                self._first_peak = float(self._samples(0)[0].max())
+            peak = max(peak, self._first_peak)
+        cfa = self._pattern(samples, layout, notes)
+        levels = levels_of(samples, layout, cfa, peak, notes)
+        given = {f"{key}_level" for key in ("black", "white") if key in self._given}
+        given |= {"white_level"} if "knees" in self._given else set()
+        return RawFrame(
+            samples, cfa, **levels, **stack.metadata, notes=tuple(notes), given=frozenset(given)
         )
-    if container == "NPY":
-        samples = npy_samples(source)
-    elif container == "PNM":
-        samples, largest = pnm_samples(source)
-    elif container == "PNG":
-        samples = png_samples(source)
-    else:
-        with tiff_page(source) as page:
-            samples = page_samples(page)
-            largest = 2**page.bitspersample - 1 if samples.dtype.kind == "u" else None
-    samples = samples[..., 0] if samples.shape[2:] == (1,) else samples
-    if samples.ndim == 3 and layout.cfa != "rgb":
-        raise source.error(
-            "this is a colour picture, not a RAW mosaic; if it holds linear counts, give --cfa rgb"
-        )
-    if samples.dtype.kind not in "uif":
-        raise source.error(f"a mosaic must hold numbers, not {samples.dtype}")
-    # A container of 16 bits says nothing of how many the sensor filled.
-    if largest is not None and largest < 65535 and layout.bits is None and layout.white is None:
-        layout = layout.updated({"white": largest})
-    return _frame(source, samples, layout, [])
+
+    def _pattern(self, samples: np.ndarray, layout: DumpLayout, notes: list[Note]) -> Cfa:
+        cfa = Cfa.parse(layout.cfa or ("mono" if self._container == "FITS" else "rggb"))
+        if layout.cfa is None:
+            text = f"The colour pattern is not stated, so {cfa} is assumed; set it with --cfa."
+            notes.append(Note(text, "assumed", "cfa"))
+        if cfa.is_bayer and green_diagonal(samples) == (cfa.name[0] == "g"):
+            others = " or ".join(sorted(cfa.shifted(*step).name for step in ((0, 1), (1, 0))))
+            text = f"The greens do not lie where {cfa} has them; the pattern looks like {others}."
+            notes.append(Note(text, "doubtful", "cfa"))
+        return cfa
 
 
-def _frame(source: Source, samples: np.ndarray, layout: DumpLayout, notes: list[str]) -> RawFrame:
-    if not np.isfinite(peak := float(samples.max())) or not np.isfinite(samples.min()):
-        raise source.error("the mosaic holds NaN or infinity")
-    bits = layout.bits
-    if bits is not None:
-        samples = _right_aligned(source, samples, layout, bits, peak)
-    white = layout.white or (2.0**bits - 1 if bits else _likely_white(samples, peak, notes))
-    if layout.cfa is None:
-        notes.append("The colour pattern is not stated, so rggb is assumed; set it with --cfa.")
-    cfa, black = Cfa.parse(layout.cfa or "rggb"), layout.black
-    if black is None and samples.ndim == 2 and (black := estimate_pedestal(samples, cfa, white)):
-        notes.append(
-            f"The black level is not stated; the shadows put it at {black:g}. Set it with --black."
-        )
-    elif black is None:
-        notes.append("The black level is not stated, so 0 is used; set it with --black.")
-    try:
-        return RawFrame(samples, cfa, black or 0.0, white, notes=tuple(notes))
-    except InputError as error:
-        raise source.error(str(error)) from None
-
-
-def _right_aligned(
-    source: Source, samples: np.ndarray, layout: DumpLayout, bits: int, peak: float
-) -> np.ndarray:
+def _right_aligned(samples: np.ndarray, layout: DumpLayout, size: int) -> np.ndarray:
     """Return the samples in their low bits, or refuse values that these bits cannot hold."""
-    is_words = samples.dtype == np.uint16
-    if layout.alignment == "left" and is_words:
+    is_words, bits = samples.dtype.kind == "u" and size > 8, layout.bits
+    if layout.alignment == "left":
+        if not is_words or bits is None or bits > size:
+            raise InputError("--alignment left needs --bits, and samples in unsigned words")
         # Some receivers repeat the top bits in the spare ones, so those alone prove nothing.
-        if peak < 2**bits and (samples & (2 ** (16 - bits) - 1)).any():
-            problem = f"the values are not {bits} bits aligned left: their low bits are in use"
-            raise values_error(source, samples, layout, problem)
-        return samples >> 16 - bits
-    if peak >= 2**bits:
-        problem = f"the values reach {peak:,.0f}, above the {2**bits - 1:,} that {bits} bits hold"
-        raise values_error(source, samples, layout, problem) if is_words else source.error(problem)
-    return samples
+        if samples.max() >= 2**bits or not (samples & 2 ** (size - bits) - 1).any():
+            return samples >> size - bits
+        problem = f"the values are not {bits} bits aligned left: their low bits are in use"
+    elif bits is None or samples.max() < 2**bits:
+        return samples
+    else:
+        problem = (
+            f"the values reach {samples.max():,.0f}, above the {2**bits - 1:,} that {bits} bits "
+            "hold"
+        )
+    if not is_words or samples.ndim != 2:
+        raise InputError(problem)
+    raise InputError(f"{problem}. It would fit {_fitting_flags(samples, layout, size)}")
 
 
-def _likely_white(samples: np.ndarray, peak: float, notes: list[str]) -> float:
-    if samples.dtype == np.uint8:
-        return 255.0
-    if samples.dtype.kind == "f" and peak <= 4:
-        return 1.0
-    bits = next(bits for bits in range(10, 1100, 2) if peak < 2**bits)
-    notes.append(f"The bit depth is not stated; the values fit {bits} bits. Set it with --bits.")
-    return 2.0 ** min(bits, 32) - 1
+def _fitting_flags(words: np.ndarray, layout: DumpLayout, size: int) -> str:
+    """Name the byte order in which neighbours are most alike, and the depth that it shows."""
+    other = "little" if layout.byte_order == "big" else "big"
+    readings = [({}, words)] + [({"byte_order": other}, words.byteswap())] * (size != 24)
+
+    def roughness(reading: tuple[Any, np.ndarray]) -> float:
+        return code_bits(steps(reading[1][None, :256].astype(np.int64))[0])
+
+    order, values = min(readings, key=roughness)
+    depth = likely_depth(values, size, layout.bits)
+    depth.setdefault("alignment", "right" if layout.alignment == "left" else None)
+    changed = {key: value for key, value in depth.items() if value != getattr(layout, key)}
+    return " ".join(flags_of(order | changed)) or f"--bits {min(size, 24)}"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from camtwin.developing import stored_frames
 from camtwin.recording._clip import ClipWriter
 from isp import InputError, Pipeline, Result, SettingError, io
 from isp.files import PathLike, check_outputs
 from isp.video import steady_pipeline
-from isp.video._readings import GUESSED_BLACK
 
 
 def shown(result: Result) -> np.ndarray:
@@ -28,29 +28,22 @@ def develop_clip(
     *,
     on_frame: Callable[[], object] | None = None,
 ) -> dict[str, Any]:
-    """Develop files into an MP4, each with its changes from `isp.video.steady_sequence`.
+    """Develop files into an MP4, each frame with its changes from `isp.video.steady_sequence`.
 
     A file that cannot be read, or is of another size, ends it with an error and leaves no clip.
     Returns `frames`, `fps`, `seconds`, `width`, `height`, the mean `timings` and distinct `notes`.
     """
-    if changes is not None and len(changes) != len(sources):
-        raise SettingError(f"{len(sources)} files need as many changes, not {len(changes)}")
+    frames = [frame for source in sources for frame in stored_frames(source, dump)]
+    if changes is not None and len(changes) != len(frames):
+        raise SettingError(f"{len(frames)} frames need as many changes, not {len(changes)}")
     check_outputs([path], [*sources, *pipeline.files])
     if changes and any("white_balance" in change for change in changes):
         pipeline = steady_pipeline(pipeline)
     notes: dict[str, None] = {}
     timings: Counter[str] = Counter()
     with ClipWriter(path, fps) as clip:
-        for source, change in zip(sources, changes or [{}] * len(sources), strict=True):
-            frame = io.read_raw(source, dump=dump)
-            if "black_level" in change:
-                # Each file's own guess is not the one in use.
-                kept = [note for note in frame.notes if not note.startswith(GUESSED_BLACK)]
-                held = (
-                    f"{GUESSED_BLACK}, so {change['black_level']:g} is used; set it with --black."
-                )
-                frame = frame.replace(notes=(*kept, held))
-            result = pipeline.process(frame.replace(**change))
+        for source, change in zip(frames, changes or [{}] * len(frames), strict=True):
+            result = pipeline.process(source.read(change))
             try:
                 clip.write(shown(result))
             except InputError as error:

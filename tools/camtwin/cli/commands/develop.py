@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +18,7 @@ from isp.errors import InputError
 from isp.files import check_outputs, files_in
 
 if TYPE_CHECKING:
+    from camtwin.developing import StoredFrame
     from isp import Pipeline, RawFrame
     from isp.io import DumpLayout
 
@@ -49,8 +51,9 @@ def develop(
         ),
     ] = False,
     fps: Annotated[
-        float, typer.Option("--fps", min=0.1, max=1000, help="Of a clip: -o clip.mp4.")
-    ] = 30,
+        float | None,
+        typer.Option("--fps", min=0.1, max=1000, help="Of a clip: -o clip.mp4.", show_default="30"),
+    ] = None,
     timings: Annotated[bool, typer.Option("--timings", help="Print each stage's time.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -58,7 +61,7 @@ def develop(
     dump: "DumpLayout | None" = None,
 ) -> None:
     """Develop camera RAW files or sensor dumps into JPEG, PNG or TIFF."""
-    from camtwin.developing import Destination, develop_file
+    from camtwin.developing import Destination, StoredFrame, develop_file, stored_frames
     from camtwin.lab.jobs import Job, distinct_stems, run_jobs
 
     if not output.strip():
@@ -70,13 +73,16 @@ def develop(
         if taps or scheduler:
             raise typer.BadParameter("--taps and --scheduler need a folder of pictures, not a clip")
         check_outputs([output], [*sources, config, *pipeline.files])
-        _report(
-            [_develop_clip(sources, dump, pipeline, Path(output), fps)],
-            as_json=as_json,
-            timings=False,
-        )
+        if file_format or bit_depth != Depth.eight:
+            raise typer.BadParameter("--format and --bit-depth are for pictures, not a clip")
+        if workers:
+            tell("note: --workers has no effect, since a clip's frames are developed in order")
+        report = _develop_clip(sources, dump, pipeline, Path(output), fps or 30)
+        _report([report], as_json=as_json, timings=timings)
         return
-    target, stems = Path(output), distinct_stems(sources)
+    if fps is not None:
+        tell("note: --fps has no effect, since the output is no clip")
+    target = Path(output)
     is_folder = target.is_dir() or not target.suffix or output.endswith(("/", "\\"))
     if len(sources) > 1 and not is_folder:
         raise typer.BadParameter(
@@ -88,23 +94,28 @@ def develop(
             f"{file_format} contradicts the name {output}; it is for a folder",
             param_hint="--format",
         )
+    frames, stems = [], []
+    for source, stem in zip(sources, distinct_stems(sources), strict=True):
+        for frame in stored_frames(source, dump) if is_folder else [StoredFrame(source, dump)]:
+            frames.append(frame)
+            stems.append(stem if frame.index is None else f"{stem}_{frame.index:06}")
     pictures = [target / (stem + suffix) for stem in stems] if is_folder else [target]
-    changes: list[dict[str, Any]] = [{} for _ in sources]
+    changes: list[dict[str, Any]] = [{} for _ in frames]
     if sequence:
         from isp.video import steady_pipeline
 
-        changes, pipeline = _steadied(sources, dump, pipeline), steady_pipeline(pipeline)
+        changes, pipeline = _steadied(frames, pipeline), steady_pipeline(pipeline)
     # A cluster's workers have working folders of their own.
     here = Path.cwd() if scheduler else Path()
     jobs, read = [], pipeline.files
-    for source, stem, picture, change in zip(sources, stems, pictures, changes, strict=True):
-        tap_folder = taps and here / taps / (stem if len(sources) > 1 else "")
+    for frame, stem, picture, change in zip(frames, stems, pictures, changes, strict=True):
+        tap_folder = taps and here / taps / (stem if len(frames) > 1 else "")
         destination = Destination(
             here / picture, tap_folder, int(bit_depth), quality, str(subsampling)
         )
-        arguments = (here / source, dump, change, pipeline, destination)
+        arguments = (replace(frame, path=here / frame.path), change, pipeline, destination)
         jobs.append(
-            Job(str(source), arguments, (source, *read), tuple(destination.files(pipeline)))
+            Job(str(frame), arguments, (frame.path, *read), tuple(destination.files(pipeline)))
         )
     check_outputs([path for job in jobs for path in job.outputs], [*sources, config, *read])
 
@@ -122,19 +133,20 @@ def develop(
     reports = [
         {"input": outcome.key, "error": outcome.error}
         if outcome.error is not None
-        else {"input": outcome.key, "output": str(picture), **outcome.value}
-        for outcome, picture in zip(outcomes, pictures, strict=True)
+        else {"input": outcome.key, "output": str(picture), **_place(frame), **outcome.value}
+        for outcome, frame, picture in zip(outcomes, frames, pictures, strict=True)
     ]
     _report(reports, as_json=as_json, timings=timings)
     if any("error" in report for report in reports):
         raise typer.Exit(1)
 
 
-def _steadied(
-    sources: list[Path], dump: "DumpLayout | None", pipeline: "Pipeline"
-) -> list[dict[str, Any]]:
+def _place(frame: "StoredFrame") -> dict[str, Any]:
+    return {} if frame.index is None else {"file": str(frame.path), "frame": frame.index}
+
+
+def _steadied(sources: list["StoredFrame"], pipeline: "Pipeline") -> list[dict[str, Any]]:
     """Return each frame's changes. A file that cannot be read gets none, and fails in its turn."""
-    from isp import io
     from isp.video import steady_sequence
 
     readable = []
@@ -143,7 +155,7 @@ def _steadied(
         with progress("Measuring", len(sources)) as advance:
             for source in sources:
                 with suppress(InputError):
-                    frame = io.read_raw(source, dump=dump)
+                    frame = source.read()
                     readable.append(source)
                     yield frame
                 advance()
@@ -156,13 +168,15 @@ def _steadied(
 def _develop_clip(
     sources: list[Path], dump: "DumpLayout | None", pipeline: "Pipeline", path: Path, fps: float
 ) -> dict[str, Any]:
+    from camtwin.developing import stored_frames
     from camtwin.recording import check_clip, develop_clip
 
     check_clip(path, fps)
-    changes = _steadied(sources, dump, pipeline)
-    with progress("Developing", len(sources)) as advance:
+    frames = [frame for source in sources for frame in stored_frames(source, dump)]
+    changes = _steadied(frames, pipeline)
+    with progress("Developing", len(frames)) as advance:
         report = develop_clip(sources, dump, changes, pipeline, path, fps, on_frame=advance)
-    return {**report, "input": f"{len(sources)} frames", "output": str(path)}
+    return {**report, "input": f"{len(frames)} frames", "output": str(path)}
 
 
 def _raw_files(inputs: list[Path], *, described: bool) -> list[Path]:
@@ -183,9 +197,13 @@ def _raw_files(inputs: list[Path], *, described: bool) -> list[Path]:
 
 
 def _report(reports: list[dict[str, Any]], *, as_json: bool, timings: bool) -> None:
+    told = set()
     for report in (report for report in reports if "error" not in report):
         for note in report["notes"]:
-            tell(f"note: {report['input']}: {note}")
+            # The frames of one file share most of their notes.
+            if (key := (report.get("file", report["input"]), note)) not in told:
+                told.add(key)
+                tell(f"note: {report['input']}: {note}")
         if not as_json:
             say(f"{report['input']} → {report['output']} ({report['width']}x{report['height']})")
             if timings:

@@ -1,5 +1,6 @@
 """`camtwin info`: what a file holds."""
 
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +10,8 @@ import typer
 from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.options import AsJson
 from camtwin.cli.terminal import plain, say, say_json, say_table, tell
-from isp.errors import InputError
+from isp.errors import InputError, UnknownLayoutError
+from isp.notes import Note
 
 if TYPE_CHECKING:
     from isp import RawFrame
@@ -43,6 +45,8 @@ def info(
             if reports:
                 say()
             say_table(_rows(report))
+            if "command" in report:
+                say(f"\nTo develop it:\n{report['command']}")
         reports.append(report)
     if as_json:
         say_json(reports if len(files) > 1 else reports[0])
@@ -56,7 +60,9 @@ def _describe(file: Path, dump: "DumpLayout | None") -> dict[str, Any]:
     suffix = file.suffix.lower()
     is_mosaic = io.is_raw(file) or (dump is not None and suffix in io.MOSAIC_SUFFIXES)
     if is_mosaic or suffix not in io.PICTURE_SUFFIXES:
-        return {"file": file, "kind": "raw", **_describe_frame(io.read_raw(file, dump=dump))}
+        return {"file": file, "kind": "raw", **_describe_raw(file, dump)}
+    if dump is not None:
+        raise InputError(f"{file}: this is a finished picture, to which dump options cannot apply")
     picture = io.read_picture(file)
     return {
         "file": file,
@@ -70,8 +76,43 @@ def _describe(file: Path, dump: "DumpLayout | None") -> dict[str, Any]:
     }
 
 
+def _describe_raw(file: Path, dump: "DumpLayout | None") -> dict[str, Any]:
+    """Describe a file's first frame, or the one asked for. A nameless dump's layout is guessed."""
+    from isp import io
+
+    guess: dict[str, Any] = {}
+    try:
+        frame = io.read_raw(file, dump=dump)
+    except UnknownLayoutError:
+        layouts = io.guess_layouts(file, dump=dump)
+        if not layouts:
+            raise
+        dump = layouts[0]
+        frame = io.read_raw(file, dump=dump)
+        guess = {"layout": dump.model_dump(exclude_none=True), "command": _command(file, dump)}
+        text = "The layout is guessed from the data, which cannot tell red from blue."
+        frame.notes += (Note(text, "assumed", "layout"),)
+    frames = io.count_frames(file, dump=dump)
+    return {"frames": frames, **_describe_frame(frame), **guess}
+
+
+def _command(file: Path, dump: "DumpLayout") -> str:
+    # A name that starts with a dash would be read as a flag.
+    source, picture = (
+        f"./{name}" if name.startswith("-") else name for name in (str(file), f"{file.stem}.jpg")
+    )
+    return shlex.join(["camtwin", "develop", source, *dump.flags(), "-o", picture])
+
+
 def _describe_frame(frame: "RawFrame") -> dict[str, Any]:
-    shot, exposure, noise, counts = frame.shot, frame.exposure, frame.noise, frame.counts
+    from isp.linearization import linear_frame
+
+    shot, exposure, noise, counts = (
+        frame.shot,
+        frame.exposure,
+        frame.noise,
+        linear_frame(frame).counts,
+    )
     return {
         "make": shot.make or None,
         "model": shot.model or None,
@@ -114,7 +155,7 @@ def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield from (("note", note) for note in value)
         elif key == "width":
             yield "size", f"{value}x{report['height']}"
-        elif key != "height" and value not in (None, []):
+        elif key not in ("height", "layout", "command") and value not in (None, []):
             yield key.replace("_", " "), _text(value)
 
 

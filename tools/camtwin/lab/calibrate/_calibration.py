@@ -5,6 +5,7 @@ import json
 import textwrap
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -123,7 +124,9 @@ def calibrate(
     session.black = dark.black if dark else None
     flat = fit_flats(session.read(shots[1], "flat")) if shots[1] else None
     shading = flat.shading if flat else None
-    chart_shots = list(session.read(shots[2], "chart"))
+    chart_shots = list(islice(session.read(shots[2], "chart"), 2))
+    if len(chart_shots) > 1:
+        raise InputError(f"{chart}: it holds several frames; choose the chart's with --frame")
 
     found.notes += [f"{shot}: {note}" for note, shot in session.notes.items()]
     if frames := session.firsts:

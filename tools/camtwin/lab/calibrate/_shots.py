@@ -10,8 +10,9 @@ import numpy as np
 from isp.errors import InputError
 from isp.files import PathLike, files_in
 from isp.frame import RawFrame
-from isp.io import PICTURE_SUFFIXES, RAW_SUFFIXES, DumpLayout, read_raw
+from isp.io import PICTURE_SUFFIXES, RAW_SUFFIXES, DumpLayout, read_frames
 from isp.linearization import linear_frame
+from isp.notes import without_guess
 
 Shots = PathLike | RawFrame | Iterable[PathLike | RawFrame]
 _SMALLEST_REPEATS = 16
@@ -58,25 +59,31 @@ class Session:
 
     def read(self, shots: list[Path | RawFrame], kind: str) -> Iterator[tuple[str, RawFrame]]:
         """Yield (name, frame) with linear counts. Only a "chart" may have another gain."""
-        for number, shot in enumerate(shots, 1):
-            name = f"{kind} {number}" if isinstance(shot, RawFrame) else str(shot)
-            frame = shot if isinstance(shot, RawFrame) else self._open(shot)
+        for name, frame in self._frames(shots, kind):
             frame = linear_frame(frame)
             self.firsts.setdefault(kind, frame)
             self._first_name = self._first_name or name
             self._check(frame, name, any_gain=kind == "chart")
             if self.black is not None and self.has_first_gain(frame):
                 frame = frame.replace(black_level=self.black)
-            for note in frame.notes:
-                if "black level" not in note or (kind != "dark" and self.black is None):
-                    self.notes.setdefault(note, name)
+            is_measured = kind == "dark" or self.black is not None
+            for note in without_guess(frame.notes, "black_level") if is_measured else frame.notes:
+                self.notes.setdefault(note, name)
             yield name, frame
 
-    def _open(self, path: Path) -> RawFrame:
+    def _frames(self, shots: list[Path | RawFrame], kind: str) -> Iterator[tuple[str, RawFrame]]:
+        for number, shot in enumerate(shots, 1):
+            if isinstance(shot, RawFrame):
+                yield f"{kind} {number}", shot
+            else:
+                for index, frame in enumerate(self._open(shot)):
+                    yield f"{shot}, frame {index}" if index else str(shot), frame
+
+    def _open(self, path: Path) -> Iterator[RawFrame]:
         if path.suffix.lower() in PICTURE_SUFFIXES - {".tif", ".tiff", ".npy", ".pgm"}:
             raise InputError(f"{path}: calibration needs RAW files, not developed pictures")
         self.files.append(path)
-        return read_raw(path, dump=self.dump)
+        return read_frames(path, dump=self.dump)
 
     def _check(self, frame: RawFrame, name: str, *, any_gain: bool) -> None:
         wanted, found = (f"{x.shape[1]}x{x.shape[0]} {x.cfa}" for x in (self.first, frame))
