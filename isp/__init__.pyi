@@ -11,6 +11,7 @@ from .errors import SettingError as SettingError
 from .frame import RawFrame as RawFrame
 from .io import read_raw as read_raw
 from .metadata import Exposure as Exposure
+from .notes import Note as Note
 from .pipeline import Budget as Budget
 from .pipeline import Governor as Governor
 from .pipeline import Pipeline as Pipeline
@@ -24,6 +25,7 @@ __all__ = [
     "Exposure",
     "Governor",
     "InputError",
+    "Note",
     "OutputError",
     "Pipeline",
     "RawFrame",

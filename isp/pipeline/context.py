@@ -10,6 +10,7 @@ from isp.engine.kernels.matrices import matrix_step
 from isp.engine.steps import Step
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
+from isp.notes import Kind, Note
 from isp.pipeline.statistics import estimate_noise, thumbnail
 
 
@@ -37,7 +38,7 @@ class Context:
     orientation, pixel_aspect
         How the picture will be turned, and the shape that its pixels still have.
     notes
-        Sentences for the user about what was assumed.
+        Sentences for the user about what was assumed or left out; see `note`.
     """
 
     def __init__(self, frame: RawFrame, threads: int | None = None) -> None:
@@ -83,6 +84,10 @@ class Context:
     def affect_thumbnail(self, effect: Callable[[np.ndarray], np.ndarray]) -> None:
         """Record what a stage does to brightness or colour, for later stages' statistics."""
         self._effects.append(effect)
+
+    def note(self, text: str, kind: Kind, subject: str) -> None:
+        """Tell the user something about this frame."""
+        self.notes.append(Note(text, kind, subject))
 
     def mix_colors(self, matrix: np.ndarray) -> Step:
         """Return the step that multiplies every pixel by a matrix, which the thumbnail follows."""

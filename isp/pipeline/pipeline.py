@@ -15,9 +15,11 @@ from isp.engine.kernels.quantize import quantize_step
 from isp.errors import InputError, SettingError, unknown_name
 from isp.files import PathLike, read_toml, write_file
 from isp.frame import RawFrame
+from isp.notes import as_notes
 from isp.pipeline import configuration
 from isp.pipeline.configuration import Entry, Operation
 from isp.pipeline.context import Context
+from isp.pipeline.omissions import omissions
 from isp.pipeline.stage import STAGES, Domain, Stage
 from isp.pipeline.taps import Tap
 from isp.settings.parameters import normal_key
@@ -38,7 +40,7 @@ class Result:
         Each stage's share of the elapsed seconds. "input" and "output" are the conversions from
         counts and to the picture's type; the first is part of "levels" when black is one number.
     notes
-        Sentences for the user about what was wrong with the file or had to be assumed.
+        Sentences for the user about what was wrong, assumed or left out, each an `isp.Note`.
     white_balance, exposure_stops
         The gains that were applied, whether stated or estimated.
     outcome
@@ -84,6 +86,7 @@ class Pipeline:
         self.stages = tuple(entry.stage for entry in self._entries)
         self.operations = tuple((name, dict(settings)) for name, settings in operations)
         configuration.check_order(self.stages)
+        self._enabled = frozenset(stage.name for stage in self.stages if stage.enabled)
         self._operation_files: list[Path] = []
         if self.operations:
             from isp.vision import check_operations
@@ -199,7 +202,8 @@ class Pipeline:
             outcome = run_operations(image, self.operations)
             executor.timings["operations"] = time.perf_counter() - started
         gains, stops = tuple(context.gains.tolist()), float(np.log2(context.exposure))
-        return Result(image, dict(executor.timings), tuple(context.notes), gains, stops, outcome)
+        notes = as_notes([*context.notes, *omissions(frame, self._enabled)])
+        return Result(image, dict(executor.timings), notes, gains, stops, outcome)
 
     def taps(self, frame: RawFrame, only: Iterable[str] | None = None) -> Iterator[Tap]:
         """Yield the "input", then the image after each enabled stage, or only the named ones."""

@@ -37,7 +37,8 @@ class ColorMatrix(Stage):
             matrix = np.array(self.matrix)
         elif self.assume_typical and unknown and frame.cfa.colors == "RGB":
             matrix = _TYPICAL
-            context.notes.append("the frame has no colour matrix, so a typical one was used")
+            text = "the frame has no colour matrix, so a typical one was used"
+            context.note(text, "assumed", "color_matrix")
         else:
             if self.by_illuminant and len(frame.calibrations) > 1:
                 matrix = _under_light(tuple(frame.calibrations), tuple(context.gains.tolist()))

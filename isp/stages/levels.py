@@ -1,6 +1,6 @@
 """Black and white levels."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +9,7 @@ from isp.cfa import repeat_tile
 from isp.engine.kernels.tables import line_step, scale_step
 from isp.errors import InputError, SettingError
 from isp.frame import RawFrame
+from isp.notes import without_guess
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
 
@@ -35,31 +36,45 @@ class Levels(Stage):
 
     def plan(self, context: Context) -> list[Step]:
         given = context.frame
-        frame = context.frame = self._with_levels(given)
+        frame = context.frame = self._with_levels(context)
         tile, white = frame.black_tile, frame.white_level
         blacks = tile.ravel().tolist()
         spans = [white - black for black in blacks]
         if white != given.white_level:
             # The highest black level sets the span, so that every colour saturates at 1 or above.
             spans = [min(spans)] * len(spans)
-        dark = _masked_offset(frame) if self.masked != "off" else 0.0
+        is_measured = self.masked != "off" and "black_level" not in frame.given
+        dark = _masked_offset(frame) if is_measured else 0.0
         # Dark charge leaves the gain as it is, and takes its room from the top of the range.
         context.headroom = max(1 - dark, 0.05)
         context.column_offsets = np.array([dark])
         offsets = [-black / span - dark for black, span in zip(blacks, spans, strict=True)]
         steps = [scale_step(tile.shape, [context.full_scale / span for span in spans], offsets)]
         if self.masked == "rows" and frame.masked_columns is not None:
-            by_row = masked_signal(frame, "columns").mean(axis=1).T - dark
+            level = dark if is_measured else _masked_offset(frame)
+            by_row = masked_signal(frame, "columns").mean(axis=1).T - level
             shape = (context.planes, *frame.shape)
             steps.append(line_step(shape, frame.cfa.period, row_offsets=by_row))
         return steps
 
-    def _with_levels(self, frame: RawFrame) -> RawFrame:
+    def _tuned(self, level: str, context: Context) -> Any:
+        """Return this stage's "black" or "white", unless the user gave one for the frame."""
+        value = getattr(self, level)
+        if value is not None and f"{level}_level" in context.frame.given:
+            text = f"the {level} level that was given is used in place of the tuning's"
+            context.note(text, "changed", f"{level}_level")
+            return None
+        if value is not None:
+            context.notes[:] = without_guess(context.notes, f"{level}_level")
+        return value
+
+    def _with_levels(self, context: Context) -> RawFrame:
+        frame = context.frame
         changes: dict[str, object] = {}
-        if self.black is not None:
-            changes["black_level"] = self.black
-        white = self.white
-        if white is None and self.clip_point != "nominal":
+        if (black := self._tuned("black", context)) is not None:
+            changes["black_level"] = black
+        white = self._tuned("white", context)
+        if white is None and self.clip_point != "nominal" and "white_level" not in frame.given:
             white = min(frame.clip_level or frame.white_level, frame.white_level)
             if self.clip_point == "measured":
                 white = _measured_clip(frame, white)

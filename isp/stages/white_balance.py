@@ -72,7 +72,8 @@ class WhiteBalance(Stage):
         from isp.control import estimate_white_balance
 
         if as_shot:
-            context.notes.append("the frame has no white balance, so it was estimated")
+            text = "the frame has no white balance, so it was estimated"
+            context.note(text, "assumed", "white_balance")
         return tuple(estimate_white_balance(frame, method="default" if as_shot else self.method))
 
 

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from camtwin import rig
 from isp import InputError, Pipeline, RawFrame, Result, SettingError, io
 from isp.files import PathLike
-from isp.notes import Note, without_guess
+from isp.notes import Note, as_notes, without_guess
 
 _TYPES = {8: "uint8", 16: "uint16", 32: "float32"}
 _DEEP_SUFFIXES = {16: (".png", ".tif", ".tiff", ".npy"), 32: (".tif", ".tiff", ".npy")}
@@ -65,6 +65,7 @@ def describe_result(result: Result) -> dict[str, Any]:
         "exposure_stops": result.exposure_stops,
         "timings": result.timings,
         "notes": list(result.notes),
+        "note_kinds": [f"{note.kind}:{note.subject}" for note in as_notes(result.notes)],
     }
 
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from isp.errors import SettingError
 from isp.files import PathLike
+from isp.notes import Note
 from isp.settings.parameters import normal_key
 from isp.settings.specs import parse_settings
 
@@ -172,7 +173,7 @@ def _joined(owner: str, settings: dict[str, Any], options: dict[str, Any]) -> di
     return settings | given
 
 
-def limit_notes(settings: "FirmwareSettings", limits: "Capabilities") -> list[str]:
+def limit_notes(settings: "FirmwareSettings", limits: "Capabilities") -> list[Note]:
     """Say which fixed exposure settings lie beyond the camera, which then takes the nearest."""
     exposure, notes = settings.exposure, []
     for name, asked, reach in (
@@ -182,7 +183,8 @@ def limit_notes(settings: "FirmwareSettings", limits: "Capabilities") -> list[st
     ):
         if asked and reach and not reach[0] <= asked <= reach[1]:
             used = min(max(asked, reach[0]), reach[1])
-            notes.append(f"this camera's {name} stops at {used:g}, which is used for {asked:g}")
+            text = f"this camera's {name} stops at {used:g}, which is used for {asked:g}"
+            notes.append(Note(text, "changed", "exposure"))
     return notes
 
 

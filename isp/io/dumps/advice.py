@@ -55,6 +55,12 @@ def needed_flags(source: Source, place: Placement, stated: DumpLayout) -> str:
             fields[key] = default
     if place.storage.packing != "none":
         fields |= dict.fromkeys(("byte_order", "alignment", "word_bits"))
+    if (
+        place.storage == STORAGES[0]
+        and fields["bits"] != stated.bits
+        and not place.bands(source).any()
+    ):
+        fields["bits"] = "10 to 16"
     return " ".join(flags_of(fields))
 
 
@@ -118,7 +124,7 @@ def _refitted(source: Source, place: Placement, stated: DumpLayout) -> Iterator[
     for other in with_extra:
         frames = other.frames(source)
         extra = other.left_over(source)
-        if frames and not extra:
+        if frames and not extra and other != place:
             yield other
         elif frames and not other.offset:
             # Several frames may each have a header of their own.

@@ -12,19 +12,19 @@ from isp.io.dumps.depth import usual_word_bits
 from isp.io.dumps.guessing import allows, guess_placements
 from isp.io.dumps.layout import DumpLayout, flags_of
 from isp.io.dumps.packing import PACKED_BITS, STORAGES, Storage
-from isp.io.dumps.placement import Placement
+from isp.io.dumps.placement import Placement, is_filled_by
 from isp.io.dumps.plausibility import (
     FEWEST_BYTES,
     NOISE_COST,
     cost_of,
     is_clearly_better,
-    row_excess,
+    row_likeness,
 )
 from isp.io.dumps.stack import Stack
 from isp.notes import Note
 
-# In a picture, rows are about as alike as columns. Past this many bits, the width is checked.
-_ROW_EXCESS = 0.2
+# Rows that correlate less than this have the width checked.
+_UNRELATED_ROWS = 0.3
 
 
 def bare_stack(source: Source, layout: DumpLayout) -> Stack:
@@ -117,6 +117,9 @@ def _storage(source: Source, layout: DumpLayout, rows: int, columns: int) -> Sto
 def _checked(source: Source, place: Placement, layout: DumpLayout) -> tuple[Placement, list[Note]]:
     """Make sure that a placement gives a picture. What was only assumed gives way to the data."""
     bands = place.bands(source)
+    if place.frames(source) > 1 and is_filled_by(source, layout) and not np.ptp(bands):
+        # Blank bytes cannot tell several frames from one in wider words.
+        raise size_error(source, place, layout)
     own = cost_of(bands, place.storage, lenient=True)
     costs = {storage: cost_of(bands, storage) for storage in STORAGES}
     rivals = []
@@ -125,7 +128,7 @@ def _checked(source: Source, place: Placement, layout: DumpLayout) -> tuple[Plac
         if is_clearly_better(cost, own) and other.row_bytes == place.row_bytes:
             rivals.append((cost, other))
     is_suspect = is_clearly_better(min(costs.values()), own) or own > NOISE_COST
-    if not rivals and (is_suspect or row_excess(bands, place.storage) > _ROW_EXCESS):
+    if not rivals and (is_suspect or row_likeness(bands, place.storage) < _UNRELATED_ROWS):
         guessed = guess_placements(source, DumpLayout())[:1]
         rivals = [(cost, other) for cost, other in guessed if _beats(source, other, place)]
     if not rivals:
@@ -133,9 +136,10 @@ def _checked(source: Source, place: Placement, layout: DumpLayout) -> tuple[Plac
         return place, [noise] * (NOISE_COST < own < np.inf)
     _, best = min(rivals, key=lambda rival: rival[0])
     is_same_place = replace(best, storage=place.storage) == place
-    # Where the depth is stated, the values themselves refuse a wrong byte order.
-    is_left_open = best.storage.packing != "none" or layout.bits in (None, 16)
-    if is_same_place and is_left_open and allows(layout, best.storage):
+    if is_same_place and layout.bits and _overflows(bands, place.storage, layout):
+        # The refusal of the values themselves says more, and names the same remedy.
+        return place, []
+    if is_same_place and allows(layout, best.storage):
         flags = needed_flags(source, best, layout)
         text = f"The samples make a picture only with {flags}, which is used."
         return best, [Note(text, "assumed", "packing")] * (best.storage.packing == "none")
@@ -143,6 +147,11 @@ def _checked(source: Source, place: Placement, layout: DumpLayout) -> tuple[Plac
         "read as stated, the samples make no picture (--force-layout reads them all the same). "
         f"{advice(source, [best], layout)}"
     )
+
+
+def _overflows(bands: np.ndarray, storage: Storage, layout: DumpLayout) -> bool:
+    words = storage.unpack(bands.reshape(-1, bands.shape[2]), storage.columns_in(bands.shape[2]))
+    return layout.alignment != "left" and int(words.max()).bit_length() > (layout.bits or 32)
 
 
 def _beats(source: Source, other: Placement, place: Placement) -> bool:
@@ -155,6 +164,6 @@ def _beats(source: Source, other: Placement, place: Placement) -> bool:
     cost, own = cost_of(theirs, other.storage), cost_of(ours, place.storage, lenient=True)
     if other.storage == place.storage and other.stride != place.stride:
         # A wrong width spoils only the neighbours above, so it costs less than wrong bytes do.
-        gain = row_excess(ours, place.storage) - row_excess(theirs, other.storage)
-        return cost < own and gain > 2 * _ROW_EXCESS
+        gain = row_likeness(theirs, other.storage) - row_likeness(ours, place.storage)
+        return gain > _UNRELATED_ROWS
     return is_clearly_better(cost, own)

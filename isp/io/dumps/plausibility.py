@@ -15,6 +15,7 @@ from isp.io.dumps.packing import Storage
 _CLEAR_STEP, _CLEAR_FACTOR = 0.07, 1.12
 NOISE_COST = 0.95
 FEWEST_BYTES = 4096
+_SLOPE_PIXELS = 12
 # Compressed values are multiples of 16, and a byte of them tells about as much as 11 plain bits.
 _PISP_SPARE_BITS, _PISP_WORTH_BITS = 4, 11
 
@@ -84,10 +85,21 @@ def cost_of(bands: np.ndarray, storage: Storage, *, lenient: bool = False) -> fl
     return bits / stored_bits(storage)
 
 
-def row_excess(bands: np.ndarray, storage: Storage) -> float:
-    """Return the bits by which rows are less alike than columns. A wrong width raises it."""
-    across, down = map(code_bits, steps(samples_of(bands, storage)))
-    return down - across
+def row_likeness(bands: np.ndarray, storage: Storage) -> float:
+    """Return the correlation of slopes from row to row. A wrong width leaves none.
+
+    A dark frame has no slopes beyond its noise, so nothing speaks against its width: it gets 1.
+    """
+    samples = np.sqrt(samples_of(bands, storage))
+    count = samples.shape[2] // _SLOPE_PIXELS
+    if count < 4 or samples.shape[1] < 2:
+        return 1.0
+    blocks = samples[..., : count * _SLOPE_PIXELS].reshape(*samples.shape[:2], count, -1)
+    slopes = np.diff(blocks.mean(axis=3), axis=2)
+    from_noise = np.mean((blocks[..., 2:] - blocks[..., :-2]) ** 2) / _SLOPE_PIXELS
+    if np.mean(slopes**2) <= 2 * from_noise:
+        return 1.0
+    return float(np.mean(slopes[:, 1:] * slopes[:, :-1]) / np.mean(slopes**2))
 
 
 def green_diagonal(counts: np.ndarray) -> int | None:

@@ -31,9 +31,13 @@ def likely_stride(source: Source, storages: Sequence[Storage]) -> int | None:
     starts = (source.size - length) * (2 * np.arange(count) + 1) // (2 * count)
     pieces = np.array([source.array(int(start), length) for start in starts])
     trial = pieces[:, -min(length, 3 * _TRIAL_BYTES) :][:, : _TRIAL_BYTES // count]
-    storage = min(
-        storages, key=lambda storage: _decoded(trial, storage)[1] + 0.002 * storages.index(storage)
+    ranked = sorted(
+        storages, key=lambda item: _decoded(trial, item)[1] + storages.index(item) / 500
     )
+    return next(filter(None, (_stride_as(storage, pieces, source) for storage in ranked[:3])), None)
+
+
+def _stride_as(storage: Storage, pieces: np.ndarray, source: Source) -> int | None:
     brightness = np.sqrt(_decoded(pieces, storage)[0])
     pixels, size = storage.group
     reach = _COARSE * size // pixels

@@ -10,6 +10,7 @@ from typing import Any
 from isp.engine.compiling import on_compilation
 from isp.errors import unknown_name
 from isp.frame import RawFrame
+from isp.notes import Note
 from isp.pipeline.budget.deadlines import TOTAL, Budget, Latency, Timekeeper
 from isp.pipeline.budget.variants import choose, ladder
 from isp.pipeline.pipeline import Pipeline, Result
@@ -137,7 +138,7 @@ class Governor:
             self._times.add(timings)
             if self._adapt and self.budget.limits:
                 self._govern(timings)
-        said = (self.decision.message,) if self.decision else ()
+        said = (Note(self.decision.message, "changed", "budget"),) if self.decision else ()
         return replace(result, timings=timings, notes=result.notes + said)
 
     def report(self) -> BudgetReport:

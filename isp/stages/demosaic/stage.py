@@ -59,9 +59,8 @@ class Demosaic(Stage):
             if not cfa.is_bayer:
                 method = kriging if method.__name__ in _CHEAP else directional
                 if normal_key(self.method) not in (*PRESET_METHODS, method.__name__):
-                    context.notes.append(
-                        f"{self.method} needs a Bayer pattern, so {method.__name__} was used"
-                    )
+                    text = f"{self.method} needs a Bayer pattern, so {method.__name__} was used"
+                    context.note(text, "changed", "demosaic.method")
             curved = self.linear and hasattr(method, "perceptual")
             work += on_curve(method(cfa), context) if curved else method(cfa)
         if cfa.colors != "RGB":

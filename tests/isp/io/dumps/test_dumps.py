@@ -96,7 +96,10 @@ def test_layouts_in_names(name, expected):
 
 def test_flags_override_the_name_one_by_one(files):
     frame = read(files.counts(), "x_144x96_12bit_bggr.raw", cfa="grbg", black=64, white=4000)
-    assert (frame.shape, frame.cfa.name, frame.notes) == ((96, 144), "grbg", ())
+    assert (frame.shape, frame.cfa.name) == ((96, 144), "grbg")
+    assert [note for note in frame.notes if note.kind != "doubtful"] == [
+        "Taken from the file's name: --size 144x96 --bits 12."
+    ]
     assert (frame.black_level, frame.white_level) == (64, 4000)
 
 
@@ -128,7 +131,6 @@ def test_raw10_in_a_name_may_be_packed_or_not():
         (2592 * 972, {"bits": 10, "packing": "mipi"}, "--bits 10 --packing none"),
         (2592 * 972, {"bits": 8}, "--bits 10 to 16"),
         (1296 * 972, {"bits": 12}, "--bits 8"),
-        (2592 * 972 * 3, {"bits": 12}, "3 frames"),
         (2592 * 972 - 1, {"bits": 12}, "truncated"),
         (2592 * 972 + 512, {"bits": 12}, "header or trailer of 512"),
     ],
