@@ -124,9 +124,9 @@ def _refitted(source: Source, place: Placement, stated: DumpLayout) -> Iterator[
     for other in with_extra:
         frames = other.frames(source)
         extra = other.left_over(source)
-        if frames and not extra and other != place:
+        if frames > 1 and not extra and other != place:
             yield other
-        elif frames and not other.offset:
+        elif frames and extra and not other.offset:
             # Several frames may each have a header of their own.
             if frames > 1 and extra % frames == 0:
                 other, extra = replace(other, frame_bytes=length // frames), extra // frames
