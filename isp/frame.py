@@ -22,6 +22,7 @@ from isp.metadata import (
     Shot,
     Warp,
 )
+from isp.notes import as_notes
 
 # Squares of larger values would overflow the kernels' float32.
 _LARGEST_COUNT = 2.0**32
@@ -56,6 +57,7 @@ class _Fields:
     notes: tuple[str, ...] = ()
     baseline_offset_stops: float = 0.0
     gain_table: GainTable | None = None
+    given: frozenset[str] = frozenset()
 
 
 class RawFrame(_Fields):
@@ -104,9 +106,11 @@ class RawFrame(_Fields):
     readout, shot
         What a live camera reported, and who took the frame.
     notes
-        Warnings from reading the file, as sentences for the user.
+        What reading the file had to assume or leave out, each as an `isp.Note`.
     baseline_offset_stops, gain_table
         What a DNG's profile adds to `baseline_stops`: everywhere, and by place and brightness.
+    given
+        The fields that the user stated while reading. They outrank a tuning's values.
     """
 
     def __init__(
@@ -123,6 +127,7 @@ class RawFrame(_Fields):
         pattern = Cfa.parse(cfa)
         black = _black_level(black_level, pattern)
         super().__init__(_counts(array, pattern), pattern, black, float(white_level), **metadata)
+        self.notes = as_notes(self.notes)
         self._check_levels()
         self._check_color()
         self._check_geometry()

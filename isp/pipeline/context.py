@@ -11,6 +11,7 @@ from isp.engine.kernels.tables import scale_step
 from isp.engine.steps import Step
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
+from isp.notes import Kind, Note
 from isp.pipeline.statistics import estimate_noise, thumbnail
 
 
@@ -38,7 +39,7 @@ class Context:
     orientation, pixel_aspect
         How the picture will be turned, and the shape that its pixels still have.
     notes
-        Sentences for the user about what was assumed.
+        Sentences for the user about what was assumed or left out; see `note`.
     """
 
     def __init__(self, frame: RawFrame, threads: int | None = None) -> None:
@@ -93,6 +94,10 @@ class Context:
         self.headroom *= gain
         self.affect_thumbnail(lambda picture: picture * gain)
         return [scale_step((3, 1, 1), [gain] * 3)]
+
+    def note(self, text: str, kind: Kind, subject: str) -> None:
+        """Tell the user something about this frame."""
+        self.notes.append(Note(text, kind, subject))
 
     def mix_colors(self, matrix: np.ndarray) -> Step:
         """Return the step that multiplies every pixel by a matrix, which the thumbnail follows."""
