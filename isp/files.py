@@ -21,6 +21,19 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ERROR_VALUES = (
+    # "Not available" in the languages of Excel and LibreOffice, which mostly has no closing mark.
+    "N/A|NV|N/B|N/D|N/V|I/T|YOK|Н/Д|Δ/Υ|HIÁNYZIK|NENÍ_K_DISPOZICI|NEDOSTUPNÝ|GETTING_DATA|"
+    "(?:REF|VALUE|NUM|NULL|SPILL|CALC|ERROR|BEZUG|WERT|ZAHL|VALEUR|NOMBRE|VALORE?|RIF|VERW|WAARDE|"
+    r"SAKNAS|PUUTTUU|ЗНАЧ|ССЫЛКА|[\w.]+/0)!|(?:NAME|NOM|NOME|NAAM|ИМЯ)\?|[¡¿][\w/]+[!?]"
+)
+_NEXT_CELL = r"[\"']?(?:\s*[,;|\t]\s*[\"']?[-+.]?[0-9*#]|\s+[0-9]+\s*$)"
+_SPREADSHEET_ERROR = re.compile(
+    r"[\s\"'(\[,;|]*("
+    rf"(?:#(?:{_ERROR_VALUES})|Err:[0-9]{{3}})(?=[\"']?\s*(?:$|[,;|\t]|\s[0-9*#]))"
+    # Other languages' errors, and the hashes of a narrow column, could be a remark or a banner.
+    rf"|(?:#[^\W\da-z]+[!?]|#{{2,}})(?={_NEXT_CELL}))"
+)
 
 
 def check_input(path: PathLike, *, limit: int = MAX_FILE_BYTES) -> Path:
@@ -55,6 +68,15 @@ def read_text(path: PathLike) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text; save it as UTF-8") from None
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def check_no_spreadsheet_error(line: str, place: str) -> None:
+    """Refuse a row that starts with a value such as `#N/A`, which would pass for a comment."""
+    if match := _SPREADSHEET_ERROR.match(line):
+        raise InputError(
+            f"{place}: '{match[1][:20]}' is what a spreadsheet shows for a value that is missing "
+            "or does not fit; mend or delete the row, or start it with '# ' if it is a comment"
+        )
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from isp.errors import InputError
-from isp.files import check_format, read_text
+from isp.files import check_format, check_no_spreadsheet_error, read_text
 from isp.frame import RawFrame
 from isp.stages._calibration_files import mean_dark, read_array
 
@@ -46,7 +46,8 @@ def _listed_places(path: Path) -> Iterator[tuple[int, list[int | None]]]:
         if version := re.fullmatch(r"\W*format\s*=\s*([0-9]{1,9})\W*", line, re.IGNORECASE):
             check_format({"format": int(version[1])}, str(path), 1)
             continue
-        content, _, comment = line.partition("#")
+        check_no_spreadsheet_error(line, f"{path}, line {number}")
+        content, mark, comment = line.partition("#")
         cells = _cells(content)
         if order is None:
             # Prose may mention a number, but a title's first word and a header's cells are none.
@@ -54,6 +55,9 @@ def _listed_places(path: Path) -> Iterator[tuple[int, list[int | None]]]:
             if not any(
                 re.fullmatch(r"[-+.]?[0-9][.,0-9\s]*([eE][-+]?[0-9]+)?|\*", x) for x in telling
             ):
+                if cells and _SEPARATOR.search(content):
+                    # A first row with a label before its missing numbers is no header.
+                    check_no_spreadsheet_error(mark + comment, f"{path}, line {number}")
                 # NumPy writes its header as a comment.
                 headers.append(cells or _cells(comment))
                 continue

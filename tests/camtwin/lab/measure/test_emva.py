@@ -155,3 +155,9 @@ def test_simulated_camera_is_measured_as_configured(camtwin, tmp_path):
     for key in ("gain_dn_per_e", "quantum_efficiency", "dynamic_range_db", "read_noise_e", "prnu"):
         assert found["measured"][key] == pytest.approx(found["configured"][key], rel=0.03)
     assert len(read_descriptor(tmp_path / "set").files) > 100
+
+
+def test_a_spreadsheets_error_in_a_descriptor_is_no_comment(tmp_path):
+    (tmp_path / "set.txt").write_text("v 4.0\nn 12 64 48\n#REF!;1000;50\n")
+    with pytest.raises(InputError, match="line 3: '#REF!'"):
+        measure.emva(tmp_path / "set.txt")

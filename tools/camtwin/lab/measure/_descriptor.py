@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from isp.errors import InputError
-from isp.files import PathLike, check_input, read_text
+from isp.files import PathLike, check_input, check_no_spreadsheet_error, read_text
 from isp.limits import MAX_TEXT_BYTES, check_size
 
 _NUMBER = re.compile(r"\+?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]{1,3})?", re.IGNORECASE)
@@ -50,6 +50,7 @@ def read_descriptor(path: PathLike) -> Descriptor:
     for number, text in enumerate(_text(file).split("\n"), 1):
         # A spreadsheet separates with semicolons or tabs, pads rows, and quotes some cells.
         line = text.strip().strip(";\ufeff").strip()
+        check_no_spreadsheet_error(line, f"{file}, line {number}")
         if not line or line.lstrip('"').startswith("#"):
             continue
         command, rest = [*re.split(r"[\s;]+", line, maxsplit=1), ""][:2]
