@@ -3,12 +3,15 @@
 import logging
 import queue
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from camtwin.lab.jobs._job import Job, Outcome, Report, attempt, explain
+from camtwin.lab.jobs._same_code import portable_functions, refuse_others
 from isp.errors import SettingError
 
 CONNECT_SECONDS = 5.0
@@ -22,13 +25,21 @@ def run_on_cluster(
 ) -> None:
     """Run the jobs on the scheduler's workers. Dask hands a lost worker's jobs to the others."""
     with _connected(address) as client:
+        import cloudpickle
+
+        build, introduce, call_if_same = portable_functions()
+        ours = build()
+        # A worker that joins later, or does not answer now, is checked with each job.
+        refuse_others(client.run(introduce, on_error="ignore").values(), ours)
         waiting = iter(jobs)
         running: dict[Any, Job] = {}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         worker_seen = time.monotonic()
         while True:
             for job in islice(waiting, _MOST_SUBMITTED - len(running)):
-                future = client.submit(_Call(function, job), pure=False)
+                # As bytes, Dask does not search the job for tasks, and no other camtwin opens it.
+                call = cloudpickle.dumps(partial(attempt, function, job))
+                future = client.submit(call_if_same, ours, call, key=f"camtwin-{uuid.uuid4().hex}")
                 running[future] = job
                 future.add_done_callback(ended.put)
             if not running:
@@ -54,26 +65,17 @@ def run_on_cluster(
             except Exception as error:
                 _has_workers(client, address)
                 outcome = Outcome(running[future].key, error=_explain_failure(error))
+            if not isinstance(outcome, Outcome):
+                refuse_others([outcome], ours)
             del running[future]
             future.release()
             report(outcome)
 
 
-class _Call:
-    """Hides a job from Dask, which would search its arguments for tasks and keys."""
-
-    def __init__(self, function: Callable[..., Any], job: Job) -> None:
-        self.__name__ = "camtwin"
-        self._function, self._job = function, job
-
-    def __call__(self) -> Outcome:
-        return attempt(self._function, self._job)
-
-
 def _explain_failure(error: Exception) -> str:
     if type(error).__name__ == "KilledWorker":
         return "every Dask worker that ran it died"
-    return f"Dask could not run it (is this camtwin on every worker?): {explain(error)}"
+    return f"a Dask worker could not load it: {explain(error)}"
 
 
 def _has_workers(client: Any, address: str) -> bool:
