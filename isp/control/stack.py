@@ -32,6 +32,8 @@ class FocalStack:
     def __init__(self, source: str | PathLike[str] | Sequence[Item], start: float = 0) -> None:
         self.ignored: list[Path] = []
         """The folder's pictures that were taken for strays, or for second copies."""
+        self.notes: dict[str, int] = {}
+        """Each note on the frames that have been read, and the index of the first that had it."""
         if isinstance(source, str | PathLike):
             files = files_in(source, {*io.PICTURE_SUFFIXES, *io.RAW_SUFFIXES})
             self.items: list[Item] = list(_without_strays(files))
@@ -71,6 +73,8 @@ class FocalStack:
         """Read any frame without moving the lens."""
         item = self.items[index]
         frame = _as_frame(item)
+        for note in frame.notes:
+            self.notes.setdefault(note, index)
         self._shape = self._shape or frame.shape
         if frame.shape != self._shape:
             name = item if isinstance(item, str | PathLike) else f"frame {index}"

@@ -7,6 +7,7 @@ from .budget.governor import Governor as Governor
 from .context import Context as Context
 from .pipeline import Pipeline as Pipeline
 from .pipeline import Result as Result
+from .sensor import TunedSensor as TunedSensor
 from .stage import STAGES as STAGES
 from .stage import Stage as Stage
 from .stage import Step as Step
@@ -32,6 +33,7 @@ __all__ = [
     "Tap",
     "Tile",
     "Timekeeper",
+    "TunedSensor",
     "at",
     "inline",
     "kernel",

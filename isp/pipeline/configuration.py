@@ -13,13 +13,16 @@ from pydantic import create_model
 from isp.errors import SettingError, suggestion, unknown_name
 from isp.files import check_format
 from isp.pipeline.context import Context
+from isp.pipeline.sensor import TunedSensor
 from isp.pipeline.stage import DOMAINS, STAGES, Domain, Stage
 from isp.settings.parameters import normal_key
+from isp.settings.paths import located
 from isp.settings.plugins import is_plugin
 from isp.settings.registry import parameter_model
 from isp.settings.specs import parse_spec
 
-FORMAT = 1
+# Format 2 adds [sensor]. A pipeline without one is written as format 1, which older camtwins read.
+FORMAT = 2
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = ("realtime", "photo", "best", "neutral")
 _WORDS = {"mosaic": "a mosaic", "linear": "linear RGB", "display": "display RGB"}
@@ -95,14 +98,16 @@ def check_order(stages: Sequence[Stage]) -> None:
         )
 
 
-def read_table(table: dict[str, Any], file: Path) -> tuple[list[Entry], list[Operation]]:
+def read_table(
+    table: dict[str, Any], file: Path
+) -> tuple[list[Entry], list[Operation], TunedSensor | None]:
     """Read a pipeline file's table. Paths in it are relative to the file."""
     sections = {
         normal_key(key): value for key, value in check_format(table, str(file), FORMAT).items()
     }
-    for key in sections.keys() - {"stages", "operations"}:
+    for key in sections.keys() - {"stages", "operations", "sensor"}:
         raise SettingError(
-            f"unknown key '{key}': {suggestion(key, ['stages', 'operations', 'format'])}"
+            f"unknown key '{key}': {suggestion(key, ['stages', 'operations', 'sensor', 'format'])}"
         )
     folder = file.resolve().parent
     entries = []
@@ -111,7 +116,11 @@ def read_table(table: dict[str, Any], file: Path) -> tuple[list[Entry], list[Ope
         paths = {key: _rebased(value, folder) for key, value in entry.stage if _has_path(value)}
         entries.append(Entry(entry.reference, entry.stage.updated(paths)) if paths else entry)
     operations = _named_tables(sections, "operations", folder)
-    return entries, [_with_rebased_files(operation, folder) for operation in operations]
+    operations = [_with_rebased_files(operation, folder) for operation in operations]
+    sensor = sections.get("sensor", {})
+    if not isinstance(sensor, dict):
+        raise SettingError("write the sensor as one [sensor] table")
+    return entries, operations, TunedSensor(**sensor) if sensor else None
 
 
 def _with_rebased_files(operation: Operation, folder: Path) -> Operation:
@@ -157,6 +166,14 @@ def _rebased(value: Any, folder: Path) -> Any:
     return folder / Path(str(value).replace("\\", "/")).expanduser()
 
 
+def located_entry(entry: Entry, folder: Path) -> Entry:
+    """Return an entry whose plug-ins and files are found from any working folder."""
+    stage = entry.stage
+    values = {key: (value, located(value, folder)) for key, value in stage}
+    changes = {key: new for key, (old, new) in values.items() if new is not old and new != old}
+    return Entry(located(entry.reference, folder), stage.updated(changes) if changes else stage)
+
+
 def files_named(values: Iterable[Any]) -> list[Path]:
     """List the files that parameter values name, as paths or as `file.py:name`."""
     files = []
@@ -170,11 +187,14 @@ def files_named(values: Iterable[Any]) -> list[Path]:
     return files
 
 
-def write_table(entries: Sequence[Entry], operations: Sequence[Operation]) -> str:
+def write_table(
+    entries: Sequence[Entry], operations: Sequence[Operation], sensor: TunedSensor | None = None
+) -> str:
     """Return TOML that states every parameter, so that later defaults cannot change its meaning."""
     tables = [("stages", entry.reference, _stated(entry.stage)) for entry in entries]
     tables += [("operations", name, settings) for name, settings in operations]
-    parts = [f"format = {FORMAT}\n"]
+    known = sensor.model_dump(exclude_none=True) if sensor else {}
+    parts = ["format = 2\n", tomli_w.dumps({"sensor": known})] if known else ["format = 1\n"]
     for section, name, settings in tables:
         parts.append(f"[[{section}]]\n" + tomli_w.dumps({"name": name, **settings}))
     return "\n".join(parts)

@@ -18,9 +18,11 @@ from isp.frame import RawFrame
 from isp.pipeline import configuration
 from isp.pipeline.configuration import Entry, Operation
 from isp.pipeline.context import Context
+from isp.pipeline.sensor import TunedSensor
 from isp.pipeline.stage import STAGES, Domain, Stage
 from isp.pipeline.taps import Tap
 from isp.settings.parameters import normal_key
+from isp.settings.paths import located
 
 if TYPE_CHECKING:
     from isp.vision import Outcome
@@ -75,11 +77,17 @@ class Pipeline:
         `Stage` objects, or names for stages with their defaults.
     operations
         (name, settings) pairs from `isp.vision`.
+    sensor
+        What the settings were made for. A frame of another size, depth or pattern gets a note.
     """
 
     def __init__(
-        self, stages: Iterable[Stage | str | Entry], operations: Iterable[Operation] = ()
+        self,
+        stages: Iterable[Stage | str | Entry],
+        operations: Iterable[Operation] = (),
+        sensor: TunedSensor | None = None,
     ) -> None:
+        self.sensor = sensor
         self._entries = tuple(map(_as_entry, stages))
         self.stages = tuple(entry.stage for entry in self._entries)
         self.operations = tuple((name, dict(settings)) for name, settings in operations)
@@ -91,7 +99,7 @@ class Pipeline:
             self._operation_files = check_operations(self.operations)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Pipeline, (self._entries, self.operations)
+        return Pipeline, (self._entries, self.operations, self.sensor)
 
     def __repr__(self) -> str:
         return f"<Pipeline {' → '.join(stage.name for stage in self.stages if stage.enabled)}>"
@@ -118,7 +126,7 @@ class Pipeline:
 
     def to_toml(self) -> str:
         """Return the text that `load` reads."""
-        return configuration.write_table(self._entries, self.operations)
+        return configuration.write_table(self._entries, self.operations, self.sensor)
 
     def save(self, path: PathLike) -> None:
         """Write the pipeline as TOML."""
@@ -155,13 +163,26 @@ class Pipeline:
         ]
         for stage in self.stages:
             changes.pop(stage.name, None)
-        return Pipeline(
-            entries, [(name, old | changes.get(name, {})) for name, old in self.operations]
-        )
+        operations = [(name, old | changes.get(name, {})) for name, old in self.operations]
+        return Pipeline(entries, operations, self.sensor)
 
     def with_operations(self, operations: Iterable[Operation]) -> "Pipeline":
         """Return a copy that ends in these downstream operations."""
-        return Pipeline(self._entries, operations)
+        return Pipeline(self._entries, operations, self.sensor)
+
+    def with_sensor(self, sensor: TunedSensor | None) -> "Pipeline":
+        """Return a copy that is made for this sensor, or for any."""
+        return Pipeline(self._entries, self.operations, sensor)
+
+    def with_absolute_paths(self) -> "Pipeline":
+        """Return a copy that finds its plug-ins and files from any working folder."""
+        here = Path.cwd()
+        entries = [configuration.located_entry(entry, here) for entry in self._entries]
+        operations = [
+            (located(name, here), {key: located(value, here) for key, value in settings.items()})
+            for name, settings in self.operations
+        ]
+        return Pipeline(entries, operations, self.sensor)
 
     def process(
         self,
@@ -185,6 +206,8 @@ class Pipeline:
         if str(getattr(dtype, "__name__", dtype)) not in ("uint8", "uint16", "float32"):
             raise SettingError(f"dtype must be uint8, uint16 or float32, not {dtype}")
         context, executor = _begin(frame, Schedule(threads, strip_rows, strip_columns))
+        if self.sensor is not None:
+            context.notes += self.sensor.differences(TunedSensor.of(frame))
         for stage in self.stages:
             if stage.enabled:
                 _plan(stage, context, executor)

@@ -14,6 +14,7 @@ import numpy as np
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
 from isp.pipeline import Pipeline
+from isp.pipeline.sensor import TunedSensor
 from isp.video._readings import Reading, read_frames
 from isp.video._trends import local_line, local_mean, lower_envelope, real_steps, spans
 
@@ -33,12 +34,21 @@ def steady_sequence(frames: Iterable[RawFrame], pipeline: Pipeline) -> list[dict
     Slow changes of light, large sudden ones and cuts stay. The frames are read once, in order, and
     not kept. Develop the changed frames with `steady_pipeline(pipeline)`.
     """
-    readings = list(read_frames(frames, pipeline))
+    doubts: list[tuple[str, ...]] = []
+
+    def with_depth_checked(frame: RawFrame) -> RawFrame:
+        # Steadying moves the white level, so only now does it tell the depth.
+        found = pipeline.sensor.differences(TunedSensor.of(frame)) if pipeline.sensor else []
+        found = [note for note in found if note.subject == "white_level"]
+        doubts.append((*frame.notes, *found) if found else ())
+        return frame
+
+    readings = list(read_frames(map(with_depth_checked, frames), pipeline))
     if not readings:
         return []
     stages = {stage.name: dict(stage) for stage in pipeline.stages if stage.enabled}
     blacks, whites = _held_levels(readings)
-    changes: list[dict[str, Any]] = [{} for _ in readings]
+    changes: list[dict[str, Any]] = [{"notes": notes} if notes else {} for notes in doubts]
     for shot in spans(np.array([reading.change is None for reading in readings])):
         stops, balances = _steady_shot(readings[shot], whites[shot] - blacks[shot], stages)
         baselines = _baselines(stops, stages)
@@ -62,6 +72,8 @@ def steady_sequence(frames: Iterable[RawFrame], pipeline: Pipeline) -> list[dict
 
 def steady_pipeline(pipeline: Pipeline) -> Pipeline:
     """Return the pipeline that heeds steadied frames: one that estimates no white balance anew."""
+    if pipeline.sensor is not None:
+        pipeline = pipeline.with_sensor(pipeline.sensor.updated({"white_level": None}))
     balances = any(stage.name == "white_balance" for stage in pipeline.stages)
     return pipeline.updated({"white_balance.method": "as_shot"}) if balances else pipeline
 

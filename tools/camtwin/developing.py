@@ -48,7 +48,7 @@ def develop(
 def save_result(path: PathLike, result: Result, frame: RawFrame, **options: Any) -> None:
     """Write a result's picture with its frame's EXIF, or what its operations made of it."""
     if result.outcome is not None:
-        result.outcome.save(path)
+        result.outcome.save(path, **options)
     else:
         io.write_picture(path, result.image, shot=frame.shot, exposure=frame.exposure, **options)
 

@@ -199,7 +199,7 @@ def build_pipeline(
     if preset and config:
         raise SettingError("give a preset or a pipeline file, not both")
     if config is None:
-        pipeline = Pipeline.of(preset or default)
+        pipeline = Pipeline.preset(preset or default)
     else:
         pipeline = config if isinstance(config, Pipeline) else Pipeline.load(config)
     settings = parsed_settings(settings)

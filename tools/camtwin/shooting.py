@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from camtwin import rig
 from camtwin.developing import describe_result, develop, save_result
+from camtwin.idle_settings import idle_in_firmware
 from isp import Pipeline, RawFrame, Result, SettingError, io
 from isp.control import Capabilities, Firmware, FirmwareSettings, Photograph
 from isp.files import PathLike, check_outputs
@@ -127,7 +128,11 @@ def shoot(
     )  # fmt: skip
     photograph = Firmware(device, controls).photograph()
     result, truth = develop(photograph.frame, config=pipeline, dtype=dtype), device.truth()
-    result = replace(result, notes=(*rig.limit_notes(controls, device.capabilities), *result.notes))
+    notes = (
+        *rig.limit_notes(controls, device.capabilities),
+        *idle_in_firmware(controls, device.capabilities, still=True),
+    )
+    result = replace(result, notes=(*notes, *result.notes))
     report = _describe(photograph, truth, device.capabilities, controls) | describe_result(result)
     inputs = (*rig.input_files(scene, camera, depth), *pipeline.files)
     return SimulatedShot(photograph.frame, truth, result, report, inputs)

@@ -83,14 +83,17 @@ class Outcome:
             )
         return suffix
 
-    def save(self, path: PathLike) -> None:
-        """Write the picture (PNG, JPEG), the exact data (NPY, TIFF) or the features (JSON)."""
+    def save(self, path: PathLike, **options: Any) -> None:
+        """Write the picture (PNG, JPEG), the exact data (NPY, TIFF) or the features (JSON).
+
+        Options for a picture are those of `isp.io.write_picture`.
+        """
         suffix = self.check_suffix(path)
         if suffix == ".json":
             write_file(path, json.dumps(self._document(path), allow_nan=False) + "\n")
         elif suffix in _VIEWABLE:
             deep = suffix == ".png" and self.data.dtype == np.uint16 and self._features is None
-            isp.io.write_picture(path, self.data if deep else self.picture())
+            isp.io.write_picture(path, self.data if deep else self.picture(), **options)
         else:
             with atomic_path(path) as temporary, temporary.open("wb") as stream:
                 if suffix == ".npy":

@@ -83,7 +83,7 @@ def test_a_stored_format_1_file_opens(request):
         ("[[stages]]\nbits = 3", "needs a line name"),
         (toml("demosaic") + '[[operations]]\nname = "cany"', "did you mean 'canny'"),
         (toml("denoise strength = 1,5"), "decimals with a point"),
-        ("format = 2", "format 2 is newer"),
+        ("format = 3", "format 3 is newer"),
         (toml("demosaic", "mine.py:dimm"), "did you mean 'dim'"),
         (toml("demosaic", "gone.py:dim"), "gone.py: no such file"),
     ],

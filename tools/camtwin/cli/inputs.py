@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from camtwin.cli.terminal import tell
-from camtwin.rig import build_pipeline
+from camtwin.idle_settings import idle_in_pipeline
+from camtwin.rig import build_pipeline, parsed_settings
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,7 +27,10 @@ def choose_pipeline(
     """Return the pipeline that --preset, --config and --set ask for."""
     if preset and config:
         raise typer.BadParameter("give --preset or --config, not both")
-    return build_pipeline(preset, config, settings, default=default)
+    pipeline = build_pipeline(preset, config, settings, default=default)
+    for note in idle_in_pipeline(pipeline, parsed_settings(settings)):
+        tell(f"note: {note}")
+    return pipeline
 
 
 def load_image(

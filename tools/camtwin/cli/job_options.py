@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from camtwin.cli.options import note_no_effect
 from camtwin.cli.terminal import progress, tell
 from isp.engine.threads import MAX_THREADS
 
@@ -37,6 +38,12 @@ Seeds = Annotated[
     int | None, Option("--seeds", min=1, help="Repeat each combination with this many seeds.")
 ]
 Width = Annotated[int | None, Option("--width", metavar="PIXELS", help="The width of each frame.")]
+
+
+def note_idle_workers(workers: int | None, scheduler: str | None) -> None:
+    """Say so if --workers was given for a cluster."""
+    if workers is not None and scheduler is not None:
+        note_no_effect(["--workers"], "every worker of the --scheduler takes part")
 
 
 @contextmanager

@@ -4,9 +4,13 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
+
+from camtwin.cli.options import note_no_effect, typed
 
 _PANEL = "The picture"
+_JPEG = (".jpg", ".jpeg")
+_CLIPS = (".mp4", ".m4v", ".mov")
 
 
 class Depth(StrEnum):
@@ -43,3 +47,16 @@ Taps = Annotated[
         "--taps", metavar="FOLDER", help="Save a picture after every stage.", rich_help_panel=_PANEL
     ),
 ]
+
+
+def note_idle_picture_options(context: Context, output: Path) -> None:
+    """Say which of the picture options that were given mean nothing for this file's format."""
+    suffix = output.suffix.lower()
+    if suffix not in _JPEG:
+        note_no_effect(typed(context, "--quality"), f"it is for JPEG, not {suffix}")
+    if suffix not in (*_JPEG, ".y4m", ".yuv"):
+        note_no_effect(
+            typed(context, "--subsampling"), f"it is for JPEG, Y4M and YUV, not {suffix}"
+        )
+    if suffix in _CLIPS:
+        note_no_effect(typed(context, "--bit-depth"), "a clip always has 8 bits")

@@ -4,6 +4,7 @@ A `Rig` and a `Case` hold only names and numbers, so they can travel to any proc
 """
 
 import hashlib
+import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ import numpy as np
 from pydantic import Field
 
 import scenes
+from camtwin.idle_settings import idle_in_pipeline, no_effect
 from camtwin.rig import build_camera, build_pipeline, settings_for
 from isp import Exposure, Pipeline, RawFrame
 from isp.errors import InputError, SettingError
@@ -23,6 +25,7 @@ from isp.files import PathLike, check_input, files_in
 from isp.io import PICTURE_SUFFIXES
 from isp.pipeline.configuration import read_table
 from isp.settings.parameters import normal_key
+from isp.settings.paths import located
 from isp.settings.plugins import is_plugin
 from isp.settings.specs import parse_spec, parse_value
 from scenes.spectra import parse_illuminant
@@ -93,14 +96,16 @@ class Rig:
         for key in own["scene"].keys() & {"scene", "depth", "lux", "illuminant"}:
             hint = f"use --{key}" if key in ("lux", "illuminant") else "name the scenes themselves"
             raise SettingError(f"scene.{key} is not a setting here; {hint}")
-        rig = cls(Path.cwd(), width, own["camera"], own["scene"])
+        home = Path.cwd()
+        scene_settings = {key: located(value, home) for key, value in own["scene"].items()}
+        rig = cls(home, width, own["camera"], scene_settings)
         if not develops:
             if unused := next(iter(stages), preset or config):
                 raise SettingError(
                     f"{unused}: no pipeline takes part here; settings start with camera. or scene."
                 )
             return rig
-        pipeline = build_pipeline(preset, config, stages)
+        pipeline = build_pipeline(preset, config, stages).with_absolute_paths()
         text = pipeline.to_toml()
         tables = tomllib.loads(text)["stages"]
         files = [
@@ -112,11 +117,8 @@ class Rig:
         return replace(rig, pipeline_toml=text, pipeline_files=paths)
 
     def located(self, name: Any) -> Any:
-        """Make the path of a plug-in absolute, and leave every other value as it is."""
-        if not isinstance(name, str) or not is_plugin(name):
-            return name
-        file, _, _ = parse_spec(name)[0].rpartition(":")
-        return str(self.home / file) + name.strip()[len(file) :] if file else name
+        """Make the paths in a name or a setting absolute."""
+        return located(name, self.home)
 
     def pipeline(self) -> Pipeline:
         """Return the pipeline that the settings ask for."""
@@ -137,7 +139,11 @@ class Rig:
 
     def camera_files(self, camera: str | None) -> list[Path]:
         """List the file that describes a camera."""
-        return [] if camera is None else [self.home / Camera.source_file(camera)]
+        if camera is None:
+            return []
+        # A file without a suffix is known only by being there, which is not so in another folder.
+        is_own = normal_key(camera) not in Camera.names() and os.path.isfile(self.home / camera)  # noqa: PTH113
+        return [self.home / (camera if is_own else Camera.source_file(camera))]
 
     def scene(self, case: Case) -> scenes.Scene:
         """Return a case's scene under its light."""
@@ -180,6 +186,19 @@ def shoot(
     frame = device.shoot(exposure, focus)
     truth = device.truth()
     return Capture(frame.replace(white_balance=truth.white_balance, baseline_stops=0.0), truth)
+
+
+def idle_in_captures(
+    settings: Iterable[str], pipeline: Pipeline | None = None, *, breathes: bool = True
+) -> list[str]:
+    """Name the settings that change nothing in frames from `shoot`, or in their development."""
+    unused = ["camera.lens.distortion", *([] if breathes else ["camera.lens.breathing"])]
+    notes: list[str] = [
+        no_effect(key, "frames must line up with their ground truth")
+        for key in settings
+        if normal_key(key) in unused
+    ]
+    return [*notes, *(idle_in_pipeline(pipeline, settings) if pipeline else ())]
 
 
 def plugin_files(values: Iterable[Any]) -> list[Path]:

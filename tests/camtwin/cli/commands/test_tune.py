@@ -18,6 +18,13 @@ def test_tuning_improves_a_low_light_preset_on_unseen_scenes(camtwin, tmp_path):
     assert isp.Pipeline.load(tmp_path / "night.toml").to_toml() == expected.to_toml()
 
 
+def test_a_tuning_records_what_its_cameras_share_at_their_own_size():
+    one = tune(Tuning(**SMALL, cameras=["phone"], evaluations=2)).pipeline.sensor
+    assert (one.width, one.height) == (1344, 1008) and one.cfa and one.white_level
+    two = tune(Tuning(**SMALL, cameras=["phone", "machine_vision"], evaluations=2)).pipeline.sensor
+    assert two.width is None and two.cfa is None
+
+
 def test_the_search_finds_a_known_optimum_within_its_evaluations():
     axes = [Axis("x", 0.0, high=10), Axis("y", 9.0, high=10), Axis("kind", "a", "abc")]
 

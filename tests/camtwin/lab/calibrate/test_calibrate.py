@@ -50,6 +50,19 @@ def measured(result):
     return {name: x.value for name, x in result.values.items() if x.source == "measured"}
 
 
+def test_a_tuning_records_its_sensor_and_keeps_what_was_set(camtwin, tmp_path):
+    for number, frame in enumerate(darks(cfa="grbg")):
+        write_dng(f"darks/{number}.dng", frame)
+    np.save("flat.npy", np.ones((3, 3, 3)))
+    settings = ("--set", "levels.black=190", "--set", "shading.map=flat.npy")
+    run = camtwin("calibrate", "--darks", "darks", "-o", "twin", "--edition", "2014", *settings)
+    assert run.status == 0 and "--edition has no effect" in run.err
+    tuning = isp.Pipeline.load("twin/tuning.toml")
+    assert dict(tuning.sensor) == {"width": 192, "height": 144, "white_level": 4095, "cfa": "grbg"}
+    assert next(stage for stage in tuning.stages if stage.name == "levels").black == 190
+    assert tmp_path / "flat.npy" in tuning.files
+
+
 @pytest.mark.parametrize("cfa", ["rggb", "xtrans", "cmyg", "mono", "rgb"])
 def test_a_known_sensor_is_recovered(cfa, tmp_path):
     result = calibrate(darks=darks(cfa=cfa), flats=flats(1000, 4000, cfa=cfa))

@@ -3,19 +3,22 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option, Typer
+from typer import Argument, BadParameter, Context, Option, Typer
 
 from camtwin.cli.dump_options import reads_dumps
-from camtwin.cli.options import AsJson, Config, Preset, Settings
+from camtwin.cli.options import AsJson, Config, Preset, Settings, note_no_effect, typed
 from camtwin.cli.output_options import BitDepth, Depth
 from camtwin.cli.terminal import say, say_json, tell
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from isp.io import DumpLayout
 
 
 @reads_dumps
 def apply(
+    context: Context,
     source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a RAW file or an array.")],
     specs: Annotated[
         list[str] | None,
@@ -63,12 +66,14 @@ def apply(
     for output in outputs:
         vision.Outcome.check_suffix(output)
 
+    dtype = "float32" if bit_depth == Depth.float else f"uint{bit_depth}"
     if pipeline and is_raw:
-        dtype = "float32" if bit_depth == Depth.float else f"uint{bit_depth}"
         image = load_image(source, pipeline.with_operations(()), dtype=dtype, dump=dump)
     else:
         image = vision.read_array(source)
-        if preset or settings:
+        if typed(context, "--bit-depth"):
+            image = _at_depth(image, dtype)
+        if preset or config or settings:
             tell(f"note: {source} is already a picture, so the ISP's stages do not run on it")
     outcome = vision.run_operations(image, operations)
     # JSON is the one output that a result may turn out not to have, so it goes first.
@@ -85,6 +90,23 @@ def apply(
     found = "".join(f", {key}: {len(items):,}" for key, items in (features or {}).items())
     for output in outputs:
         say(f"{output}: {data.shape[1]}x{data.shape[0]}{found}")
+
+
+def _at_depth(image: "np.ndarray", dtype: str) -> "np.ndarray":
+    """Convert a picture. A mask, labels or a response outside 0..1 would lose their meaning."""
+    import numpy as np
+
+    from isp.color import unit_float
+
+    if image.dtype == dtype:
+        return image
+    if image.dtype.kind in "bi" or (
+        image.dtype.kind == "f" and not 0 <= image.min() <= image.max() <= 1
+    ):
+        note_no_effect(["--bit-depth"], "the input holds a mask, labels or values outside 0..1")
+        return image
+    values = unit_float(image)
+    return values if dtype == "float32" else np.rint(values * np.iinfo(dtype).max).astype(dtype)
 
 
 def register(app: Typer) -> None:

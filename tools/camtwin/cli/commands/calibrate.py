@@ -5,13 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import BadParameter, Option, Typer
+from typer import BadParameter, Context, Option, Typer
 
 from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.measure_options import ChartEdition, Corners, Edition, numbers
-from camtwin.cli.options import AsJson, Config, Preset, Settings
+from camtwin.cli.options import AsJson, Config, Preset, Settings, note_no_effect, typed
 from camtwin.cli.terminal import say_json, say_table, tell
 from isp.errors import InputError
+from isp.settings.specs import parse_settings
 
 
 def register(app: Typer) -> None:
@@ -26,6 +27,7 @@ def _shots(flag: str, what: str) -> Any:
 
 @reads_dumps
 def calibrate(
+    context: Context,
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where to write.")],
     darks: Annotated[
         list[Path] | None, _shots("--darks", "RAW shots with the lens covered")
@@ -52,6 +54,10 @@ def calibrate(
         raise BadParameter("give at least one of --darks, --flats, --chart and --emva")
     if chart is None and (corners or illuminant):
         raise BadParameter("--corners and --illuminant go with --chart")
+    if chart is None:
+        note_no_effect(typed(context, "--edition"), "there is no --chart")
+    if dump is not None and not (darks or flats or chart):
+        note_no_effect(["the dump's layout"], "an EMVA descriptor describes its own images")
     from camtwin.cli.inputs import choose_pipeline
     from camtwin.lab.calibrate import calibrate as fit
     from sensor_sim import Camera
@@ -69,6 +75,7 @@ def calibrate(
         pipeline=pipeline,
         dump=dump,
         name=output.resolve().name or "twin",
+        settings=parse_settings(settings or ()),
     )
     spare = [path for path in (config, camera and Camera.source_file(camera)) if path]
     files = result.save(output, spare=spare)

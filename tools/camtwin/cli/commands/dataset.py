@@ -15,9 +15,10 @@ from camtwin.cli.job_options import (
     Width,
     Workers,
     job_progress,
+    note_idle_workers,
 )
 from camtwin.cli.options import AsJson, Seed
-from camtwin.cli.terminal import say, say_json
+from camtwin.cli.terminal import say, say_json, tell
 from isp.settings.specs import parse_settings
 
 
@@ -43,6 +44,7 @@ def dataset(
     as_json: AsJson = False,
 ) -> None:
     """Turn photographs into simulated RAW frames, each with its ground truth."""
+    from camtwin.lab.captures import idle_in_captures
     from camtwin.lab.dataset import DataSet, write_dataset
 
     given: dict[str, Any] = {
@@ -51,6 +53,9 @@ def dataset(
         "settings": parse_settings(settings or ()),
     }
     wanted = DataSet(**{key: value for key, value in given.items() if value is not None})
+    note_idle_workers(workers, scheduler)
+    for note in idle_in_captures(wanted.settings, breathes=False):
+        tell(f"note: {note}")
     items = write_dataset(
         wanted, output, workers=workers, scheduler=scheduler, progress=job_progress
     )

@@ -9,9 +9,17 @@ import typer
 
 from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.inputs import choose_pipeline
-from camtwin.cli.job_options import Scheduler, Workers, job_progress
+from camtwin.cli.job_options import Scheduler, Workers, job_progress, note_idle_workers
 from camtwin.cli.options import AsJson, Config, Preset, Settings
-from camtwin.cli.output_options import BitDepth, Chroma, Depth, Quality, Subsampling, Taps
+from camtwin.cli.output_options import (
+    BitDepth,
+    Chroma,
+    Depth,
+    Quality,
+    Subsampling,
+    Taps,
+    note_idle_picture_options,
+)
 from camtwin.cli.terminal import progress, say, say_json, say_timings, tell
 from isp.errors import InputError
 from isp.files import check_outputs, files_in
@@ -28,6 +36,7 @@ def register(app: typer.Typer) -> None:
 
 @reads_dumps
 def develop(
+    context: typer.Context,
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="RAW files or folders.")],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FILE|FOLDER", help="A picture, or a folder.")
@@ -69,6 +78,7 @@ def develop(
     if output.lower().endswith((".mp4", ".m4v", ".mov")):
         if taps or scheduler:
             raise typer.BadParameter("--taps and --scheduler need a folder of pictures, not a clip")
+        note_idle_picture_options(context, Path(output))
         check_outputs([output], [*sources, config, *pipeline.files])
         _report(
             [_develop_clip(sources, dump, pipeline, Path(output), fps)],
@@ -89,6 +99,8 @@ def develop(
             param_hint="--format",
         )
     pictures = [target / (stem + suffix) for stem in stems] if is_folder else [target]
+    note_idle_picture_options(context, pictures[0])
+    note_idle_workers(workers, scheduler)
     changes: list[dict[str, Any]] = [{} for _ in sources]
     if sequence:
         from isp.video import steady_pipeline
@@ -96,6 +108,7 @@ def develop(
         changes, pipeline = _steadied(sources, dump, pipeline), steady_pipeline(pipeline)
     # A cluster's workers have working folders of their own.
     here = Path.cwd() if scheduler else Path()
+    pipeline = pipeline.with_absolute_paths() if scheduler else pipeline
     jobs, read = [], pipeline.files
     for source, stem, picture, change in zip(sources, stems, pictures, changes, strict=True):
         tap_folder = taps and here / taps / (stem if len(sources) > 1 else "")

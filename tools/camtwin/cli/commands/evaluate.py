@@ -18,6 +18,7 @@ from camtwin.cli.job_options import (
     Width,
     Workers,
     job_progress,
+    note_idle_workers,
 )
 from camtwin.cli.options import AsJson, Config, Preset, Seed
 from camtwin.cli.terminal import say, say_json, say_table, tell
@@ -115,8 +116,11 @@ def _evaluate(
         settings=parse_settings(settings or ()),
         vary=varied | ({"measure": tuple(measures)} if measures else {}),
     )
+    note_idle_workers(workers, scheduler)
     progress = partial(job_progress, repeats=False)
     results = evaluate(sweep, output, workers=workers, scheduler=scheduler, progress=progress)
+    for note in results.notes:
+        tell(f"note: {note}")
     report = output / "report.html"
     if as_json:
         say_json(results.summary() | {"report": report})

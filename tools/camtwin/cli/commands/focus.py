@@ -4,15 +4,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import BadParameter, Option, Typer
+from typer import BadParameter, Context, Option, Typer
 
 from camtwin import rig
 from camtwin.cli import rig_options
 from camtwin.cli.measure_options import numbers
-from camtwin.cli.options import AsJson, Seed
+from camtwin.cli.options import AsJson, Seed, note_no_effect, typed
 from camtwin.cli.terminal import say, say_json, say_table, tell
+from camtwin.idle_settings import idle_in_firmware
 from camtwin.plots import check_plot
 from isp.errors import SettingError
+from isp.settings.parameters import normal_key
 from isp.settings.specs import parse_settings
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ def register(app: Typer) -> None:
 
 
 def focus(
+    context: Context,
     scene: rig_options.SceneArgument = None,
     stack: Annotated[
         Path | None,
@@ -77,12 +80,21 @@ def focus(
     from camtwin.lab.focus_curve import curve_as_text, save_plot, study_scene, study_stack
     from isp.control import FirmwareSettings, FocalStack
 
-    chosen = FirmwareSettings().updated(
-        {"focus.search": search, "focus.measure": measure, **parse_settings(own_settings)}
-    )
+    own = {normal_key(key): value for key, value in parse_settings(own_settings).items()}
+    named = {"focus.search": search, "focus.measure": measure}
+    for flag in typed(context, "--search", "--measure", "--roi"):
+        key = "focus.windows" if flag == "--roi" else f"focus.{flag[2:]}"
+        if key in own and own[key] != named.get(key):
+            raise BadParameter(f"give {flag} or --set {key}, not both")
+    chosen = FirmwareSettings().updated(named | own)
+    note_no_effect(sorted(own.keys() & {"focus.mode", "focus.position"}), "one search always runs")
+    balancing = [key for key in own if key.startswith("white_balance")]
+    note_no_effect(balancing, "focus is measured on RAW values")
     # The whole curve costs a sweep of the lens, which a script that wants the answer can skip.
     sweep = plot is not None or not as_json
     if stack is not None:
+        exposing = [key for key in own if key.startswith("exposure")]
+        note_no_effect([*typed(context, "--seed"), *exposing], "a --stack is already recorded")
         frames = FocalStack(stack, start)
         check_plot(plot, [item for item in frames.items if isinstance(item, Path)])
         for stray in frames.ignored:
@@ -90,6 +102,8 @@ def focus(
         if boxes:
             chosen = _with_windows(chosen, boxes, frames.frame(int(start)).shape)
         study = study_stack(frames, chosen.focus, sweep=sweep)
+        for note, index in frames.notes.items():
+            tell(f"note: {frames.items[index]}: {note}")
     else:
         check_plot(plot, rig.input_files(scene, camera, depth))
         device = rig.build_device(
@@ -102,6 +116,10 @@ def focus(
                 f"--start must lie from {reach.minimum:g} to {reach.maximum:g} dioptres "
                 f"with this lens, not {start:g}"
             )
+        exposure = FirmwareSettings(exposure=chosen.exposure)
+        notes = idle_in_firmware(exposure, device.capabilities, still=False)
+        for note in (*rig.limit_notes(chosen, device.capabilities), *notes):
+            tell(f"note: {note}")
         study = study_scene(device, _with_windows(chosen, boxes, device.camera.shape), sweep=sweep)
     if plot:
         save_plot(study, plot)

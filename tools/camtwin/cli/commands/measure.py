@@ -9,11 +9,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, BadParameter, Option, Typer
+from typer import Argument, BadParameter, Context, Option, Typer
 
 from camtwin.cli.dump_options import reads_dumps
+from camtwin.cli.measure_inputs import read_inputs
 from camtwin.cli.measure_options import ChartEdition, Corners, Edition, numbers
-from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
+from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings, note_no_effect, typed
 from camtwin.cli.terminal import say_json, say_table, tell
 from camtwin.plots import check_plot
 from isp.errors import InputError
@@ -48,6 +49,7 @@ def register(app: Typer) -> None:
 
 @reads_dumps
 def mtf(
+    context: Context,
     image: Image,
     encoding: Annotated[Encoding | None, _encoding("srgb for JPEG, else linear")] = None,
     roi: Roi = None,
@@ -60,13 +62,11 @@ def mtf(
 ) -> None:
     """Sharpness at a slanted edge (ISO 12233). RAW is measured undeveloped, unless by a preset."""
     from camtwin.lab import measure
-    from isp.io import is_raw
 
     check_plot(plot, [image, config])
-    source = _read(image, dump, preset, config, settings)
-    is_developed = is_raw(image) and not hasattr(source, "cfa")
+    [(source, known)] = read_inputs(context, [image], dump, preset, config, settings)
     is_jpeg = image.suffix.lower() in (".jpg", ".jpeg", ".jpe", ".jfif")
-    used: Any = "srgb" if is_developed else str(encoding or ("srgb" if is_jpeg else "linear"))
+    used: Any = known or str(encoding or ("srgb" if is_jpeg else "linear"))
     with _naming(image):
         result = measure.mtf(source, encoding=used, roi=_box(roi, source))
     top, left, rows, columns = result.roi
@@ -86,6 +86,7 @@ def mtf(
 
 @reads_dumps
 def color(
+    context: Context,
     image: Image,
     corners: Corners = None,
     edition: ChartEdition = Edition.classic,
@@ -100,11 +101,10 @@ def color(
 ) -> None:
     """ΔE2000 and white-balance error on a ColorChecker. RAW is developed, by default as neutral."""
     from camtwin.lab import measure
-    from isp.io import is_raw
 
     check_plot(plot, [image, config])
-    source = _read(image, dump, preset, config, settings, develop=True)
-    used: Any = {"encoding": "srgb" if is_raw(image) else str(encoding), "edition": str(edition)}
+    [(source, known)] = read_inputs(context, [image], dump, preset, config, settings, develop=True)
+    used: Any = {"encoding": known or str(encoding), "edition": str(edition)}
     with _naming(image):
         points = numbers(corners, 8, "--corners")
         result = measure.color_error(source, corners=points, match_exposure=match_exposure, **used)
@@ -126,6 +126,7 @@ def color(
 
 @reads_dumps
 def noise(
+    context: Context,
     image: Image,
     second: Annotated[
         Path | None, Argument(help="Another shot of the same scene, for temporal noise alone.")
@@ -142,11 +143,11 @@ def noise(
 ) -> None:
     """SNR and dynamic range on a ColorChecker, grey steps or any even areas."""
     from camtwin.lab import measure
-    from isp.io import is_raw
 
     check_plot(plot, [image, second, config])
-    shots = [_read(path, dump, preset, config, settings) for path in (image, second) if path]
-    used: Any = "srgb" if is_raw(image) else str(encoding)
+    paths = [path for path in (image, second) if path]
+    shots, known = zip(*read_inputs(context, paths, dump, preset, config, settings), strict=True)
+    used: Any = known[0] or str(encoding)
     box, points = _box(roi, shots[0]), numbers(corners, 8, "--corners")
     with _naming(image):
         result = measure.noise(*shots, encoding=used, roi=box, corners=points)
@@ -178,6 +179,7 @@ _EMVA_ROWS = {
 
 
 def emva(
+    context: Context,
     descriptor: Annotated[Path | None, Argument(help="An EMVA 1288 descriptor file.")] = None,
     camera: Annotated[
         str | None, Option(metavar="NAME|FILE", help="Measure a simulated camera instead.")
@@ -205,13 +207,16 @@ def emva(
     if descriptor is not None:
         from camtwin.lab.measure._descriptor import read_descriptor
 
+        note_no_effect(typed(context, "--seed"), "the images are already recorded")
         check_plot(plot, read_descriptor(descriptor).files if plot else ())
         result = measure.emva(descriptor, cfa=cfa, color=color)
     else:
         import sensor_sim
-        from camtwin.rig import build_camera, split_settings
+        from camtwin.rig import build_camera, settings_for, split_settings
 
         check_plot(plot, [camera])
+        if settings_for("scene", settings):
+            raise BadParameter("an EMVA set is shot without a scene", param_hint="--set")
         prefixed, bare = split_settings(settings)
         model = build_camera(camera, [*prefixed, *(f"camera.{item}" for item in bare)])
         configured = sensor_sim.configured_emva(model)
@@ -232,6 +237,7 @@ def emva(
 
 @reads_dumps
 def compare(
+    context: Context,
     image: Image,
     reference: Annotated[Path, Argument(help="The picture that it should equal.")],
     border: Annotated[int, Option(min=0, help="Pixels to leave out on every side.")] = 0,
@@ -244,7 +250,10 @@ def compare(
     """PSNR, SSIM, correlation, ΔE2000, zipper and false colour against a reference."""
     from camtwin.lab import measure
 
-    pictures = [_read(x, dump, preset, config, settings, develop=True) for x in (image, reference)]
+    read = read_inputs(
+        context, [image], dump, preset, config, settings, develop=True, reference=reference
+    )
+    pictures = [picture for picture, _ in read]
     with _naming(f"{image} and {reference}"):
         result = measure.compare(*pictures, border=border)
     forms = {"zipper": "{:.2%}", "false_color": "{:.2%}", "ssim": "{:.4f}", "correlation": "{:.5f}"}
@@ -267,33 +276,6 @@ def _box(roi: str | None, source: Any) -> "Box | None":
         return Window(*values).checked().box(source.shape[::-1] if is_turned else source.shape)
     x, y, width, height = map(round, values)
     return Box(y, x, height, width)
-
-
-def _read(
-    path: Path,
-    dump: Any,
-    preset: str | None,
-    config: Path | None,
-    settings: list[str] | None,
-    develop: bool = False,
-) -> Any:
-    """Return a picture, or a RAW frame, which is developed if any pipeline option is given."""
-    from isp.io import is_raw, read_picture, read_raw
-
-    if not is_raw(path):
-        return read_picture(path)
-    frame = read_raw(path, dump=dump)
-    if not (develop or preset or config or settings):
-        for note in frame.notes:
-            tell(f"note: {path}: {note}")
-        return frame
-    from camtwin.cli.inputs import choose_pipeline
-
-    pipeline = choose_pipeline(preset, config, settings, default="neutral")
-    result = pipeline.process(frame, dtype="uint16")
-    for note in result.notes:
-        tell(f"note: {path}: {note}")
-    return result.image
 
 
 @contextmanager

@@ -18,7 +18,10 @@ from camtwin.cli.firmware_options import (
 from camtwin.cli.inputs import choose_pipeline
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
 from camtwin.cli.terminal import progress, say, say_json, say_table, tell
+from camtwin.idle_settings import idle_in_firmware
+from isp.errors import SettingError
 from isp.files import check_outputs
+from isp.settings.parameters import normal_key
 
 _VIDEO_SIZE = "1280x720"
 _WIDEST_NATIVE = 1920
@@ -113,6 +116,9 @@ def record(
     inputs = [*rig.input_files(scene, camera, depth), config, *pipeline.files]
     check_outputs([output, log, timeline], inputs)
     if fps is not None:
+        for key, value in rig.settings_for("camera", settings).items():
+            if normal_key(key) == "readout.frames_per_second" and value not in (fps, rate):
+                raise SettingError(f"camera.{key} is set to {value}, and by --fps to {fps:g}")
         rig_settings.append(f"camera.readout.frames_per_second={rate}")
     device = rig.build_device(
         scene,
@@ -127,10 +133,14 @@ def record(
     )
     rate = device.camera.readout.frames_per_second
     frames = frame_count(seconds, rate)
-    for note in rig.limit_notes(controls, device.capabilities):
-        tell(f"note: {note}")
     firmware = Firmware(device, controls)
     cues = [parse_cue(text, device, firmware, seconds) for text in at or ()]
+    notes = rig.limit_notes(controls, device.capabilities)
+    # A cue may hand a control back to the firmware.
+    if not any(normal_key(cue.label).startswith("firmware") for cue in cues):
+        notes += idle_in_firmware(controls, device.capabilities, still=False)
+    for note in notes:
+        tell(f"note: {note}")
     with progress("Recording", frames) as advance:
         report = recording.record(
             firmware,

@@ -17,7 +17,15 @@ from camtwin.cli.firmware_options import (
 )
 from camtwin.cli.inputs import choose_pipeline
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
-from camtwin.cli.output_options import BitDepth, Chroma, Depth, Quality, Subsampling, Taps
+from camtwin.cli.output_options import (
+    BitDepth,
+    Chroma,
+    Depth,
+    Quality,
+    Subsampling,
+    Taps,
+    note_idle_picture_options,
+)
 from camtwin.cli.terminal import say, say_json, say_table, say_timings, tell
 from isp.files import check_outputs
 
@@ -28,6 +36,7 @@ def register(app: typer.Typer) -> None:
 
 
 def shoot(
+    context: typer.Context,
     scene: rig_options.SceneArgument = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The picture.")
@@ -66,6 +75,7 @@ def shoot(
     shooting.check_raw_path(raw)
     inputs = [*rig.input_files(scene, camera, depth), config, *pipeline.files]
     check_outputs([raw, *destination.files(pipeline)], inputs)
+    note_idle_picture_options(context, output)
     shot = shooting.shoot(
         scene, camera, size=size, depth=depth, distance=distance, illuminant=illuminant, lux=lux,
         aperture=aperture, shutter=shutter, gain=gain, compensation=compensation, focus=focus,

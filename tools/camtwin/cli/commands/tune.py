@@ -80,6 +80,8 @@ def tune(
     tuning = library.Tuning(**{key: value for key, value in given.items() if value is not None})
     with progress("Tuning", tuning.evaluations) as advance, redirect_stdout(sys.stderr):
         tuned = library.tune(tuning, output, on_evaluation=advance)
+    for note in tuned.notes:
+        tell(f"note: {note}")
     if as_json:
         summary = asdict(replace(tuned, pipeline=output))  # type: ignore[arg-type]
         say_json(summary | {"improved": tuned.improved})

@@ -3,13 +3,15 @@
 import io
 import json
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from camtwin.idle_settings import no_effect
 from camtwin.lab import measure
 from camtwin.lab.calibrate import _color, _sensor, _twin
 from camtwin.lab.calibrate._darks import Darks, fit_darks
@@ -24,7 +26,8 @@ from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_outputs, write_file
 from isp.frame import RawFrame
 from isp.io import DumpLayout
-from isp.pipeline import Pipeline
+from isp.pipeline import Pipeline, TunedSensor
+from isp.settings.paths import located
 from scenes.spectra import parse_illuminant
 from sensor_sim import Camera
 
@@ -103,6 +106,7 @@ def calibrate(
     pipeline: Pipeline | None = None,
     dump: DumpLayout | None = None,
     name: str = "twin",
+    settings: Mapping[str, Any] | None = None,
 ) -> Calibration:
     """Fit a camera to any of its dark frames, flat fields, a ColorChecker shot and an EMVA set.
 
@@ -122,6 +126,8 @@ def calibrate(
         The camera that supplies what was not measured, and the pipeline to tune ("photo").
     dump
         The layout of headerless files.
+    settings
+        Changes to the tuning's stages, which also replace measured values.
     """
     shots = [listed(darks), listed(flats), listed(() if chart is None else chart)]
     if not any(shots) and emva is None:
@@ -166,6 +172,8 @@ def calibrate(
     camera = _twin.with_sensor(found, camera)
     if patches is not None and patches.colors.shape[1] >= 3:
         _color.record_filters(found, camera, patches, light)
+    elif light is not None:
+        found.notes.append(no_effect("the illuminant", "there is no chart in colour"))
     camera = camera.updated(rounded(found.twin) | {"name": name, "summary": ""})
     if shading is not None:
         camera = _twin.with_shading(found, camera, shading, frames["flat"], free_view=base is None)
@@ -173,7 +181,16 @@ def calibrate(
     if base is None and frames:
         camera = _twin.with_speed(found, camera, session.first.shot.iso)
     _twin.record_assumptions(found, camera)
-    tuning = _tuned(found, pipeline or Pipeline.preset("photo"), dark)
+    # The tuning is saved in another folder, from which its relative paths will start.
+    start = (pipeline or Pipeline.preset("photo")).with_absolute_paths()
+    own = {key: located(value, Path.cwd()) for key, value in (settings or {}).items()}
+    # An EMVA set often holds a part of the sensor, and names no pattern.
+    sensor = (
+        TunedSensor.of(session.first)
+        if frames
+        else TunedSensor(white_level=found["white_level_dn"])
+    )
+    tuning = _tuned(found, start, dark).updated(own).with_sensor(sensor)
     values = dict(sorted(found.values.items(), key=lambda item: [*_TITLES].index(item[1].source)))
     inputs = tuple(session.files)
     return Calibration(

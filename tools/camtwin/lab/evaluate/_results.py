@@ -31,6 +31,8 @@ class Results:
     """One flat record for each trial. `error` is None unless it failed."""
     setup: dict[str, Any]
     """Versions, the full cameras and pipeline, and a checksum of every file that was read."""
+    notes: tuple[str, ...] = ()
+    """Sentences for the user, such as on settings that had no effect."""
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.trials)} {self.sweep.kind} trials>"

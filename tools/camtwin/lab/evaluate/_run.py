@@ -11,7 +11,7 @@ from camtwin.lab.evaluate._exhibits import Exhibit, Exhibits, choose_exhibits
 from camtwin.lab.evaluate._pictures import data_address
 from camtwin.lab.evaluate._ranking import rank
 from camtwin.lab.evaluate._results import FILE_NAMES, Results, describe_setup
-from camtwin.lab.evaluate._sweep import Plan, Sweep, plan_sweep
+from camtwin.lab.evaluate._sweep import Plan, Sweep, idle_in_sweep, plan_sweep
 from camtwin.lab.evaluate._task import Entrant, Record, load_task
 from camtwin.lab.jobs import Job, Outcome, Progress, forget_progress, no_progress, run_jobs
 from isp.files import PathLike, check_outputs, write_file
@@ -57,7 +57,7 @@ def evaluate(
         | (outcome.value or {})
         for (number, case, entrant), outcome in zip(trials, outcomes, strict=True)
     ]
-    results = Results(plan.sweep, rank(plan.task, records), records, setup)
+    results = Results(plan.sweep, rank(plan.task, records), records, setup, idle_in_sweep(plan))
     if folder is None:
         return results
 

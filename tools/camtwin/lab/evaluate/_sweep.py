@@ -11,11 +11,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, plugin_files
+from camtwin.idle_settings import idle_in_pipeline, no_effect
+from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, plugin_files, shoot
 from camtwin.lab.evaluate._task import Entrant, Task, load_task
 from camtwin.lab.jobs import check_job_count
 from isp.errors import SettingError
-from isp.settings.parameters import Parameters
+from isp.pipeline import TunedSensor
+from isp.settings.parameters import Parameters, normal_key
+from scenes import load as load_scene
 
 MAX_TRIALS = 1_000_000
 # Each is a row of the report, with its pictures.
@@ -129,6 +132,31 @@ def plan_sweep(given: Sweep) -> Plan:
         {scene: find_files(rig, scene) for scene in scenes},
         {one.label: plugin_files([one.algorithm, *one.variation.values()]) for one in entrants},
     )
+
+
+def idle_in_sweep(plan: Plan) -> tuple[str, ...]:
+    """Say which of a sweep's settings change none of its trials."""
+    sweep, task = plan.sweep, plan.task
+    notes: list[str] = [
+        no_effect(key, task.overrides[normal_key(key)])
+        for key in sweep.settings
+        if normal_key(key) in task.overrides
+    ]
+    if sweep.seed and not sweep.cameras:
+        notes.append(no_effect("--seed", "without --camera or --lux, pictures get no noise"))
+    if task.develops and sweep.cameras:
+        pipeline = plan.rig.pipeline()
+        switches = {key: True for key in sweep.vary if normal_key(key).endswith(".enabled")}
+        notes += idle_in_pipeline(pipeline.updated(switches), [*sweep.settings, *sweep.vary])
+        if pipeline.operations:
+            notes.append(no_effect("the pipeline's [[operations]]", "its picture is scored"))
+        if pipeline.sensor is not None:
+            # A picture is shot at its own size, so only depth and pattern are the camera's.
+            for name in map(str, sweep.cameras):
+                frame = shoot(plan.rig.camera(name, (64, 64)), load_scene("color_checker"), 0).frame
+                met = TunedSensor(white_level=frame.white_level, cfa=frame.cfa.name)
+                notes += [f"{name}: {note}" for note in pipeline.sensor.differences(met)]
+    return tuple(notes)
 
 
 def _with_defaults(sweep: Sweep, task: Task) -> Sweep:

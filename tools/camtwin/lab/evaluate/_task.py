@@ -20,6 +20,9 @@ _LONGEST_REPEATED_SECONDS = 0.02
 _warm: set[str] = set()
 
 
+LINED_UP = {"camera.lens.distortion": "frames must line up with their ground truth"}
+
+
 @dataclass(frozen=True)
 class Metric:
     """One column of the ranking."""
@@ -125,6 +128,8 @@ class Task:
     """Whether the sweep's pipeline takes part."""
     varies: Sequence[str] = ()
     """The keys that `vary` may name, besides the pipeline's."""
+    overrides: Mapping[str, str] = field(default_factory=dict)
+    """The settings that its trials replace, each with the reason."""
     curves: Curves | None = None
     scene_files: Callable[[Rig, str], list[Path]] | None = None
     """Finds a scene's other files, such as its ground truth. Without it, scenes are the usual."""

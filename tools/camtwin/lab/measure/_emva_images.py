@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from camtwin.idle_settings import no_effect
 from camtwin.lab.measure._descriptor import Descriptor, Series
 from isp.cfa import Cfa
 from isp.errors import InputError, unknown_name
@@ -75,6 +76,8 @@ class SetReader:
             raise unknown_name("color", letter, colors)
         if image.ndim == 3:
             image = image[..., colors.index(letter)]
+            if self._cfa.is_mosaic and not self.notes:
+                self.notes.append(no_effect("--cfa", "the images have three colours in each pixel"))
         elif self._cfa.is_mosaic:
             image = image[self._cfa.color_map(image.shape) == colors.index(letter)]
         elif not self.notes and min(rows, columns) >= 16:

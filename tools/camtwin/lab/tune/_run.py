@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from camtwin.lab.captures import Rig, list_cases, plugin_files
+from camtwin.idle_settings import idle_in_pipeline
+from camtwin.lab.captures import Rig, idle_in_captures, list_cases, plugin_files
 from camtwin.lab.intervals import Estimate, Jackknife
 from camtwin.lab.jobs import check_job_count
 from camtwin.lab.tune._scoring import (
@@ -25,6 +26,7 @@ from camtwin.lab.tune._tuning import Tuning
 from isp import Pipeline
 from isp.errors import SettingError
 from isp.files import PathLike, check_outputs, write_file
+from isp.pipeline import TunedSensor
 
 # All frames and targets stay in memory, at about 14 bytes a pixel.
 _MOST_MEGAPIXELS = 500
@@ -60,6 +62,7 @@ class Tuned:
     start_milliseconds: float
     milliseconds: float
     """For a 1920×1080 frame on this machine, since better settings may be slower ones."""
+    notes: tuple[str, ...] = ()
 
     @property
     def improved(self) -> bool:
@@ -92,6 +95,9 @@ def tune(
     # Downstream operations would only cost time: the picture is what is scored.
     bare = start.with_operations(())
     axes = read_axes(bare, tuning.parameters)
+    switches = {axis.path: True for axis in axes if axis.path.endswith(".enabled")}
+    for note in idle_in_pipeline(bare.updated(switches), (axis.path for axis in axes)):
+        raise SettingError(f"--param {note}")
     tuning_scenes, test_scenes = tuning.split_scenes()
     if output is not None:
         _check_output(Path(output), tuning, rig, [*tuning_scenes, *test_scenes])
@@ -133,6 +139,14 @@ def tune(
         )
     after = bare.updated(best)
     scorers = {one.name: one for one in (scorer, *map(Scorer.named, METRICS))}
+    notes = idle_in_captures(tuning.settings, bare.updated(switches))
+    notes += ["the pipeline's operations are kept, but not scored"] * bool(start.operations)
+    sensor = _shared_sensor(tuning, rig, seen)
+    if start.sensor is not None:
+        # Its measured values still belong to the sensor that it names.
+        notes += start.sensor.differences(sensor)
+    elif "cameras" in tuning.model_fields_set:
+        start = start.with_sensor(sensor)
     tuned = Tuned(
         start.updated({key: rig.located(value) for key, value in best.items()}),
         scorer.name,
@@ -145,10 +159,23 @@ def tune(
         search.evaluations,
         milliseconds(bare, timed_frame),
         milliseconds(after, timed_frame),
+        tuple(notes),
     )
     if output is not None:
         write_file(output, tuned.to_toml())
     return tuned
+
+
+def _shared_sensor(tuning: Tuning, rig: Rig, samples: Sequence[Sample]) -> TunedSensor:
+    """Describe what the cameras have in common, at their own size and not the samples'."""
+    shapes = [replace(rig, width=None).camera(str(camera)).shape for camera in tuning.cameras]
+    values: dict[str, set[Any]] = {
+        "width": {columns for _, columns in shapes},
+        "height": {rows for rows, _ in shapes},
+        "white_level": {sample.frame.white_level for sample in samples},
+        "cfa": {sample.frame.cfa.name for sample in samples},
+    }
+    return TunedSensor(**{key: found.pop() for key, found in values.items() if len(found) == 1})
 
 
 def _check_output(output: Path, tuning: Tuning, rig: Rig, scenes: Sequence[str]) -> None:

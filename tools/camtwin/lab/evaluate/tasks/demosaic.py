@@ -9,7 +9,16 @@ from scipy import fft
 
 from camtwin.lab.captures import Case, Rig
 from camtwin.lab.evaluate import _pictures
-from camtwin.lab.evaluate._task import COMPUTE_TIME, Curves, Entrant, Record, Task, Trial, timed
+from camtwin.lab.evaluate._task import (
+    COMPUTE_TIME,
+    LINED_UP,
+    Curves,
+    Entrant,
+    Record,
+    Task,
+    Trial,
+    timed,
+)
 from isp import Cfa, Pipeline, RawFrame
 from isp.color import srgb_encode, unit_float
 from isp.errors import SettingError
@@ -104,6 +113,7 @@ TASK = Task(
     time=COMPUTE_TIME,
     check=lambda rig, entrant: _pipeline(entrant, linear=False),
     trial=_trial,
+    overrides=LINED_UP,
     algorithms=DEMOSAICERS.names,
     scenes=(
         *("motorcycle", "astronaut", "cat", "coffee", "rocket"),

@@ -12,7 +12,7 @@ import numpy as np
 from camtwin.lab.captures import Case, Rig
 from camtwin.lab.evaluate import _pictures
 from camtwin.lab.evaluate._ranking import by_light
-from camtwin.lab.evaluate._task import COMPUTE_TIME, Entrant, Task, Trial, timed
+from camtwin.lab.evaluate._task import COMPUTE_TIME, LINED_UP, Entrant, Task, Trial, timed
 from isp import Pipeline
 from isp.errors import unknown_name
 from isp.pipeline.configuration import Entry, make_entry
@@ -96,6 +96,7 @@ TASK = Task(
     time=COMPUTE_TIME,
     check=lambda rig, entrant: _denoiser(entrant.algorithm),
     trial=_trial,
+    overrides=LINED_UP,
     algorithms=lambda: (
         *("none", "denoise:method=range", "denoise:method=median", "denoise", "color_denoise"),
         *("denoise+color_denoise", "gaussian", "median", "wavelet_denoise"),

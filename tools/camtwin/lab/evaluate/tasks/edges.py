@@ -14,6 +14,7 @@ from camtwin.lab.evaluate import _boundaries, _pictures
 from camtwin.lab.evaluate._shapes import draw_shapes
 from camtwin.lab.evaluate._task import (
     COMPUTE_TIME,
+    LINED_UP,
     Curves,
     Entrant,
     Metric,
@@ -188,6 +189,7 @@ TASK = Task(
     time=COMPUTE_TIME,
     check=_check,
     trial=_trial,
+    overrides=LINED_UP | {"camera.lens.breathing": "a picture is shot pixel for pixel"},
     algorithms=lambda: (
         *("canny", "canny:sigma=2", "canny_multiscale", "log_edges"),
         *("roberts", "sobel", "multispectral_edges:sigma=2"),

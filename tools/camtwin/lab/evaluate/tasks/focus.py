@@ -78,6 +78,7 @@ TASK = Task(
     time=Metric("camera_seconds", "Time to focus", "ms", digits=0, scale=1000),
     check=_check,
     trial=_trial,
+    overrides={"scene.distance_m": "each trial draws its own distance"},
     algorithms=SEARCHES.names,
     scenes=(
         *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
