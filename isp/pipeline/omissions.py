@@ -10,6 +10,8 @@ _CORRECTIONS = (
     ("linearization", "linearize", "linearisation table"),
     ("gain_maps", "shading", "lens shading correction"),
     ("warp", "optics", "warp for distortion and lateral colour"),
+    ("gain_table", "profile_gain", "gain table"),
+    ("baseline_offset_stops", "profile_gain", "exposure offset"),
 )
 
 

@@ -51,7 +51,7 @@ def develop(
 def save_result(path: PathLike, result: Result, frame: RawFrame, **options: Any) -> None:
     """Write a result's picture with its frame's EXIF, or what its operations made of it."""
     if result.outcome is not None:
-        result.outcome.save(path)
+        result.outcome.save(path, **options)
     else:
         io.write_picture(path, result.image, shot=frame.shot, exposure=frame.exposure, **options)
 
@@ -138,6 +138,7 @@ class StoredFrame:
         if self.index is not None:
             dump = (dump or io.DumpLayout()).updated({"frame": self.index})
         frame = io.read_raw(self.path, dump=dump)
+        frame = frame.replace(**changes) if changes else frame
         if changes and "black_level" in changes:
             # The frame's own guess is not the one in use.
             held = f"{changes['black_level']:g} is used for the whole sequence"
@@ -147,7 +148,7 @@ class StoredFrame:
                 Note(text, "assumed", "black_level"),
             )
             frame = frame.replace(notes=notes)
-        return frame.replace(**changes) if changes else frame
+        return frame
 
 
 def stored_frames(path: PathLike, dump: "io.DumpLayout | None") -> list[StoredFrame]:

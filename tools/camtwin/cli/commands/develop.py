@@ -10,9 +10,17 @@ import typer
 
 from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.inputs import choose_pipeline
-from camtwin.cli.job_options import Scheduler, Workers, job_progress
-from camtwin.cli.options import AsJson, Config, Preset, Settings
-from camtwin.cli.output_options import BitDepth, Chroma, Depth, Quality, Subsampling, Taps
+from camtwin.cli.job_options import Scheduler, Workers, job_progress, note_idle_workers
+from camtwin.cli.options import AsJson, Config, Preset, Settings, note_no_effect, typed
+from camtwin.cli.output_options import (
+    BitDepth,
+    Chroma,
+    Depth,
+    Quality,
+    Subsampling,
+    Taps,
+    note_idle_picture_options,
+)
 from camtwin.cli.terminal import progress, say, say_json, say_timings, tell
 from isp.errors import InputError
 from isp.files import check_outputs, files_in
@@ -30,6 +38,7 @@ def register(app: typer.Typer) -> None:
 
 @reads_dumps
 def develop(
+    context: typer.Context,
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="RAW files or folders.")],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FILE|FOLDER", help="A picture, or a folder.")
@@ -51,9 +60,8 @@ def develop(
         ),
     ] = False,
     fps: Annotated[
-        float | None,
-        typer.Option("--fps", min=0.1, max=1000, help="Of a clip: -o clip.mp4.", show_default="30"),
-    ] = None,
+        float, typer.Option("--fps", min=0.1, max=1000, help="Of a clip: -o clip.mp4.")
+    ] = 30,
     timings: Annotated[bool, typer.Option("--timings", help="Print each stage's time.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -72,16 +80,13 @@ def develop(
     if output.lower().endswith((".mp4", ".m4v", ".mov")):
         if taps or scheduler:
             raise typer.BadParameter("--taps and --scheduler need a folder of pictures, not a clip")
+        note_idle_picture_options(context, Path(output))
         check_outputs([output], [*sources, config, *pipeline.files])
-        if file_format or bit_depth != Depth.eight:
-            raise typer.BadParameter("--format and --bit-depth are for pictures, not a clip")
-        if workers:
-            tell("note: --workers has no effect, since a clip's frames are developed in order")
-        report = _develop_clip(sources, dump, pipeline, Path(output), fps or 30)
+        note_no_effect(typed(context, "--format", "--workers"), "the output is one clip")
+        report = _develop_clip(sources, dump, pipeline, Path(output), fps)
         _report([report], as_json=as_json, timings=timings)
         return
-    if fps is not None:
-        tell("note: --fps has no effect, since the output is no clip")
+    note_no_effect(typed(context, "--fps"), "the output is no clip")
     target = Path(output)
     is_folder = target.is_dir() or not target.suffix or output.endswith(("/", "\\"))
     if len(sources) > 1 and not is_folder:
@@ -100,6 +105,8 @@ def develop(
             frames.append(frame)
             stems.append(stem if frame.index is None else f"{stem}_{frame.index:06}")
     pictures = [target / (stem + suffix) for stem in stems] if is_folder else [target]
+    note_idle_picture_options(context, pictures[0])
+    note_idle_workers(workers, scheduler)
     changes: list[dict[str, Any]] = [{} for _ in frames]
     if sequence:
         from isp.video import steady_pipeline
@@ -107,6 +114,7 @@ def develop(
         changes, pipeline = _steadied(frames, pipeline), steady_pipeline(pipeline)
     # A cluster's workers have working folders of their own.
     here = Path.cwd() if scheduler else Path()
+    pipeline = pipeline.with_absolute_paths() if scheduler else pipeline
     jobs, read = [], pipeline.files
     for frame, stem, picture, change in zip(frames, stems, pictures, changes, strict=True):
         tap_folder = taps and here / taps / (stem if len(frames) > 1 else "")
