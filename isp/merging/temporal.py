@@ -15,7 +15,7 @@ from isp.frame import RawFrame
 from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_frame
 from isp.metadata import NoiseProfile
-from isp.pipeline.statistics import estimate_noise
+from isp.pipeline.noise import estimate_noise
 
 _CELL = 8
 _MOST_FRAMES = 256

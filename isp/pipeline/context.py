@@ -12,7 +12,8 @@ from isp.engine.steps import Step
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
 from isp.notes import Kind, Note
-from isp.pipeline.statistics import estimate_noise, thumbnail
+from isp.pipeline.noise import QUICK, estimate_noise
+from isp.pipeline.statistics import thumbnail
 
 
 class Context:
@@ -56,6 +57,7 @@ class Context:
         self.full_scale = frame.white_level
         self.column_offsets = np.zeros(1)
         self.stated_noise = frame.noise
+        self._rough_noise: NoiseProfile | None = None
         self.notes = list(frame.notes)
         self._effects: list[Callable[[np.ndarray], np.ndarray]] = []
 
@@ -63,8 +65,14 @@ class Context:
     def noise(self) -> NoiseProfile:
         """The sensor's noise before any gain: as stated, or else estimated from the frame."""
         if self.stated_noise is None:
-            self.stated_noise = estimate_noise(self.frame)
+            self.stated_noise = estimate_noise(self.frame, QUICK)
+            self._rough_noise = self.stated_noise
         return self.stated_noise
+
+    def refine_noise(self) -> None:
+        """Estimate `noise` from many more samples, unless it is stated."""
+        if self.stated_noise is self._rough_noise:
+            self.stated_noise = estimate_noise(self.frame)
 
     def variance(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each colour's (shot, read) noise terms after the gains so far."""

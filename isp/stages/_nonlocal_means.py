@@ -11,16 +11,25 @@ from isp.pipeline import Step, Tile, at, inline, kernel
 _PATCH_RADIUS = 2
 # All shifts are done on this many rows before the next, so that they stay in the level 2 cache.
 _BAND_ROWS = 48
+# Between these ratios of signal to noise, `grain` gives way to `bright_grain`.
+_DIM_SNR, _BRIGHT_SNR = 6, 16
 
 
 def nonlocal_steps(
-    cfa: Cfa, plane_count: int, shot: float, read: float, radius: int, grain: float
+    cfa: Cfa,
+    plane_count: int,
+    shot: float,
+    read: float,
+    radius: int,
+    grain: float,
+    bright_grain: float,
 ) -> list[Step]:
     """Return the steps for noise whose variance is `shot` × signal + `read`."""
     radius = max(radius, *cfa.period)
     offsets, halo = _like_offsets(cfa, radius), radius + _PATCH_RADIUS
     noise = {"shot": shot, "read": read}
-    arguments = {**noise, "plane_count": plane_count, "grain": grain, "radius": radius}
+    arguments = {**noise, "plane_count": plane_count, "radius": radius}
+    arguments |= {"grain": grain, "bright_grain": bright_grain}
     steps = [Step(_nonlocal_means, arguments=arguments, table=offsets, halo=halo, scratch=6)]
     if cfa.is_bayer:
         arguments = {**noise, "first_green_column": int(cfa.name[0] != "g")}
@@ -49,7 +58,14 @@ def _like_offsets(cfa: Cfa, radius: int) -> np.ndarray:
 
 @kernel(distinct=True)
 def _nonlocal_means(
-    tile: Tile, *, plane_count: int, shot: float, read: float, grain: float, radius: int
+    tile: Tile,
+    *,
+    plane_count: int,
+    shot: float,
+    read: float,
+    grain: float,
+    bright_grain: float,
+    radius: int,
 ) -> None:
     stride = tile.stride
     shifts, reach = tile.table[0], (radius + _PATCH_RADIUS) * stride
@@ -78,7 +94,12 @@ def _nonlocal_means(
                     band = source[start - origin :]
                     _accumulate(band, *weights, changes, totals, origin, count, other, offset)
             for i in range(count):
-                change = (real(1) - grain) * changes[at(i)] / totals[at(i)]
+                # `even` is about twice the signal over the noise.
+                light = (real(0.5) * even[at(start + i)] - real(_DIM_SNR)) * real(
+                    1 / (_BRIGHT_SNR - _DIM_SNR)
+                )
+                kept = grain + (bright_grain - grain) * clamp(light, real(0), real(1))
+                change = (real(1) - kept) * changes[at(i)] / totals[at(i)]
                 target[at(start + i)] = source[at(start + i)] + change
 
 

@@ -14,6 +14,8 @@ from isp.stages._nonlocal_means import nonlocal_steps
 from isp.stages._range_filter import range_filter
 
 _LEAST_VARIANCE = 1e-12
+# A frame counts as dark if its median signal is under this many times the noise.
+_DARK_SNR = 6
 
 
 @STAGES.register
@@ -36,9 +38,15 @@ class Denoise(Stage):
     """Variance per unit of signal (white is 1), in place of the frame's."""
     read: float | None = Field(default=None, ge=0, le=1)
     """Variance at black, in place of the frame's."""
+    bright_grain: float = Field(default=0.0, ge=0, le=1)
+    """The grain where the signal is far above the noise, which hides grain and shows lost detail."""
+    dark_radius: int | None = Field(default=None, ge=1, le=16)
+    """The radius for a frame that is mostly noise, where it is worth the time."""
 
     def plan(self, context: Context) -> list[Step]:
         cfa = context.frame.cfa
+        if self.method != "range":
+            context.refine_noise()
         if self.shot is not None or self.read is not None:
             colors = len(cfa.colors)
             context.stated_noise = NoiseProfile(
@@ -59,7 +67,19 @@ class Denoise(Stage):
                 "period_across": cfa.period[1],
             }
             return [Step(function, arguments=arguments, halo=max(cfa.period), scratch=1)]
-        return nonlocal_steps(cfa, context.planes, shot, read, self.radius, self.grain)
+        radius, grains = (
+            self._radius(context, shot, read),
+            (self.grain, max(self.grain, self.bright_grain)),
+        )
+        return nonlocal_steps(cfa, context.planes, shot, read, radius, *grains)
+
+    def _radius(self, context: Context, shot: float, read: float) -> int:
+        if self.dark_radius is None:
+            return self.radius
+        typical = max(float(np.median(context.thumbnail()[::2, ::2])), 0.0)
+        return (
+            self.dark_radius if typical**2 < _DARK_SNR**2 * (shot * typical + read) else self.radius
+        )
 
 
 @kernel(distinct=True)

@@ -7,9 +7,7 @@ import numpy as np
 from isp.engine.steps import clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
-
-# Sensors bend a little before they clip, and a gradual start leaves no contour.
-_START, _CLIPPED = 0.93, 0.99
+from isp.stages._bayer_highlights import CLIPPED, START, bayer_step
 
 
 @STAGES.register
@@ -23,6 +21,9 @@ class Highlights(Stage):
     takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
     after: ClassVar[tuple[str, ...]] = ("white_balance",)
 
+    keep_hue: bool = False
+    """Rebuild a Bayer sensor's clipped colour by its share around it, so that a lamp keeps its hue."""
+
     def plan(self, context: Context) -> list[Step]:
         cfa = context.frame.cfa
         if context.clipped or len(cfa.colors) == 1:
@@ -30,6 +31,8 @@ class Highlights(Stage):
         ceilings = context.gains * context.headroom
         context.headroom *= float(np.sqrt(context.gains.max()))
         context.clipped = True
+        if cfa.is_bayer:
+            return [bayer_step(context, ceilings, keep_hue=self.keep_hue)]
         radius = 0 if not cfa.pattern else 1 if max(cfa.period) == 2 else 2
         pattern = np.array([cfa.pattern or ((0,),)], np.int64)
         arguments = {
@@ -46,7 +49,7 @@ def _recover(
     tile: Tile, *, radius: int, plane_count: int, lowest_ceiling: float, ceilings: np.ndarray
 ) -> None:
     source, target, stride = tile.source, tile.target, tile.stride
-    lowest, pattern = lowest_ceiling * real(_START), tile.table[0]
+    lowest, pattern = lowest_ceiling * real(START), tile.table[0]
     down, across = pattern.shape
     sums, counts = tile.scratch[0, :4], tile.scratch[0, 4:8]
     for plane in range(plane_count):
@@ -67,7 +70,7 @@ def _recover(
                     (tile.left + x - radius) % across,
                 )
                 own = pattern[(y_phase + radius) % down, (x_phase + radius) % across] + plane
-                share = (value / ceilings[own] - real(_START)) * real(1 / (_CLIPPED - _START))
+                share = (value / ceilings[own] - real(START)) * real(1 / (CLIPPED - START))
                 if share <= 0:
                     continue
                 for color in range(4):

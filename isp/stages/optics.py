@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from isp.engine.kernels.bicubic import RUN, sample_run
-from isp.engine.steps import Barrier, clamp, real
+from isp.engine.steps import Barrier, Work, clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.stages._fringes import estimate_scales, scaling_steps
 
 # A warp that moves no pixel this far is not worth the softness of resampling.
 _LEAST_SHIFT = 0.05
@@ -28,7 +29,20 @@ class Optics(Stage):
     zoom: float = Field(default=1.0, ge=0.5, le=2)
     """Magnify, to push out the empty edges that correcting a pincushion leaves."""
 
-    def plan(self, context: Context) -> list[Barrier]:
+    estimate_fringes: bool = False
+    """Measure red's and blue's size on a Bayer frame, where nothing states them."""
+
+    def plan(self, context: Context) -> list[Work]:
+        warp = context.frame.warp
+        is_stated = (self.red_scale, self.blue_scale) != (1, 1) or (
+            warp is not None and len(set(warp.coefficients)) > 1 and not self.distortion
+        )
+        scaling: list[Work] = []
+        if self.estimate_fringes and not is_stated and context.shape == context.frame.shape:
+            scaling += scaling_steps(context.shape, estimate_scales(context.frame))
+        return [*scaling, *self._warping(context)]
+
+    def _warping(self, context: Context) -> list[Barrier]:
         warp = context.frame.warp
         terms, center, aspect = np.zeros((3, 6)), (0.5, 0.5), 1.0
         if warp is None or self.distortion or (self.red_scale, self.blue_scale) != (1, 1):

@@ -33,12 +33,12 @@ class Tone(Stage):
     """The input that becomes white. By default it follows where the sensor clips."""
     fade: bool = True
     """Fade bright colours to white. Off, all three get the largest one's gain, in half the time."""
+    knee: float = Field(default=0.08, ge=0.01, le=1)
+    """The input around which the toe ends. A higher one also steepens the mid-tones."""
 
     def plan(self, context: Context) -> list[Step]:
-        # The sensor's clip level must come out white. Where exposure has lifted it far above 1,
-        # white is set lower and the brightest highlights clip, or the picture would be dull.
-        white = self.white or max(min(context.headroom, context.headroom**0.6, 2.5), 0.5)
-        knee = 0.08
+        white = self.white or white_of(context)
+        knee = self.knee
         toe = knee * (1 - self.contrast)
         # The toe is u = x (x + toe) / (x + knee), and the shoulder is rise u / (1 + bend u).
         # Rise and bend are solved so that middle grey gives `self.gray` and white gives 1.
@@ -48,6 +48,15 @@ class Tone(Stage):
         context.headroom = 1.0
         arguments = {"white": white, "toe": toe, "knee": knee, "rise": rise, "bend": bend}
         return [Step(_curve if self.fade else _curve_by_gain, arguments=arguments, in_place=True)]
+
+
+def white_of(context: Context) -> float:
+    """Return the input that should become white.
+
+    That is the sensor's clip level. Where exposure has lifted it far above 1, white is set lower
+    and the brightest highlights clip, or the picture would be dull.
+    """
+    return max(min(context.headroom, context.headroom**0.6, 2.5), 0.5)
 
 
 @kernel(distinct=True)

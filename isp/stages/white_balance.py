@@ -7,10 +7,17 @@ from pydantic import Field, PositiveFloat, field_validator
 
 from isp.engine.kernels.tables import NO_CEILING, scale_step
 from isp.errors import SettingError
+from isp.frame import RawFrame
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel, real
 from isp.pipeline.stage import Domain
 from isp.settings.parameters import normal_key
 from isp.settings.specs import parse_spec
+
+# The XYZ of illuminants A, F2, D50, D65 and D75.
+_USUAL_WHITES = np.array(
+    [[1.10, 1, 0.36], [0.99, 1, 0.67], [0.96, 1, 0.83], [0.95, 1, 1.09], [0.95, 1, 1.23]]
+)
+_NEAR_NEUTRAL = 1.25
 
 
 @STAGES.register
@@ -29,6 +36,8 @@ class WhiteBalance(Stage):
     """Clip every colour where the first saturates, so that highlights are white and not pink."""
     clip_black: bool = False
     """Also clip noise below black, as LibRaw does. That lifts and tints noisy shadows."""
+    replace_placeholder: bool = False
+    """Estimate the balance where a camera's file states exactly 1, 1, 1 but no light gives that."""
 
     @field_validator("method")
     @classmethod
@@ -68,13 +77,32 @@ class WhiteBalance(Stage):
             return (1.0,)
         as_shot = self.method == "as_shot"
         if as_shot and frame.white_balance is not None:
-            return tuple(frame.white_balance)
+            if not _is_placeholder(frame):
+                return tuple(frame.white_balance)
+            text = "the frame's white balance of 1, 1, 1 looks like a placeholder"
+            if not self.replace_placeholder:
+                context.note(
+                    f"{text}; set white_balance.method=default", "doubtful", "white_balance"
+                )
+                return tuple(frame.white_balance)
+            context.note(f"{text}, so it was estimated", "assumed", "white_balance")
         from isp.control import estimate_white_balance
 
-        if as_shot:
+        if as_shot and frame.white_balance is None:
             text = "the frame has no white balance, so it was estimated"
             context.note(text, "assumed", "white_balance")
         return tuple(estimate_white_balance(frame, method="default" if as_shot else self.method))
+
+
+def _is_placeholder(frame: RawFrame) -> bool:
+    """Tell whether gains of exactly 1 are far from what the sensor gives under any usual light."""
+    if set(frame.white_balance or ()) != {1.0} or not frame.calibrations:
+        return False
+    for calibration in frame.calibrations:
+        neutrals = _USUAL_WHITES @ np.transpose(calibration.xyz_to_camera)
+        if (neutrals.max(axis=1) < _NEAR_NEUTRAL * neutrals.min(axis=1)).any():
+            return False
+    return True
 
 
 @kernel(distinct=True)

@@ -5,7 +5,8 @@ from skimage import data
 
 from isp import Cfa, RawFrame
 from isp.color import srgb_decode
-from isp.pipeline.statistics import estimate_noise, thumbnail
+from isp.pipeline.noise import estimate_noise
+from isp.pipeline.statistics import thumbnail
 
 pytestmark = pytest.mark.kernels
 
