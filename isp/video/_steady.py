@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from isp.frame import RawFrame
 from isp.inputs import FrameLike, as_frame
 from isp.metadata import NoiseProfile
 from isp.pipeline import Pipeline
