@@ -55,7 +55,7 @@ def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarra
         levels = unit_float(np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype))
         linear = (srgb_decode(levels) if is_curved else levels).astype(np.float32)[array]
     elif array.dtype.kind != "f":
-        raise InputError(f"a picture must be uint8, uint16 or floats, not {array.dtype}")
+        raise InputError(f"a picture must be uint8, uint16 or linear floats, not {array.dtype}")
     elif not float(np.abs(array).max()) <= _BRIGHTEST:
         raise InputError("the picture holds NaN, infinity or a value beyond 1e9")
     else:

@@ -70,14 +70,14 @@ def explain_bug(error: BaseException) -> str:
 
 def is_users_bug(error: BaseException) -> bool:
     """Tell whether an error arose in a user's code, or in something that this code called."""
-    # A kernel that does not compile has never run, but the compiler's message quotes it.
-    names = (Path(module.__file__ or "").name for module in _loaded())
-    return bool(_users_traceback(error)) or any(f'{name}", line' in str(error) for name in names)
+    return bool(_users_traceback(error))
 
 
 def _users_traceback(error: BaseException) -> str:
-    steps = [step for step in traceback.walk_tb(error.__traceback__) if _is_users(step[0])]
-    lines = traceback.StackSummary.extract(iter(steps)).format()
+    steps = list(traceback.walk_tb(error.__traceback__))
+    if isinstance(error, CamtwinError) and steps and _is_users(steps[-1][0]):
+        return ""  # The user's code refuses something on purpose, and its message is complete.
+    lines = traceback.StackSummary.extract(step for step in steps if _is_users(step[0])).format()
     if isinstance(error, SyntaxError):
         lines += traceback.format_exception_only(error)[:-1]
     # Our own errors are often raised anew, with a file's name in front.

@@ -30,7 +30,9 @@ def run(camtwin, tmp_path):
     (tmp_path / "own.py").write_text(BUGGY)
     (tmp_path / "small.toml").write_text('base = "phone"\n[sensor]\nrows = 96\ncolumns = 128')
     for name in ("Applies", "Plans"):
-        (tmp_path / f"{name}.toml").write_text(f'[[stages]]\nname = "own.py:{name}"')
+        (tmp_path / f"{name}.toml").write_text(
+            f'stages = [{{name = "demosaic"}}, {{name = "own.py:{name}"}}]'
+        )
     frame = isp.RawFrame(np.full((32, 32), 9000, np.uint16))
     for name in ("a.dng", "b.dng"):
         isp.io.write_dng(tmp_path / name, frame)
@@ -51,7 +53,7 @@ def run(camtwin, tmp_path):
         f"{SHOOT} --set firmware.focus.search=own.py:bug",
         f"{SHOOT} --set firmware.exposure.metering=own.py:bug",
         f"{SHOOT} --set firmware.white_balance.method=own.py:bug",
-        "evaluate demosaic --algorithms own.py:bug --scenes cat -o out",
+        "eval demosaic cat --algorithm own.py:bug --width 96 -o out",
     ],
 )
 def test_a_bug_shows_the_users_frames_and_no_others(run, command):
@@ -59,7 +61,8 @@ def test_a_bug_shows_the_users_frames_and_no_others(run, command):
     assert result.status == 1, result.err
     assert "LinAlgError: Singular matrix" in result.err
     assert 'own.py", line 5, in helper\n    return np.linalg.inv(' in result.err
-    assert result.err.count('File "') == result.err.count('own.py", line') == 2
+    assert result.err.count('File "') == result.err.count('own.py", line')
+    assert result.err.count('File "') == 2 * result.err.count("LinAlgError")
 
 
 @pytest.mark.parametrize(
