@@ -1,37 +1,51 @@
-"""Merging RAW frames. They move in whole CFA cells, so the result is still a mosaic."""
+"""Merging RAW frames into one mosaic with less noise, or more range."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import ndimage
 
-from isp.control.cells import cells_of
 from isp.control.program import sensitivity
 from isp.control.statistics import CLIPPED_LEVEL
 from isp.errors import InputError
 from isp.frame import RawFrame
 from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_frame
-from isp.merging.align import align
+from isp.merging.align import align, pyramid
+from isp.merging.noise import even_out, measure_noise, patch_places, remove_black_bias
+from isp.merging.resampling import Resampler
+from isp.merging.weighting import REST, Layer, Sum
 from isp.metadata import NoiseProfile
+from isp.notes import Note
+from isp.pipeline.statistics import estimate_noise
 
-_NEIGHBORHOOD = 5
-
-
-class _Layer(NamedTuple):
-    cells: np.ndarray
-    """(rows, columns, samples), with the least exposed frame's white at 1."""
-    ceiling: float
-    """The level at which this frame clips."""
-    scale: float
-    noise: NoiseProfile | None
+_LEAST_AGREEMENT = 0.25
+_MOST_STOPS = 2
 
 
-def average_burst(frames: Sequence[FrameLike]) -> RawFrame:
-    """Align equally exposed frames with the first and average them, leaving out what moved."""
-    frames = _checked(frames)
-    return _merge(frames, np.ones(len(frames)), 0)
+def average_burst(frames: Iterable[RawFrame], reference: RawFrame | None = None) -> RawFrame:
+    """Merge a hand-held burst into one float frame, whose profile states the noise that is left.
+
+    The result has the view, the moment and the brightness of `reference`, which is the first frame
+    unless given, and may be among `frames`. They are taken one at a time, so a generator keeps
+    memory flat. A frame of another size or pattern is refused. One that shows something else is
+    left out, with a note. Positions count from 0.
+    """
+    numbered = enumerate(frames)
+    repeats = 0 if reference is None else 1
+    if reference is None:
+        reference = next(numbered, (0, None))[1]
+        if reference is None:
+            raise InputError("there are no frames to merge")
+    merge, notes = _Merge(reference), []
+    for index, frame in numbered:
+        _check(index, frame, reference)
+        if not np.array_equal(frame.counts, reference.counts):
+            reason = merge.add(frame)
+        else:
+            reason, repeats = None if repeats else "it is a copy of the reference", 0
+        if reason:
+            notes.append(Note(f"frame {index} was left out: {reason}", "dropped", "frames"))
+    return merge.result(notes)
 
 
 def merge_hdr(frames: Sequence[FrameLike], stops: Sequence[float] | None = None) -> RawFrame:
@@ -40,35 +54,143 @@ def merge_hdr(frames: Sequence[FrameLike], stops: Sequence[float] | None = None)
     Frames are aligned with the middle exposure, whose brightness `baseline_stops` restores.
     `stops` gives each frame's relative exposure, where the frames do not state their own.
     """
-    frames = _checked(frames)
+    if not len(frames):
+        raise InputError("there are no frames to merge")
+    for index, frame in enumerate(frames):
+        _check(index, frame, frames[0])
     if stops is None:
         if not all(frame.exposure for frame in frames):
             raise InputError("these frames do not state their exposures, so give their `stops`")
         stops = [np.log2(sensitivity(frame.exposure)) for frame in frames if frame.exposure]
     if len(stops) != len(frames) or not np.ptp(stops) <= 16:
         raise InputError("a bracket needs one exposure for each frame, within 16 stops in all")
-    middle = int(np.argsort(stops, kind="stable")[(len(frames) - 1) // 2])
-    return _merge(frames, 2.0 ** (np.min(stops) - np.asarray(stops)), middle)
+    order = np.argsort(stops, kind="stable").tolist()
+    scales = (2.0 ** (np.min(stops) - np.asarray(stops))).tolist()
+    middle = order.pop((len(frames) - 1) // 2)
+    merge = _Merge(frames[middle], scales[middle])
+    for index in order:
+        merge.add(frames[index], scales[index])
+    return merge.result([])
 
 
-def _checked(given: Sequence[FrameLike]) -> list[RawFrame]:
-    frames = [as_frame(frame) for frame in given]
-    if not frames:
-        raise InputError("there are no frames to merge")
-    for index, frame in enumerate(frames):
-        if (frame.shape, frame.cfa) != (frames[0].shape, frames[0].cfa):
-            raise InputError(f"frame {index} is {frame!r}, but the first is {frames[0]!r}")
-    return frames
+def _check(index: int, frame: RawFrame, reference: RawFrame) -> None:
+    if (frame.shape, frame.cfa) != (reference.shape, reference.cfa):
+        raise InputError(f"frame {index} is {frame!r}, but the reference is {reference!r}")
 
 
-def _layer(frame: RawFrame, scale: float) -> _Layer:
-    frame = linear_frame(frame)
-    height, width = cells_of(frame.cfa)[:2]
-    values = frame.normalized().reshape(frame.shape[0], -1) * np.float32(scale)
-    values = np.pad(values, [(0, -len(values) % height), (0, -values.shape[1] % width)], "edge")
-    grid = (len(values) // height, values.shape[1] // width)
-    cells = values.reshape(grid[0], height, grid[1], width).swapaxes(1, 2).reshape(*grid, -1)
-    return _Layer(cells, scale * _clip_level(frame) * CLIPPED_LEVEL, scale, frame.noise)
+class _Merge:
+    """A reference, and the sum of what has been added to it. `scale` brings a frame to its levels."""
+
+    def __init__(self, frame: RawFrame, scale: float = 1.0) -> None:
+        self._frame = frame = linear_frame(frame)
+        self._scale, self._pattern = scale, np.array(frame.cfa.pattern or [[0]], np.int64)
+        planes = _planes(frame, scale)
+        self._places = patch_places(planes.shape, frame.cfa.period)
+        self._patches = planes[self._places]
+        # A true black level has noise on both sides of it.
+        self._is_cut = bool(planes.min() == 0 and np.count_nonzero(planes) < 0.999 * planes.size)
+        self._level = max(float(np.median(planes[:, ::7, ::7])) / scale, 0.0)
+        self._guess = _terms(frame.noise or estimate_noise(frame))
+        self._single = _terms(estimate_noise(frame)) if frame.noise else self._guess
+        self._measured: list[np.ndarray] = []
+        self._is_burst = True
+        noise, whole = _scaled(self._guess, scale), np.ones((1, 1), np.float32)
+        self._reference = Layer(planes, _ceiling(frame, scale), noise, whole)
+        self._pyramid = pyramid(planes, frame.cfa.period, self._reference.ceiling)
+        self._resampler = Resampler(self._pattern, _balance(planes, self._pattern))
+        self._sum = Sum(self._reference, self._pattern, is_darkest=scale == 1)
+
+    def add(self, frame: RawFrame, stated: float | None = None) -> str | None:
+        """Add a frame, or return why not. Its scale is measured, unless a bracket states it."""
+        frame, reference, scale = linear_frame(frame), self._reference, stated or 1.0
+        planes, ceiling = _planes(frame, scale), _ceiling(frame, scale)
+        # Both frames are clipped alike, so that their highlights have the same outline.
+        common, period = min(ceiling, reference.ceiling), frame.cfa.period
+        is_lower = common < 0.9 * reference.ceiling
+        guide = pyramid(reference.planes, period, common) if is_lower else self._pyramid
+        planes, left = self._resampler.moved(planes, align(guide, pyramid(planes, period, common)))
+
+        ours, theirs, lefts = self._patches, planes[self._places], left[self._places[1:]]
+        usable = (np.maximum(ours, theirs).max(axis=1) < common) & (lefts.min(axis=1) > 0)
+        ours, theirs, lefts = ours[usable], theirs[usable], lefts[usable]
+        if stated is None:
+            scale = _gain(ours, theirs)
+            if not 2.0**-_MOST_STOPS <= scale <= 2.0**_MOST_STOPS:
+                return f"its brightness is over {_MOST_STOPS} stops from the reference's"
+            planes *= np.float32(scale)
+            theirs, ceiling = theirs * scale, ceiling * scale
+
+        found = measure_noise(ours, theirs, lefts, (self._scale, scale), self._is_cut)
+        # Motion all over the frame also makes differences, but cannot show in a single frame.
+        is_noise = found is not None and self._variance(found) < 3 * self._variance(self._single)
+        measured = self._measured + ([found] if found is not None and is_noise else [])
+        noise = self._noise(measured)
+        reference.noise[:] = _scaled(noise, self._scale)
+        if frame.noise and self._frame.noise and noise is self._guess:
+            noise = _terms(frame.noise)
+        layer = Layer(planes, ceiling, _scaled(noise, scale), left)
+        # Stated exposures are a little off, and lamps flicker, which is no motion.
+        slack = 0.01 if stated in (None, self._scale) else 0.05
+        agreement = self._sum.agreement(layer, slack)
+        if stated is None and agreement.mean() < _LEAST_AGREEMENT:
+            return "most of it does not match the reference"
+        # Photon noise makes a frame worth as much as the light in it.
+        rest = REST if stated == 1 and self._scale < 1 else 0.0
+        self._sum.add(layer, agreement, self._scale / scale, slack, rest)
+        self._measured, self._is_burst = measured, stated is None
+        return None
+
+    def _variance(self, noise: np.ndarray) -> float:
+        return float(np.mean(noise[0] * self._level + noise[1]))
+
+    def _noise(self, measured: list[np.ndarray]) -> np.ndarray:
+        """Return one frame's noise: as stated if the differences bear that out, else as measured."""
+        if not measured:
+            return self._guess
+        noise = np.median(measured, axis=0)[:, None].repeat(self._guess.shape[1], axis=1)
+        is_borne_out = 0.75 < self._variance(self._guess) / self._variance(noise) < 1.33
+        return self._guess if self._frame.noise and is_borne_out else noise
+
+    def result(self, notes: list[Note]) -> RawFrame:
+        frame, scale = self._frame, self._scale
+        planes, variance = self._sum.mean()
+        single = _scaled(self._noise(self._measured), scale).astype(float)
+        # If most of the frame could not be merged, the rest is only cleaner than stated.
+        typical = min(float(np.median(variance[:, ::7, ::7])), 1.0)
+        noise = frame.noise
+        if noise or self._measured:
+            noise = NoiseProfile(*(tuple(terms) for terms in (single * typical).tolist()))
+        baseline = frame.baseline_stops
+        if baseline is not None:
+            baseline = min(baseline - float(np.log2(scale)), 16.0)
+        merged = frame.replace(
+            counts=np.moveaxis(planes, 0, 2).reshape(frame.counts.shape),
+            black_level=0.0,
+            white_level=1.0,
+            clip_level=frame.clip_level and _clip_level(frame),
+            noise=noise,
+            baseline_stops=baseline,
+            masked_rows=None,
+            masked_columns=None,
+            phase=None,
+            notes=(*frame.notes, *notes),
+        )
+        # What only the shortest frame holds is a highlight, whose noise does not show.
+        variance[self._reference.planes > 0.5 * scale if scale < 1 else False] = typical
+        variance = np.moveaxis(variance, 0, 2).reshape(frame.counts.shape)
+        counts = even_out(merged, variance, typical, single)
+        if self._is_cut and self._measured and self._is_burst:
+            remove_black_bias(counts.reshape(len(counts), -1), *single.mean(axis=1))
+        return merged.replace(counts=counts)
+
+
+def _planes(frame: RawFrame, scale: float) -> np.ndarray:
+    if isinstance(frame.black_level, float):
+        values = np.subtract(frame.counts, frame.black_level, dtype=np.float32)
+        values *= np.float32(scale / (frame.white_level - frame.black_level))
+    else:
+        values = frame.normalized() * np.float32(scale)
+    return np.ascontiguousarray(np.moveaxis(np.atleast_3d(values), 2, 0))
 
 
 def _clip_level(frame: RawFrame) -> float:
@@ -76,72 +198,35 @@ def _clip_level(frame: RawFrame) -> float:
     return min(((frame.clip_level or np.inf) - black) / (frame.white_level - black), 1.0)
 
 
-def _merge(frames: Sequence[RawFrame], scales: np.ndarray, chosen: int) -> RawFrame:
-    frame = frames[chosen]
-    reference = _layer(frame, float(scales[chosen]))
-    total = np.zeros_like(reference.cells)
-    weights = np.zeros(total.shape[:2], np.float32)
-    for index, scale in enumerate(scales.tolist()):
-        layer = reference if index == chosen else _layer(frames[index], scale)
-        cells, agreement = (layer.cells, 1.0) if index == chosen else _match(reference, layer)
-        # Whole cells drop out together, since one clipped colour would tint the rest.
-        headroom = ((1 - cells.max(axis=2) / layer.ceiling) * 8).clip(0, 1)
-        # Photon noise makes a frame worth as much as the light in it. Where every frame is
-        # clipped or differs, the small rest picks the least exposed.
-        weight = headroom * agreement * (reference.scale / scale) + 1e-5 * scale**4
-        total += cells * weight[..., None]
-        weights += weight
-    height, width = cells_of(frame.cfa)[:2]
-    merged = (total / weights[..., None]).reshape(*weights.shape, height, width).swapaxes(1, 2)
-    merged = merged.reshape(len(weights) * height, -1)[: frame.shape[0], : frame.counts[0].size]
-    worth, scale = max(float(np.median(weights)), 1.0), reference.scale
-    noise = frame.noise and NoiseProfile(
-        tuple(shot * scale / worth for shot in frame.noise.shot),
-        tuple(read * scale**2 / worth for read in frame.noise.read),
-    )
-    baseline = frame.baseline_stops
-    if baseline is not None:
-        baseline = min(baseline - float(np.log2(scale)), 16.0)
-    return frame.replace(
-        counts=merged.reshape(frame.counts.shape),
-        black_level=0.0,
-        white_level=1.0,
-        clip_level=frame.clip_level and _clip_level(frame),
-        noise=noise,
-        baseline_stops=baseline,
-        linearization=None,
-        masked_rows=None,
-        masked_columns=None,
-        phase=None,
-    )
+def _ceiling(frame: RawFrame, scale: float) -> float:
+    return scale * _clip_level(frame) * CLIPPED_LEVEL
 
 
-def _match(reference: _Layer, layer: _Layer) -> tuple[np.ndarray, np.ndarray]:
-    """Return a layer's aligned cells, and from 0 to 1 how well each agrees with the reference."""
-    ceiling = min(reference.ceiling, layer.ceiling)
-    first, second = (np.minimum(item.cells, ceiling).mean(axis=2) for item in (reference, layer))
-    index = align(first, second)
-    difference = ndimage.uniform_filter((second[index] - first) ** 2, _NEIGHBORHOOD)
-    level = np.maximum(ndimage.uniform_filter(first, _NEIGHBORHOOD), 0)
-    # Stated exposures are a little off, which is no motion.
-    slack = (0.0 if layer.scale == reference.scale else 0.05) * level
-    expected = _expected_difference(reference, layer, level, difference) + slack**2 + 1e-14
-    return layer.cells[index], (2 - difference / (2 * expected)).clip(0, 1)
+def _terms(noise: NoiseProfile) -> np.ndarray:
+    return np.array([noise.shot, noise.read])
 
 
-def _expected_difference(
-    reference: _Layer, layer: _Layer, level: np.ndarray, difference: np.ndarray
-) -> np.ndarray:
-    """Return the squared difference that noise alone gives: by profile, or as most places show."""
-    if reference.noise and layer.noise:
-        shot = max(reference.noise.shot) * reference.scale + max(layer.noise.shot) * layer.scale
-        read = max(reference.noise.read) * reference.scale**2
-        read += max(layer.noise.read) * layer.scale**2
-        return (shot * level + read) / layer.cells.shape[2]
-    some = slice(None, None, 1 + level.size // 100_000)
-    levels, differences = level.ravel()[some], difference.ravel()[some]
-    groups = np.array_split(levels.argsort(), min(8, levels.size))
-    typical = [1.3 * np.quantile(differences[group], 0.25) for group in groups]
-    # Noise never falls as the level rises, so a group that is mostly motion takes a brighter one's.
-    typical = np.minimum.accumulate(typical[::-1])[::-1].tolist()
-    return np.interp(level, [levels[group].mean() for group in groups], typical).astype(np.float32)
+def _scaled(noise: np.ndarray, scale: float) -> np.ndarray:
+    return np.maximum(noise * [[scale], [scale**2]], [[0], [1e-20]]).astype(np.float32)
+
+
+def _balance(planes: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """Return each colour's mean level over the strongest's, within what white balances ask for."""
+    sums = np.zeros(pattern.max() + 1)
+    for (down, across), color in np.ndenumerate(pattern):
+        sites = planes[0, down :: 3 * pattern.shape[0], across :: 3 * pattern.shape[1]]
+        sums[color] += sites.mean() if sites.size else 0
+    means = np.maximum(sums / np.bincount(pattern.ravel()), 1e-9)
+    return np.maximum(means / means.max(), 0.2)
+
+
+def _gain(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """Return the factor between two frames' patches. A median ignores those where things moved."""
+    first, second = ours.mean(axis=1), theirs.mean(axis=1)
+    # Only where the signal stands clear of the noise does a ratio mean anything.
+    noise = np.minimum((ours - theirs).std(axis=1), np.maximum(ours.std(axis=1), theirs.std(axis=1)))
+    lit = first + second > 2 * noise
+    if lit.sum() < 8:
+        return 1.0
+    lit &= first + second >= np.median((first + second)[lit])
+    return float(np.median(first[lit] / np.maximum(second[lit], 1e-12)))
