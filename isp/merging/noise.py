@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from isp.control.statistics import CLIPPED_LEVEL
 from isp.frame import RawFrame
 from isp.metadata import NoiseProfile
 from isp.pipeline import Pipeline
@@ -58,9 +59,9 @@ def measure_noise(
     level, variance, share = np.array(measured, float).T
     variance = np.maximum(variance, 1e-14)
     if cut:
-        signal, mean, spread = _clipped_normal()
-        signal = np.interp(level / np.sqrt(variance), mean / np.sqrt(spread), signal)
-        variance = variance / np.interp(signal, _clipped_normal()[0], spread)
+        scores, mean, spread = _clipped_normal()
+        signal = np.interp(level / np.sqrt(variance), mean / np.sqrt(spread), scores)
+        variance = variance / np.interp(signal, scores, spread)
         level = np.where(signal < 4, signal * np.sqrt(variance), level)
     read_part = scales[0] * (scales[0] + share * scales[1]) / (1 + share)
     terms = np.column_stack([scales[0] * np.maximum(level, 0), read_part])
@@ -90,7 +91,7 @@ def _clipped_normal() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return signal, mean, (signal**2 + 1) * above + signal * density - mean**2
 
 
-def remove_black_bias(planes: np.ndarray, shot: float, read: float) -> None:
+def remove_black_bias(counts: np.ndarray, shot: float, read: float) -> None:
     """Undo the lift that clipping at black gives to a mean, which would tint the shadows."""
     scores, means, _ = _clipped_normal()
     # The signal that lies so many standard deviations above black, by its own noise.
@@ -99,24 +100,23 @@ def remove_black_bias(planes: np.ndarray, shot: float, read: float) -> None:
     # Under black the curve goes on straight: its true, steep slope would blow up the noise.
     lifted, lift = (means * sigma)[scores >= 0], ((means - scores) * sigma)[scores >= 0]
     lifted, lift = np.r_[0, lifted], np.r_[2 * lift[0], lift]
-    for line in planes.reshape(-1, planes.shape[-1]):
+    for line in counts:
         dark = line < lifted[-1]
         line[dark] -= np.interp(line[dark], lifted, lift)
 
 
-def even_out(merged: RawFrame, variance: np.ndarray, typical: float, single: np.ndarray) -> np.ndarray:
-    """Return counts whose noise is nowhere far above the typical, since a profile has no places.
+def even_out(merged: RawFrame, variance: np.ndarray, typical: float, single: np.ndarray) -> None:
+    """Denoise the counts where few frames were merged, since one profile must serve every place.
 
-    Where fewer frames were merged, the denoiser takes out the excess. `variance` is in units of
-    the noise `single`, and has the shape of the counts.
+    `variance` has the shape of the counts. It and `typical` are in units of the noise `single`.
     """
-    excess = variance / np.float32(1.25 * typical)
-    if typical > 0.9 or not (excess > 1).any():
-        return merged.counts
+    counts, allowed = merged.counts, np.float32(1.25 * typical)
+    # Clipped pixels stay, or the ISP would no longer know them.
+    noisy = (variance > allowed) & (counts < CLIPPED_LEVEL * (merged.clip_level or 1))
+    if allowed >= 1 or not noisy.any():
+        return
     profile = NoiseProfile(*(tuple(terms) for terms in single.tolist()))
     pipeline = Pipeline([Levels(clip_point="nominal"), Denoise(), Demosaic()])
     smooth = next(pipeline.taps(merged.replace(noise=profile), ["denoise"])).data
-    # Clipped pixels stay, or the ISP would no longer know them.
-    wanted = (excess > 1) & (merged.counts < 0.96 * (merged.clip_level or 1))
-    kept = np.where(wanted, 1 / np.sqrt(np.maximum(excess, 1)), np.float32(1))
-    return merged.counts + (1 - kept) * (smooth.reshape(kept.shape) - merged.counts)
+    removed = counts[noisy] - smooth.reshape(counts.shape)[noisy]
+    counts[noisy] -= removed * (1 - np.sqrt(allowed / variance[noisy]))

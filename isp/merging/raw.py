@@ -31,7 +31,7 @@ def average_burst(frames: Iterable[RawFrame], reference: RawFrame | None = None)
     left out, with a note. Positions count from 0.
     """
     numbered = enumerate(frames)
-    repeats = 0 if reference is None else 1
+    is_awaited = reference is not None
     if reference is None:
         reference = next(numbered, (0, None))[1]
         if reference is None:
@@ -39,11 +39,10 @@ def average_burst(frames: Iterable[RawFrame], reference: RawFrame | None = None)
     merge, notes = _Merge(reference), []
     for index, frame in numbered:
         _check(index, frame, reference)
-        if not np.array_equal(frame.counts, reference.counts):
-            reason = merge.add(frame)
-        else:
-            reason, repeats = None if repeats else "it is a copy of the reference", 0
-        if reason:
+        is_copy = np.array_equal(frame.counts, reference.counts)
+        if is_copy and is_awaited:
+            is_awaited = False
+        elif reason := "it is a copy of the reference" if is_copy else merge.add(frame):
             notes.append(Note(f"frame {index} was left out: {reason}", "dropped", "frames"))
     return merge.result(notes)
 
@@ -79,7 +78,7 @@ def _check(index: int, frame: RawFrame, reference: RawFrame) -> None:
 
 
 class _Merge:
-    """A reference, and the sum of what has been added to it. `scale` brings a frame to its levels."""
+    """A reference and what has been added to it. A `scale` brings a frame to the common levels."""
 
     def __init__(self, frame: RawFrame, scale: float = 1.0) -> None:
         self._frame = frame = linear_frame(frame)
@@ -93,11 +92,13 @@ class _Merge:
         self._guess = _terms(frame.noise or estimate_noise(frame))
         self._single = _terms(estimate_noise(frame)) if frame.noise else self._guess
         self._measured: list[np.ndarray] = []
-        self._is_burst = True
+        self._is_burst = False
         noise, whole = _scaled(self._guess, scale), np.ones((1, 1), np.float32)
         self._reference = Layer(planes, _ceiling(frame, scale), noise, whole)
         self._pyramid = pyramid(planes, frame.cfa.period, self._reference.ceiling)
-        self._resampler = Resampler(self._pattern, _balance(planes, self._pattern))
+        self._resampler = Resampler(
+            self._pattern, _balance(planes, self._pattern), float(np.sqrt(noise[1].max()))
+        )
         self._sum = Sum(self._reference, self._pattern, is_darkest=scale == 1)
 
     def add(self, frame: RawFrame, stated: float | None = None) -> str | None:
@@ -144,7 +145,7 @@ class _Merge:
         return float(np.mean(noise[0] * self._level + noise[1]))
 
     def _noise(self, measured: list[np.ndarray]) -> np.ndarray:
-        """Return one frame's noise: as stated if the differences bear that out, else as measured."""
+        """Return one frame's noise: as stated if the differences agree, else as measured."""
         if not measured:
             return self._guess
         noise = np.median(measured, axis=0)[:, None].repeat(self._guess.shape[1], axis=1)
@@ -152,19 +153,22 @@ class _Merge:
         return self._guess if self._frame.noise and is_borne_out else noise
 
     def result(self, notes: list[Note]) -> RawFrame:
-        frame, scale = self._frame, self._scale
+        frame, scale, shape = self._frame, self._scale, self._frame.counts.shape
         planes, variance = self._sum.mean()
         single = _scaled(self._noise(self._measured), scale).astype(float)
         # If most of the frame could not be merged, the rest is only cleaner than stated.
         typical = min(float(np.median(variance[:, ::7, ::7])), 1.0)
+        is_lifted = self._is_burst and self._is_cut and bool(self._measured)
+        # Taking out the lift stretches the darkest values, and their noise with them.
+        left = single * typical * [[1], [1.25 if is_lifted else 1]]
         noise = frame.noise
         if noise or self._measured:
-            noise = NoiseProfile(*(tuple(terms) for terms in (single * typical).tolist()))
+            noise = NoiseProfile(*(tuple(terms) for terms in left.tolist()))
         baseline = frame.baseline_stops
         if baseline is not None:
             baseline = min(baseline - float(np.log2(scale)), 16.0)
         merged = frame.replace(
-            counts=np.moveaxis(planes, 0, 2).reshape(frame.counts.shape),
+            counts=np.moveaxis(planes, 0, 2).reshape(shape),
             black_level=0.0,
             white_level=1.0,
             clip_level=frame.clip_level and _clip_level(frame),
@@ -175,13 +179,11 @@ class _Merge:
             phase=None,
             notes=(*frame.notes, *notes),
         )
-        # What only the shortest frame holds is a highlight, whose noise does not show.
-        variance[self._reference.planes > 0.5 * scale if scale < 1 else False] = typical
-        variance = np.moveaxis(variance, 0, 2).reshape(frame.counts.shape)
-        counts = even_out(merged, variance, typical, single)
-        if self._is_cut and self._measured and self._is_burst:
-            remove_black_bias(counts.reshape(len(counts), -1), *single.mean(axis=1))
-        return merged.replace(counts=counts)
+        if self._is_burst:
+            even_out(merged, np.moveaxis(variance, 0, 2).reshape(shape), typical, single)
+        if is_lifted:
+            remove_black_bias(merged.counts, *single.mean(axis=1))
+        return merged
 
 
 def _planes(frame: RawFrame, scale: float) -> np.ndarray:
@@ -224,7 +226,9 @@ def _gain(ours: np.ndarray, theirs: np.ndarray) -> float:
     """Return the factor between two frames' patches. A median ignores those where things moved."""
     first, second = ours.mean(axis=1), theirs.mean(axis=1)
     # Only where the signal stands clear of the noise does a ratio mean anything.
-    noise = np.minimum((ours - theirs).std(axis=1), np.maximum(ours.std(axis=1), theirs.std(axis=1)))
+    noise = np.minimum(
+        (ours - theirs).std(axis=1), np.maximum(ours.std(axis=1), theirs.std(axis=1))
+    )
     lit = first + second > 2 * noise
     if lit.sum() < 8:
         return 1.0

@@ -2,7 +2,8 @@
 
 Each colour alone is sampled too thinly to be moved without blur or aliasing. So a value is the best
 linear estimate (kriging) from its neighbours of every colour, for scenes whose fine detail is
-mostly the same in all colours. The weights follow from the pattern, whatever it is.
+mostly the same in all colours. The weights follow from the pattern, whatever it is. They act on the
+roots of the values, where photon noise is even, so a bright colour spills none into a dark one.
 """
 
 import itertools
@@ -17,39 +18,42 @@ from isp.merging.align import SPACING
 _PHASES = 8
 _TAPS = 6
 # Covariances over distance, as the (variance, width in pixels) of Gaussians.
-_BRIGHTNESS = ((0.15, 0.8), (1.0, 2.0))
-_COLOR = ((0.004, 0.8), (0.1, 2.5))
+_BRIGHTNESS = ((0.1, 0.8), (1.0, 2.0))
+_COLOR = ((0.002, 0.8), (0.06, 2.5))
 
 
 class Resampler:
-    """Moves frames of one pattern. `balance` is the scene's mean level in each colour."""
+    """Moves frames of one pattern.
 
-    def __init__(self, pattern: np.ndarray, balance: np.ndarray) -> None:
+    `balance` is the scene's mean level in each colour, and `black_sigma` the noise at black.
+    """
+
+    def __init__(self, pattern: np.ndarray, balance: np.ndarray, black_sigma: float) -> None:
+        # The root is taken well above the noise, where its bend cannot shift a mean.
+        self._offset = real(5 * black_sigma + 1e-6)
         self._pattern, colors, taps = pattern, np.arange(len(balance)), _TAPS
         while any(np.unique(window).size < colors.size for window in _windows(pattern, taps)):
             taps += 2
         self._taps = tuple(range(taps))
         places = np.indices((taps, taps)).reshape(2, -1).T - (taps // 2 - 1)
         targets = np.indices((_PHASES, _PHASES)).reshape(2, -1).T / _PHASES
-        tables, noise = [], []
+        tables = []
         for window in _windows(pattern, taps):
             weights = _weights(places, window, targets, colors)
-            ratios = balance[:, None] / balance[window]
-            tables.append(weights * ratios)
-            # A colour's variance grows with its level under photon noise, and not under read noise.
-            noise.append((tables[-1] ** 2 / np.sqrt(ratios)).sum(axis=-1))
+            tables.append(weights * np.sqrt(balance[:, None] / balance[window]))
         self._weights = np.array(tables, np.float32).ravel()
-        self._noise = np.array(noise, np.float32).ravel()
+        self._noise = np.square(tables).sum(axis=-1).astype(np.float32).ravel()
 
     def moved(self, planes: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the planes as the reference sees them, and the share of variance that is left.
 
-        That share is 0 where the frame does not cover the reference.
+        That share is 0 where the frame does not cover the reference. `planes` is overwritten.
         """
         moved, noise = np.empty_like(planes), np.empty(planes.shape[1:], np.float32)
         tables = self._pattern, self._taps, self._weights, self._noise
         for source, target in zip(planes, moved, strict=True):
-            arguments = source, flow, *tables, target, noise
+            _take_roots(source.ravel(), self._offset)
+            arguments = source, flow, *tables, self._offset, target, noise
             for_strips(lambda *rows, given=arguments: _move(*given, *rows), len(noise))
         return moved, noise
 
@@ -81,6 +85,13 @@ def _weights(
     return solved.T.reshape(len(targets), colors.size, -1)
 
 
+@kernel
+def _take_roots(values: np.ndarray, black: float) -> None:
+    for i in range(len(values)):
+        value = values[i] + black
+        values[i] = np.copysign(np.sqrt(abs(value)), value)
+
+
 @kernel(distinct=True)
 def _move(
     source: np.ndarray,
@@ -89,6 +100,7 @@ def _move(
     offsets: tuple[int, ...],
     weights: np.ndarray,
     noise_shares: np.ndarray,
+    black: float,
     target: np.ndarray,
     noise: np.ndarray,
     first: int,
@@ -128,7 +140,7 @@ def _move(
                         total += weights[start + i * taps + j] * value
                 if not (-1 <= top + before < rows and -1 <= left + before < columns):
                     noise[row, column] = 0
-            target[row, column] = total
+            target[row, column] = total * abs(total) - black
 
 
 @kernel
@@ -141,7 +153,7 @@ def _within(index: int, length: int, period: int) -> int:
 
 @kernel(distinct=True)
 def _places(flow: np.ndarray, row: int, places: np.ndarray) -> None:
-    """Find where a row's pixels lie in the other frame, in phases. The flow runs on at its edges."""
+    """Find where a row's pixels lie in the other frame, in phases. The flow is extrapolated."""
     last_row, last_column, columns = flow.shape[0] - 1, flow.shape[1] - 1, places.shape[1]
     y = (row + 0.5) / SPACING - 0.5
     upper = clamp(int(y), 0, max(last_row - 1, 0))

@@ -42,7 +42,7 @@ class Sum:
             self.add(whole, np.ones(self._grid, np.float32), 1, 0, REST**2)
 
     def agreement(self, layer: Layer, slack: float) -> np.ndarray:
-        """Return from 0 to 1 how well noise, and a share `slack` of the level, explain each block."""
+        """Return from 0 to 1 how well noise and a share `slack` of the level explain a block."""
         sums = np.zeros((2, 1 + layer.noise.shape[1], *self._grid), np.float32)
         arguments = self._reference, layer, self._pattern, real(slack), sums
         for_strips(lambda *rows: _block_sums(*arguments, *rows), len(layer.noise_left))
@@ -54,8 +54,10 @@ class Sum:
             _raise_doubt(window, doubt)
         return (1 - _spread(doubt)).clip(0, 1)
 
-    def add(self, layer: Layer, weight: np.ndarray, worth: float, slack: float, rest: float) -> None:
-        """Add a layer by its blocks' weights, times its `worth`. Every pixel gets at least `rest`."""
+    def add(
+        self, layer: Layer, weight: np.ndarray, worth: float, slack: float, rest: float
+    ) -> None:
+        """Add a layer by its blocks' weights, times `worth`. Every pixel gets `rest` more."""
         numbers = real(worth), real(slack), real(rest)
         arguments = self._reference, layer, self._pattern, weight, *numbers, self._sums
         for_strips(lambda *rows: _add(*arguments, *rows), len(layer.noise_left))
@@ -158,7 +160,9 @@ def _block_sums(
         for row in range(first, end):
             ours, theirs = reference.planes[plane, row], layer.planes[plane, row]
             left, phase, blocks = layer.noise_left[row], row % height, row // _BLOCK
-            _score_row(ours, theirs, left, our_noise[phase], their_noise[phase], ceiling, slack, scores)
+            _score_row(
+                ours, theirs, left, our_noise[phase], their_noise[phase], ceiling, slack, scores
+            )
             squares = sums[0, colors, blocks]
             for site in range(width):
                 color = plane + pattern[phase, site]
@@ -197,7 +201,9 @@ def _add(
         for row in range(first, end):
             ours, theirs = reference.planes[plane, row], layer.planes[plane, row]
             left, phase = layer.noise_left[row], row % len(pattern)
-            _score_row(ours, theirs, left, our_noise[phase], their_noise[phase], ceiling, slack, scores)
+            _score_row(
+                ours, theirs, left, our_noise[phase], their_noise[phase], ceiling, slack, scores
+            )
             _interpolate_row(blocks, row, line)
             _fade_near_clipping(layer.planes[plane], row, real(layer.ceiling), line)
             total, weights, variance = sums[0, plane, row], sums[1, plane, row], sums[2, plane, row]
