@@ -209,7 +209,7 @@ def _terms(noise: NoiseProfile) -> np.ndarray:
 
 
 def _scaled(noise: np.ndarray, scale: float) -> np.ndarray:
-    return np.maximum(noise * [[scale], [scale**2]], [[0], [1e-20]]).astype(np.float32)
+    return np.maximum(noise * [[scale], [scale**2]], [[0.0], [1e-20]]).astype(np.float32)
 
 
 def _balance(planes: np.ndarray, pattern: np.ndarray) -> np.ndarray:

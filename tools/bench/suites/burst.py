@@ -69,7 +69,7 @@ def held_out_psnr(frame: isp.RawFrame, preset: str, view: np.ndarray, others: li
     They are averaged in two halves, A and B. The mean of (x - A)(x - B) is x's squared error, free
     of their noise. It is weighted by the slope of the sRGB curve, and leaves out what shows white.
     """
-    planes = [_sites(np.float32(mosaic / _WHITE)) for mosaic in (view, *others)]
+    planes = [_sites((mosaic / _WHITE).astype("f4")) for mosaic in (view, *others)]
     grays = [cv2.GaussianBlur(np.sqrt(plane.mean(axis=2)), (0, 0), 1) for plane in planes]
     motion, aligned = np.eye(3, dtype="f4"), []
     for plane, gray in zip(planes[1:], grays[1:], strict=True):
