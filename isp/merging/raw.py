@@ -22,20 +22,21 @@ _LEAST_AGREEMENT = 0.25
 _MOST_STOPS = 2
 
 
-def average_burst(frames: Iterable[RawFrame], reference: RawFrame | None = None) -> RawFrame:
+def average_burst(frames: Iterable[FrameLike], reference: FrameLike | None = None) -> RawFrame:
     """Merge a hand-held burst into one float frame, whose profile states the noise that is left.
 
     The result has the view, the moment and the brightness of `reference`, which is the first frame
-    unless given, and may be among `frames`. They are taken one at a time, so a generator keeps
-    memory flat. A frame of another size or pattern is refused. One that shows something else is
-    left out, with a note. Positions count from 0.
+    unless given, and may be among `frames`. They are taken one at a time, so paths or a
+    generator keep memory flat. A frame of another size or pattern is refused. One that shows
+    something else is left out, with a note. Positions count from 0.
     """
-    numbered = enumerate(frames)
+    numbered = enumerate(map(as_frame, frames))
     is_awaited = reference is not None
     if reference is None:
         reference = next(numbered, (0, None))[1]
         if reference is None:
             raise InputError("there are no frames to merge")
+    reference = as_frame(reference)
     merge, notes = _Merge(reference), []
     for index, frame in numbered:
         _check(index, frame, reference)
@@ -53,22 +54,23 @@ def merge_hdr(frames: Sequence[FrameLike], stops: Sequence[float] | None = None)
     Frames are aligned with the middle exposure, whose brightness `baseline_stops` restores.
     `stops` gives each frame's relative exposure, where the frames do not state their own.
     """
-    if not len(frames):
+    bracket = [as_frame(frame) for frame in frames]
+    if not bracket:
         raise InputError("there are no frames to merge")
-    for index, frame in enumerate(frames):
-        _check(index, frame, frames[0])
+    for index, frame in enumerate(bracket):
+        _check(index, frame, bracket[0])
     if stops is None:
-        if not all(frame.exposure for frame in frames):
+        if not all(frame.exposure for frame in bracket):
             raise InputError("these frames do not state their exposures, so give their `stops`")
-        stops = [np.log2(sensitivity(frame.exposure)) for frame in frames if frame.exposure]
-    if len(stops) != len(frames) or not np.ptp(stops) <= 16:
+        stops = [np.log2(sensitivity(frame.exposure)) for frame in bracket if frame.exposure]
+    if len(stops) != len(bracket) or not np.ptp(stops) <= 16:
         raise InputError("a bracket needs one exposure for each frame, within 16 stops in all")
     order = np.argsort(stops, kind="stable").tolist()
     scales = (2.0 ** (np.min(stops) - np.asarray(stops))).tolist()
-    middle = order.pop((len(frames) - 1) // 2)
-    merge = _Merge(frames[middle], scales[middle])
+    middle = order.pop((len(bracket) - 1) // 2)
+    merge = _Merge(bracket[middle], scales[middle])
     for index in order:
-        merge.add(frames[index], scales[index])
+        merge.add(bracket[index], scales[index])
     return merge.result([])
 
 
