@@ -5,6 +5,7 @@ from .budget.governor import BudgetReport as BudgetReport
 from .budget.governor import Decision as Decision
 from .budget.governor import Governor as Governor
 from .context import Context as Context
+from .parameter_tables import ParameterTable as ParameterTable
 from .pipeline import Pipeline as Pipeline
 from .pipeline import Result as Result
 from .sensor import TunedSensor as TunedSensor
@@ -26,6 +27,7 @@ __all__ = [
     "Decision",
     "Governor",
     "Latency",
+    "ParameterTable",
     "Pipeline",
     "Result",
     "Stage",

@@ -8,6 +8,7 @@ import numpy as np
 
 from isp import notebook
 from isp.notebook import numbers, quantity
+from isp.pipeline.configuration import settings_of
 from isp.pipeline.pipeline import Pipeline, Result
 from isp.pipeline.taps import Tap
 
@@ -19,7 +20,7 @@ def pipeline_html(pipeline: Pipeline) -> str:
         fields = type(stage).model_fields
         changed = [
             (key, value)
-            for key, value in stage
+            for key, value in settings_of(stage).items()
             if isinstance(value, np.ndarray)
             or value != fields[key].get_default(call_default_factory=True)
         ]

@@ -1,6 +1,6 @@
 """Pipelines as TOML: reading, checking the order of stages, and writing."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -21,7 +21,7 @@ from isp.settings.plugins import is_plugin
 from isp.settings.registry import parameter_model
 from isp.settings.specs import parse_spec
 
-# Format 2 adds [sensor]. A pipeline without one is written as format 1, which older camtwins read.
+# Format 2 adds [sensor], and parameters as tables. A pipeline without them is written as format 1.
 FORMAT = 2
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = ("realtime", "photo", "best", "neutral")
@@ -40,8 +40,23 @@ class Entry:
     def __reduce__(self) -> tuple[Any, tuple]:
         # Another process cannot import a plug-in's class, but it can load the same file.
         if is_plugin(self.reference):
-            return make_entry, (self.reference, dict(self.stage))
+            return make_entry, (self.reference, settings_of(self.stage))
         return Entry, (self.reference, self.stage)
+
+
+def settings_of(stage: Stage) -> dict[str, Any]:
+    """Return every parameter's value, or its table."""
+    return dict(stage) | dict(stage.tables)
+
+
+def _with_values(stage: Stage, change: Callable[[Any], Any]) -> Stage:
+    """Send every value, also those in tables, through a function."""
+    changes = {}
+    for key, old in settings_of(stage).items():
+        new = old.updated({"values": change(old.values)}) if key in stage.tables else change(old)
+        if new is not old and new != old:
+            changes[key] = new
+    return stage.updated(changes) if changes else stage
 
 
 def make_entry(reference: str, settings: Mapping[str, Any]) -> Entry:
@@ -113,8 +128,8 @@ def read_table(
     entries = []
     for name, settings in _named_tables(sections, "stages", folder):
         entry = make_entry(name, settings)
-        paths = {key: _rebased(value, folder) for key, value in entry.stage if _has_path(value)}
-        entries.append(Entry(entry.reference, entry.stage.updated(paths)) if paths else entry)
+        stage = _with_values(entry.stage, lambda x: _rebased(x, folder) if _has_path(x) else x)
+        entries.append(Entry(entry.reference, stage))
     operations = _named_tables(sections, "operations", folder)
     operations = [_with_rebased_files(operation, folder) for operation in operations]
     sensor = sections.get("sensor", {})
@@ -163,15 +178,13 @@ def _has_path(value: Any) -> bool:
 def _rebased(value: Any, folder: Path) -> Any:
     if isinstance(value, tuple):
         return tuple(_rebased(item, folder) for item in value)
-    return folder / Path(str(value).replace("\\", "/")).expanduser()
+    return value and folder / Path(str(value).replace("\\", "/")).expanduser()
 
 
 def located_entry(entry: Entry, folder: Path) -> Entry:
     """Return an entry whose plug-ins and files are found from any working folder."""
-    stage = entry.stage
-    values = {key: (value, located(value, folder)) for key, value in stage}
-    changes = {key: new for key, (old, new) in values.items() if new is not old and new != old}
-    return Entry(located(entry.reference, folder), stage.updated(changes) if changes else stage)
+    stage = _with_values(entry.stage, lambda value: located(value, folder))
+    return Entry(located(entry.reference, folder), stage)
 
 
 def files_named(values: Iterable[Any]) -> list[Path]:
@@ -194,19 +207,28 @@ def write_table(
     tables = [("stages", entry.reference, _stated(entry.stage)) for entry in entries]
     tables += [("operations", name, settings) for name, settings in operations]
     known = sensor.model_dump(exclude_none=True) if sensor else {}
-    parts = ["format = 2\n", tomli_w.dumps({"sensor": known})] if known else ["format = 1\n"]
+    parts = [f"format = {2 if known or any(entry.stage.tables for entry in entries) else 1}\n"]
+    parts += [tomli_w.dumps({"sensor": known})] * bool(known)
     for section, name, settings in tables:
-        parts.append(f"[[{section}]]\n" + tomli_w.dumps({"name": name, **settings}))
+        # A nested table's header has to name the section that it is in.
+        text = tomli_w.dumps({section: {"name": name, **settings}})
+        parts.append(text.replace(f"[{section}]", f"[[{section}]]", 1))
     return "\n".join(parts)
 
 
 def _stated(stage: Stage) -> dict[str, Any]:
     fields = type(stage).model_fields
-    return {
+    stated = {
         key: "none" if value is None else value
         for key, value in stage.model_dump(mode="json").items()
         if value is not None or fields[key].default is not None
     }
+    for key, table in stage.tables.items():
+        values = [
+            "none" if item is None else item for item in table.model_dump(mode="json")["values"]
+        ]
+        stated[key] = {table.axis: list(table.places), "values": values}
+    return stated
 
 
 def preset_file(name: str) -> Path:

@@ -1,7 +1,8 @@
 """What a stage may know while it plans: the frame, and what earlier stages have done to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Context:
         The size of the image that the next stage gets.
     gains
         The white-balance gain that each colour has had.
+    chosen_balance
+        The gains that the white balance will apply, if an earlier stage had to ask for them.
     exposure
         The gain that all colours have had.
     headroom
@@ -43,7 +46,11 @@ class Context:
         Sentences for the user about what was assumed or left out; see `note`.
     """
 
-    def __init__(self, frame: RawFrame, threads: int | None = None) -> None:
+    def __init__(
+        self, frame: RawFrame, threads: int | None = None, stages: Sequence[Any] = ()
+    ) -> None:
+        self._stages = stages
+        self.chosen_balance: tuple[float, ...] | None = None
         self.threads = threads
         self.frame = frame
         self.shape = frame.shape
@@ -73,6 +80,22 @@ class Context:
         """Estimate `noise` from many more samples, unless it is stated."""
         if self.stated_noise is self._rough_noise:
             self.stated_noise = estimate_noise(self.frame)
+
+    @cached_property
+    def sensor_gain(self) -> float:
+        """The gain that the frame was taken with, over the base ISO."""
+        frame = self.frame
+        if frame.exposure is None and frame.shot.iso is None:
+            self.note("the frame states no gain, so tables are read at 1", "assumed", "exposure")
+        return frame.exposure.gain if frame.exposure else (frame.shot.iso or 100) / 100
+
+    @cached_property
+    def kelvin(self) -> float:
+        """The light's colour temperature, as the pipeline's white balance implies it."""
+        from isp.stages.white_balance import WhiteBalance
+
+        stages = (stage for stage in self._stages if isinstance(stage, WhiteBalance))
+        return next(stages, WhiteBalance()).kelvin(self)
 
     def variance(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each colour's (shot, read) noise terms after the gains so far."""

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -153,6 +153,7 @@ class Pipeline:
         """The calibration files and plug-ins that the pipeline reads."""
         names = [entry.reference for entry in self._entries] + [name for name, _ in self.operations]
         values = [*names, *(value for stage in self.stages for _, value in stage)]
+        values += [table.values for stage in self.stages for table in stage.tables.values()]
         return configuration.files_named(values) + self._operation_files
 
     def updated(self, settings: Mapping[str, Any]) -> "Pipeline":
@@ -222,7 +223,7 @@ class Pipeline:
         frame = as_frame(frame)
         if str(getattr(dtype, "__name__", dtype)) not in ("uint8", "uint16", "float32"):
             raise SettingError(f"dtype must be uint8, uint16 or float32, not {dtype}")
-        context, executor = _begin(frame, Schedule(threads, strip_rows, strip_columns))
+        context, executor = _begin(frame, self.stages, Schedule(threads, strip_rows, strip_columns))
         if self.sensor is not None:
             context.notes += self.sensor.differences(TunedSensor.of(frame))
         for stage in self.stages:
@@ -246,7 +247,7 @@ class Pipeline:
         """Yield the "input", then the image after each enabled stage, or only the named ones."""
         frame = as_frame(frame)
         wanted = None if only is None else set(only)
-        context, executor = _begin(frame, Schedule())
+        context, executor = _begin(frame, self.stages, Schedule())
         domain: Domain = "mosaic"
         for stage in (None, *(stage for stage in self.stages if stage.enabled)):
             if stage is not None:
@@ -268,18 +269,21 @@ def _as_entry(item: Stage | str | Entry) -> Entry:
     return item if isinstance(item, Entry) else Entry(item.name, item)
 
 
-def _begin(frame: RawFrame, schedule: Schedule) -> tuple[Context, Executor]:
+def _begin(
+    frame: RawFrame, stages: Sequence[Stage], schedule: Schedule
+) -> tuple[Context, Executor]:
     started = time.perf_counter()
     planes = frame.counts[None] if frame.counts.ndim == 2 else frame.counts.transpose(2, 0, 1)
     executor = Executor(
         np.ascontiguousarray(planes), 1 / frame.white_level, frame.cfa.period, schedule
     )
     executor.timings["input"] = time.perf_counter() - started
-    return Context(frame, schedule.threads), executor
+    return Context(frame, schedule.threads, stages), executor
 
 
 def _plan(stage: Stage, context: Context, executor: Executor) -> None:
     started = time.perf_counter()
+    stage = stage.looked_up(context)
     work = list(stage.plan(context))
     if stage.gives is not None:
         context.planes = 3

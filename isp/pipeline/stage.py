@@ -1,10 +1,10 @@
 """The Stage interface, with the parts of the engine that a stage's kernels need."""
 
-from collections.abc import Callable, Sequence
-from typing import ClassVar, Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr, model_validator
 
 from isp.engine.steps import Barrier, Work
 from isp.engine.steps import Step as Step
@@ -15,7 +15,8 @@ from isp.engine.steps import kernel as kernel
 from isp.engine.steps import real as real
 from isp.errors import CamtwinError, SettingError
 from isp.pipeline.context import Context
-from isp.settings.parameters import Parameters
+from isp.pipeline.parameter_tables import ParameterTable, blend
+from isp.settings.parameters import Parameters, normal_key
 from isp.settings.plugins import explain_bug
 from isp.settings.registry import Registry
 
@@ -27,7 +28,8 @@ class Stage(Parameters):
     """One step of developing, as a frozen set of parameters. It neither prints nor saves.
 
     A subclass sets `name` and `takes`, declares its parameters as fields, and overrides either
-    `plan`, to run kernels on strips, or `apply`, to work on the whole frame in plain NumPy.
+    `plan`, to run kernels on strips, or `apply`, to work on the whole frame in plain NumPy. Any
+    parameter may be given as a `ParameterTable`; `plan` then sees the value for its frame.
 
     Attributes
     ----------
@@ -49,6 +51,63 @@ class Stage(Parameters):
     """Whether the stage runs."""
     bits: int | None = Field(default=None, ge=1, le=16)
     """Clip the stage's output to 0..1 and round it to this many bits, as hardware would."""
+
+    _tables: dict[str, ParameterTable] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_tables(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
+        """A field that is given as a table holds the table's first value. Each is validated."""
+        if not isinstance(values, Mapping) or not any(
+            map(ParameterTable.is_meant, values.values())
+        ):
+            return validate(values)
+        plain, tables = {}, {}
+        for given, value in values.items():
+            key = normal_key(str(given))
+            if ParameterTable.is_meant(value):
+                if key == "enabled":
+                    raise ValueError("enabled cannot be a table; let a strength fall to 0 instead")
+                try:
+                    tables[key] = ParameterTable(**dict(value))
+                except SettingError as error:
+                    raise ValueError(f"{key}: {error}") from None
+                value = tables[key].values[0]
+            plain[key] = value
+        stage = validate(plain)
+        for key, table in tables.items():
+            try:
+                checked = [getattr(cls(**plain | {key: value}), key) for value in table.values]
+            except SettingError as error:
+                raise ValueError(str(error).removeprefix(cls.error_prefix())) from None
+            stage._tables[key] = table.updated({"values": checked})
+        return stage
+
+    @property
+    def tables(self) -> Mapping[str, ParameterTable]:
+        """The parameters that follow the gain or the colour temperature."""
+        # Pydantic's own way to a private attribute takes microseconds, for each stage of a frame.
+        return self.__pydantic_private__["_tables"]  # type: ignore[index]
+
+    def updated(self, settings: Mapping[str, Any]) -> Self:
+        """Return a validated copy with these settings. A plain value replaces a table."""
+        changed = {normal_key(key) for key in settings}
+        kept = {key: table for key, table in self.tables.items() if key not in changed}
+        return super().updated({**kept, **settings})
+
+    def looked_up(self, context: Context) -> Self:
+        """Return the stage with its tables' values for this frame."""
+        if not self.tables:
+            return self
+        values: dict[str, Any] = {}
+        for key, table in self.tables.items():
+            place = context.sensor_gain if table.gain else context.kelvin
+            values |= self.blended(key, *table.around(place))
+        return super().updated(values)
+
+    def blended(self, key: str, first: Any, second: Any, share: float) -> dict[str, Any]:
+        """Return the settings that lie between two of a table's values."""
+        return {key: blend(first, second, share)}
 
     def plan(self, context: Context) -> Sequence[Work]:
         """Turn one frame's metadata and statistics into work; none if there is nothing to do."""

@@ -71,7 +71,7 @@ def _patches(frame: RawFrame, starts: np.ndarray) -> np.ndarray:
 def _radial_shifts(
     color: np.ndarray, green: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Explain each patch's colour by green and its outward slope; return shifts and their weights."""
+    """Explain each patch's colour by green and its outward slope; return shifts and weights."""
     outward = (places / np.maximum(np.hypot(*places), 1)).astype(np.float32)[..., None, None]
     slope = outward[0] * (green[:, 2:, 1:-1] - green[:, :-2, 1:-1])
     slope += outward[1] * (green[:, 1:-1, 2:] - green[:, 1:-1, :-2])
@@ -93,7 +93,7 @@ def _radial_shifts(
 
 
 def _slope(radii: np.ndarray, shifts: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """Fit a line through the origin, heeding outliers little; return its slope and standard error."""
+    """Fit a robust line through the origin; return its slope and standard error."""
     if np.count_nonzero(weights) < _FEWEST_PATCHES:
         return 0.0, np.inf
     robust = weights = np.minimum(weights, np.percentile(weights[weights > 0], 85))

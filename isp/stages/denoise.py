@@ -39,7 +39,7 @@ class Denoise(Stage):
     read: float | None = Field(default=None, ge=0, le=1)
     """Variance at black, in place of the frame's."""
     bright_grain: float = Field(default=0.0, ge=0, le=1)
-    """The grain where the signal is far above the noise, which hides grain and shows lost detail."""
+    """The grain where the signal is far above the noise, and lost detail would show more."""
     dark_radius: int | None = Field(default=None, ge=1, le=16)
     """The radius for a frame that is mostly noise, where it is worth the time."""
 

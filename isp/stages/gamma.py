@@ -1,20 +1,25 @@
 """The transfer curve from linear light to display values."""
 
-from functools import cache
-from typing import ClassVar, Literal, NamedTuple
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from isp.engine.curves import gentle_curve_table, on_gentle_curve, read_curve
 from isp.engine.fixed_point import DISPLAY_ONE, FixedStep, fixed_point_of
 from isp.engine.intrinsics.vectors import LANES, get, put
 from isp.engine.kernels.fast_math import exp2, log2
+from isp.engine.kernels.look_up import look_up_step
 from isp.engine.steps import clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
 
 Curve = Literal["srgb", "bt709", "power", "linear"]
+Share = Annotated[float, Field(ge=0, le=1)]
+Points = tuple[tuple[float, float], ...]
+_FREE_ENTRIES = 4097
 
 
 class _Shape(NamedTuple):
@@ -45,9 +50,26 @@ class Gamma(Stage):
     """The display gamma of the `power` curve."""
     fast: bool = False
     """Approximate sRGB and BT.709, to a quarter of an 8-bit step."""
+    points: tuple[tuple[Share, Share], ...] = Field(default=(), max_length=4096)
+    """A free curve in place of `curve`: (linear, display) pairs from 0 to 1, joined by lines."""
+
+    @field_validator("points")
+    @classmethod
+    def _rising(cls, points: Points) -> Points:
+        if len(points) == 1 or any(first[0] >= second[0] for first, second in pairwise(points)):
+            raise ValueError("give two or more points, at rising linear values")
+        return points
 
     def plan(self, context: Context) -> list[Step]:
+        if self.points:
+            return [_free_step(self.points)]
         return [curve_step(self.curve, self.power, fast=self.fast)]
+
+
+@lru_cache(maxsize=4)
+def _free_step(points: Points) -> Step:
+    curve = np.interp(np.linspace(0, 1, _FREE_ENTRIES), *np.transpose(points))
+    return look_up_step(curve, _FREE_ENTRIES - 1, 3)
 
 
 @cache

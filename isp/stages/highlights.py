@@ -22,7 +22,7 @@ class Highlights(Stage):
     after: ClassVar[tuple[str, ...]] = ("white_balance",)
 
     keep_hue: bool = False
-    """Rebuild a Bayer sensor's clipped colour by its share around it, so that a lamp keeps its hue."""
+    """Rebuild a Bayer sensor's clipped colour by its share nearby, so a lamp keeps its hue."""
 
     def plan(self, context: Context) -> list[Step]:
         cfa = context.frame.cfa

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from isp.engine.steps import clamp, real
+from isp.engine.kernels.look_up import look_up_step
 from isp.linearization import linear_frame
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
 
 _ENTRIES = 4096
@@ -28,7 +28,7 @@ class Linearize(Stage):
         steps = []
         if frame.linearization is not None:
             curve = frame.linearization / frame.white_level
-            steps.append(_curve_step(curve, frame.white_level, context))
+            steps.append(look_up_step(curve, frame.white_level, context.planes))
             # Statistics are taken from the counts, so later stages need the linear ones.
             context.frame = linear_frame(frame)
         if self.polynomial:
@@ -36,7 +36,7 @@ class Linearize(Stage):
             signal = (np.linspace(0, 1, _ENTRIES) - black) / (1 - black)
             linear = np.polynomial.polynomial.polyval(signal, (0, 1, *self.polynomial))
             curve = black + linear * (1 - black)
-            steps.append(_curve_step(curve, _ENTRIES - 1, context))
+            steps.append(look_up_step(curve, _ENTRIES - 1, context.planes))
             clip = np.interp(
                 frame.clip_level or frame.white_level,
                 np.linspace(0, frame.white_level, _ENTRIES),
@@ -45,21 +45,3 @@ class Linearize(Stage):
             if clip > black + 0.01:
                 context.frame = context.frame.replace(clip_level=float(clip) * frame.white_level)
         return steps
-
-
-def _curve_step(curve: np.ndarray, index_of_white: float, context: Context) -> Step:
-    table = np.append(curve, curve[-1]).astype(np.float32)[None, None]
-    arguments = {"index_of_white": index_of_white, "plane_count": context.planes}
-    return Step(_look_up, arguments=arguments, table=table, in_place=True)
-
-
-@kernel(distinct=True)
-def _look_up(tile: Tile, *, index_of_white: float, plane_count: int) -> None:
-    planes, curve = tile.source, tile.table[0, 0]
-    last = curve.size - 2
-    for plane in range(plane_count):
-        for i in range(tile.start, tile.stop):
-            position = clamp(planes[plane, at(i)] * index_of_white, real(0), real(last))
-            index = clamp(int(position), 0, last)
-            low, high = curve[at(index)], curve[at(index + 1)]
-            planes[plane, at(i)] = low + (position - real(index)) * (high - low)

@@ -47,11 +47,23 @@ class Shading(Stage):
     """The share of the fall-off, in stops, that is corrected. Colour is always corrected fully."""
     max_gain: float = Field(default=8.0, ge=1, le=64)
     """The limit on the gain, which trades dark corners against noisy ones."""
+    second_map: Path | None = None
+    """A map to blend with `map`, as a table over kelvin does."""
+    second_share: float = Field(default=0.0, ge=0, le=1)
+    """The share of `second_map`."""
+
+    def blended(self, key: str, first: Any, second: Any, share: float) -> dict[str, Any]:
+        if key != "map" or first is None or second is None:
+            return super().blended(key, first, second, share)
+        # In steps too small to see, so that a video's frames can share their tables.
+        return {"map": first, "second_map": second, "second_share": round(64 * share) / 64}
 
     def plan(self, context: Context) -> list[Step]:
         frame = context.frame
         if self.map is not None:
-            maps = _read_map((self.map,), len(frame.cfa.colors))
+            maps = _read_map(
+                (self.map, self.second_map or self.map), len(frame.cfa.colors), self.second_share
+            )
         else:
             maps = (
                 _polynomial_map(self.polynomial, frame.shape)
@@ -66,8 +78,13 @@ class Shading(Stage):
 
 
 @cached_by_files
-def _read_map(paths: tuple[Path, ...], colors: int) -> tuple[GainMap, ...]:
+def _read_map(paths: tuple[Path, ...], colors: int, share: float) -> tuple[GainMap, ...]:
     gains = read_array(paths[0])
+    if share:
+        second = read_array(paths[1])
+        if second.shape != gains.shape:
+            raise InputError(f"{paths[1]}: {second.shape} cannot blend with {gains.shape}")
+        gains += np.float32(share) * (second - gains)
     if gains.ndim not in (2, 3) or gains.shape[2:] not in ((), (1,), (colors,)) or not gains.size:
         raise InputError(
             f"{paths[0]}: a shading map has the shape (down, across) or (down, across, {colors}), "

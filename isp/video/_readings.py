@@ -93,10 +93,11 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
 
 def _planned(frame: RawFrame, pipeline: Pipeline) -> tuple[Context, float]:
     """Let the stages make their estimates without developing; return the baseline they chose."""
-    context, stops = Context(frame), 0.0
+    context, stops = Context(frame, stages=pipeline.stages), 0.0
     for stage in pipeline.stages:
         if stage.enabled:
             before = context.exposure
+            stage = stage.looked_up(context)
             stage.plan(context)
             context.planes = 3 if stage.gives else context.planes
             if stage.name == "exposure":
