@@ -9,7 +9,7 @@ from isp.stages.demosaic.method import red_site
 
 # Sensors bend a little before they clip, and a gradual start leaves no contour.
 START, CLIPPED = 0.93, 0.99
-_GRID_CELLS = 16
+_GRID_CELLS = 32
 _LARGEST_RATIO = 12
 _PIECE = 64
 
@@ -50,9 +50,12 @@ def _ratios(picture: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
         * spread(len(picture), width)
         @ np.stack([weights * stops, weights]).transpose(0, 3, 1, 2)
         @ spread(picture.shape[1], width).T
-        for width, share in ((0.04, 1.0), (0.2, 0.01))
+        for width, share in ((0.025, 1.0), (0.2, 0.01))
     )
-    return 2 ** (sums[0] / (sums[1] + 0.01))  # type: ignore[index]
+    totals, counts = np.asarray(sums)
+    # Only the colour that clips first keeps its ratio: another's would come from another lamp.
+    lead = counts**6 / ((counts**6).sum(axis=0) + 1e-30)
+    return 2 ** (lead * totals / (counts + 0.01))
 
 
 @kernel(distinct=True)
@@ -90,9 +93,10 @@ def _recover(tile: Tile, *, red_row: int, red_column: int, ceilings: np.ndarray)
                 ratio = upper_ratios[at(column + x)]
                 ratio += lower * (lower_ratios[at(column + x)] - ratio)
                 # Once the last colour fills up too, nothing is known but that it is bright: white.
-                estimate = ratio * half * (one_color + other_color)
+                mean = half * (one_color + other_color)
                 whiteness = clamp(real(2.5) * fullness - real(1.25), zero, one)
-                estimate += (max(one_color, other_color) - estimate) * whiteness
+                estimate = mean + (max(one_color, other_color) - mean) * whiteness
+                estimate += (ratio - one) * mean * (one - whiteness * whiteness * whiteness)
                 level = value * (by_green if is_green else by_own)
                 share = clamp((level - real(START)) * real(1 / (CLIPPED - START)), zero, one)
                 target[at(i)] = value + share * max(estimate - value, zero)

@@ -8,6 +8,7 @@ from pydantic import Field
 from isp.engine.kernels.matrices import matrix_step
 from isp.engine.steps import real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.stages.color_matrix import frame_matrix
 
 # Luma, and red and blue less green.
 TO_OPPONENT = np.array([[0.25, 0.5, 0.25], [1, -1, 0], [0, -1, 1]])
@@ -29,12 +30,18 @@ class ColorDenoise(Stage):
     """How much noise to assume, relative to the profile."""
     scales: int = Field(default=5, ge=1, le=6)
     """The most scales to use. Each doubles the reach, from one pixel."""
+    by_matrix: bool = False
+    """Allow for the colour noise that is added when other colours, such as CMYG, become RGB."""
 
     def plan(self, context: Context) -> list[Step]:
         if not self.strength or len(context.frame.cfa.colors) == 1:
             return []
         shot, read = (self.strength**2 * float(terms.mean()) for terms in context.variance())
-        sigma = self.strength * context.gray_sigma()
+        added = 1.0
+        if self.by_matrix and context.frame.cfa.colors != "RGB":
+            chroma = TO_OPPONENT[1:]
+            added = float(((chroma @ frame_matrix(context.frame)) ** 2).sum() / (chroma**2).sum())
+        sigma = self.strength * context.gray_sigma() * added**0.5
         steps = []
         for scale in range(self.scales):
             if sigma / 2**scale < _VISIBLE_SIGMA * 2**scale:
@@ -44,7 +51,7 @@ class ColorDenoise(Stage):
                 "reach": 2**scale,
                 "shot": shot,
                 "read": read + 1e-12,
-                "by_chroma": 1 / (10 * 0.55**scale),
+                "by_chroma": 1 / (10 * added * 0.55**scale),
                 "by_luma": 1 / 12,
             }
             steps.append(Step(_smooth_chroma, arguments=arguments, halo=2**scale, in_place=True))

@@ -34,12 +34,15 @@ class DarkFrame(Stage):
         black = frame.black_tile
         weight = self.scale / (frame.white_level - float(black.mean()))
         dark = (float(table[:, ::17, ::17].mean()) - float(black.mean())) * weight
-        context.headroom = max(context.headroom - max(dark, 0.0), 0.05)
-        context.column_offsets = context.column_offsets + dark
-        # The dark frames hold the black level too, which the levels stage has already taken off.
+        measured = float(context.column_offsets.mean())
+        context.headroom = max(context.headroom - max(dark, 0.0) + measured, 0.05)
+        context.column_offsets = context.column_offsets + dark - measured
+        # The levels stage has already taken off black and the masked pixels' level, and the dark
+        # frames hold both again.
+        restored = (black * weight + measured).ravel().tolist()
         return [
             Step(_subtract, arguments={"weight": weight}, table=table, in_place=True),
-            scale_step(black.shape, [1.0] * black.size, (black * weight).ravel().tolist()),
+            scale_step(black.shape, [1.0] * black.size, restored),
         ]
 
 

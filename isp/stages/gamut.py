@@ -74,17 +74,19 @@ def _mapped(
     rounded = clamp(least + softness, zero, real(2) * softness)
     inside = max(least, rounded * rounded * (real(0.25) / softness))
     # Light beyond white shows as paleness. A colour whose least part is white has become white.
-    beyond = max(one - white * unit, zero)
+    beyond = max(one - white * unit, zero) * max(one - white * unit, zero)
     pale = min(max(inside + (one - inside) * beyond * beyond, least * high / white), one)
     share = (one - pale) / (one - least)
     blueness = clamp(real(2.5) - real(3.5) * (max(red, green) - least) / (one - least), zero, one)
-    turn = blueness * (_azure(pale) - _azure(least)) if blue >= max(red, green) else zero
+    blueness = blueness if blue >= max(red, green) else zero
+    turn = blueness * (_azure(pale) - _azure(least))
     red, green, blue = (
         one - (one - red) * share,
         one - (one - green) * share,
         one - (one - blue) * share,
     )
-    less_red = clamp(turn, zero, max(red - pale, zero))
+    # The turn takes away red before it adds green. Beyond the gamut it only takes away red.
+    less_red = clamp(turn - blueness * min(least, zero), zero, max(red - pale, zero))
     level = min(high, white)
     return (
         level * (red - less_red),
@@ -97,4 +99,4 @@ def _mapped(
 def _azure(least: float) -> float:
     """Return by how much green must exceed red for sRGB's blue to keep its hue, as in Oklab."""
     paled = max(least, real(0))
-    return real(0.39) * paled * (real(1) - paled) / (paled + real(0.12)) + min(least, real(0))
+    return real(0.39) * paled * (real(1) - paled) / (paled + real(0.12))

@@ -110,8 +110,10 @@ def _masked_offset(frame: RawFrame) -> float:
         return 0.0
     span = frame.white_level - float(np.mean(frame.black_level))
     low, middle, high = np.percentile(signal, [16, 50, 84])
-    usual = np.abs(signal - middle) <= 2.5 * (high - low) + 1.5 / span
-    return float(signal[usual].mean())
+    usual = signal[np.abs(signal - middle) <= 2.5 * (high - low) + 1.5 / span]
+    offset = float(usual.mean())
+    # An offset that the pixels' noise explains as well would only add a tint.
+    return offset if abs(offset) > 3 * usual.std() / usual.size**0.5 else 0.0
 
 
 def _measured_clip(frame: RawFrame, white: float) -> float:
