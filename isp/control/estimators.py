@@ -8,7 +8,8 @@ from pydantic import Field
 
 from isp.control.locus import PRESETS, camera_white, candidate_lights, chromaticity
 from isp.control.statistics import Statistics
-from isp.control.voting import EVIDENCE, count_votes, elect, support
+from isp.control.votes import bright_votes, shading_votes, usable_zones
+from isp.control.voting import GRAY_RADIUS, elect, support
 from isp.control.window import CheckedWindow, Window
 from isp.settings.registry import Registry
 
@@ -19,6 +20,8 @@ ESTIMATORS: Registry[Callable[..., np.ndarray]] = Registry(
 Norm = Annotated[float, Field(ge=1, le=32)]
 _CENTER = Window.around(0.5, 0.5, 0.1)
 _DARKNESS = 3e-4
+# How many independent surfaces a picture's vote is worth against the prior.
+_EVIDENCE = 2.5
 
 
 def _unclipped(statistics: Statistics) -> np.ndarray:
@@ -95,20 +98,20 @@ def discounted_gray_world(statistics: Statistics) -> np.ndarray:
 def most_probable(statistics: Statistics) -> np.ndarray:
     """Of the lights that occur, the one under which the most of the scene is grey."""
     lights = candidate_lights(statistics.calibrations, statistics.colors)
-    chroma, votes, _, _ = count_votes(statistics, 2)
-    if lights is None or not votes.size:
+    chroma, shares = bright_votes(usable_zones(statistics), 2)
+    if lights is None or not shares.size:
         return shades_of_gray(statistics)
-    odds = lights.prior + EVIDENCE * np.log(support(lights.chroma, chroma, votes) + 0.003)
+    odds = lights.prior + _EVIDENCE * np.log(support(lights.chroma, chroma, shares, GRAY_RADIUS) + 0.003)
     return np.exp(lights.chroma[odds.argmax()])
 
 
 @ESTIMATORS.register
 def default(statistics: Statistics) -> np.ndarray:
-    """Bright surfaces vote among the lights that occur, and those near grey refine the answer."""
-    lights = candidate_lights(statistics.calibrations, statistics.colors)
-    chroma, votes, highest, mean = count_votes(statistics, 12)
-    if mean < _DARKNESS:
+    """Shading and bright surfaces vote among the lights that occur, then refine the answer."""
+    lights = candidate_lights(statistics.calibrations, statistics.colors, measured=True)
+    zones = usable_zones(statistics)
+    if zones.mean < _DARKNESS:
         return np.zeros(len(statistics.colors))
     if lights is None:
         return shades_of_gray(statistics)
-    return elect(*lights, chroma, votes, highest)
+    return elect(*lights, bright_votes(zones, 12), shading_votes(zones), zones.highest)

@@ -20,6 +20,8 @@ PRESETS = {
 _MIREDS = np.linspace(60.0, 510.0, 21)
 _WRONG_CALIBRATION = -5.5
 _TYPICAL_DAYLIGHT = np.array([0.54, 1.0, 0.68])
+# The median of 26 measured cameras under D55, and the way from there to illuminant A.
+_MEASURED_DAYLIGHT, _MEASURED_WARMING = np.array([0.47, 1.0, 0.68]), np.array([1.63, 1.0, 0.59])
 
 
 def chromaticity(kelvin: float) -> tuple[float, float]:
@@ -62,10 +64,14 @@ def log_chroma(levels: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str) -> Lights | None:
-    """Return a grid of temperatures and tints, or None for an unknown sensor that is not RGB."""
+def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str, *, measured: bool = False) -> Lights | None:
+    """Return a grid of temperatures and tints, or None for an unknown sensor that is not RGB.
+
+    With `measured`, an unknown sensor is expected to be much like the cameras that were measured.
+    """
+    others = _like_measured(_typical_lights()) if measured else _typical_lights()
     if not calibrations:
-        return _typical_lights() if colors == "RGB" else None
+        return others if colors == "RGB" else None
     # Exact matrices at a few temperatures are enough: log chroma is nearly straight in mireds.
     knots = _MIREDS[::5]
     whites = [camera_white(calibrations, colors, 1e6 / m, *chromaticity(1e6 / m)) for m in knots]
@@ -77,7 +83,6 @@ def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str) ->
     if colors != "RGB":
         return lights
     # Some files carry a matrix that is not their sensor's, so strong evidence may overrule it.
-    others = _typical_lights()
     return Lights(
         np.concatenate([lights.chroma, others.chroma]),
         np.concatenate([lights.prior, others.prior + _WRONG_CALIBRATION]),
@@ -93,6 +98,18 @@ def _typical_lights() -> Lights:
     squares = ((lights.chroma - log_chroma(_TYPICAL_DAYLIGHT)) ** 2).sum(axis=1)
     usual = np.log(0.05 + 0.95 * np.exp(-squares / (2 * 0.15**2)))
     return lights._replace(prior=lights.prior + usual)
+
+
+def _like_measured(lights: Lights) -> Lights:
+    """Favour the whites of measured cameras, by daylight most; any other sensor stays possible."""
+    offsets, warming = lights.chroma - log_chroma(_MEASURED_DAYLIGHT), log_chroma(_MEASURED_WARMING)
+    warmth = offsets @ warming / np.linalg.norm(warming)
+    square_tint = (offsets**2).sum(axis=1) - warmth**2
+    daylight, lamps = (
+        np.exp(-(((warmth - middle) / spread) ** 2) / 2) for middle, spread in ((0, 0.17), (0.35, 0.25))
+    )
+    ridge = np.exp(-square_tint / (2 * 0.08**2)) * (daylight + 0.2 * lamps)
+    return lights._replace(prior=np.log(ridge + 0.08 * np.exp(lights.prior)))
 
 
 def _grid(line: np.ndarray, tint: np.ndarray, steps: np.ndarray, breadth: float) -> Lights:
