@@ -1,6 +1,7 @@
 """White-balance estimators. Each gives the colour of the light, as the sensor sees it."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from isp.control.statistics import Statistics
 from isp.control.votes import bright_votes, shading_votes, usable_zones
 from isp.control.voting import GRAY_RADIUS, elect, support
 from isp.control.window import CheckedWindow, Window
+from isp.errors import InputError
 from isp.settings.registry import Registry
 
 ESTIMATORS: Registry[Callable[..., np.ndarray]] = Registry(
@@ -114,4 +116,18 @@ def default(statistics: Statistics) -> np.ndarray:
         return np.zeros(len(statistics.colors))
     if lights is None:
         return shades_of_gray(statistics)
-    return elect(*lights, bright_votes(zones, 12), shading_votes(zones), zones.highest)
+    return elect(*lights, bright_votes(zones, 72), shading_votes(zones), zones.highest)
+
+
+@ESTIMATORS.register
+def learned(statistics: Statistics, *, model: Path) -> np.ndarray:
+    """A model of one camera's scenes, which `camtwin calibrate --lights` trains."""
+    from isp.control.learned import load_model
+
+    loaded = load_model(model)
+    if loaded.colors != statistics.colors:
+        raise InputError(
+            f"{model}: this model is for a sensor with the colours {loaded.colors}, "
+            f"but the frame has {statistics.colors}"
+        )
+    return loaded.estimate(statistics)

@@ -108,8 +108,8 @@ def _like_measured(lights: Lights) -> Lights:
     daylight, lamps = (
         np.exp(-(((warmth - middle) / spread) ** 2) / 2) for middle, spread in ((0, 0.17), (0.35, 0.25))
     )
-    ridge = np.exp(-square_tint / (2 * 0.08**2)) * (daylight + 0.2 * lamps)
-    return lights._replace(prior=np.log(ridge + 0.08 * np.exp(lights.prior)))
+    ridge = np.exp(-square_tint / (2 * 0.16**2)) * (daylight + 0.1 * lamps)
+    return lights._replace(prior=np.log(ridge + 0.04 * np.exp(lights.prior)))
 
 
 def _grid(line: np.ndarray, tint: np.ndarray, steps: np.ndarray, breadth: float) -> Lights:

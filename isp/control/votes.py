@@ -11,15 +11,17 @@ import numpy as np
 
 from isp.control.statistics import Statistics
 from isp.engine.jit import kernel
+from isp.engine.kernels.fast_math import exp2, log2
+from isp.engine.steps import real
 
 _BRIGHTEST_ZONES = 4
 _LEAST_WEIGHT = 0.003
 # In log chroma: 0.1 is a colour cast of about a tenth.
 _CHROMA_BIN = 0.06
-_ZONES_PER_EDGE = 8
 # A step loses this much of its contrast for each unit by which the colours' contrasts differ.
 _TOLERANCE = 0.55
-_ZERO, _ONE = np.float32(0), np.float32(1)
+# Below this, contrast is noise or falling light.
+_LEAST_CONTRAST = 0.004
 
 # (votes, colours) log chroma, and the share of the whole vote that each has.
 Votes = tuple[np.ndarray, np.ndarray]
@@ -33,6 +35,7 @@ class Zones(NamedTuple):
     columns: int
     highest: np.ndarray
     """Each colour's top level."""
+    top: float
     mean: float
 
 
@@ -42,12 +45,13 @@ def usable_zones(statistics: Statistics) -> Zones:
     zones = np.ascontiguousarray(statistics.zones, np.float32).reshape(-1, colors)
     clipped = np.ascontiguousarray(statistics.clipped, np.float32).ravel()
     levels, highest = np.empty(zones.shape[::-1], np.float32), np.empty(colors)
-    return Zones(levels, statistics.zones.shape[1], highest, _split(zones, clipped, levels, highest))
+    top, mean = _split(zones, clipped, levels, highest)
+    return Zones(levels, statistics.zones.shape[1], highest, top, mean)
 
 
 def bright_votes(zones: Zones, power: float) -> Votes:
     """Let each zone vote with its brightness to this power."""
-    return _bright_votes(zones.levels, zones.highest.max(), float(power))
+    return _bright_votes(zones.levels, zones.top, float(power))
 
 
 def shading_votes(zones: Zones) -> Votes:
@@ -56,31 +60,30 @@ def shading_votes(zones: Zones) -> Votes:
     Such a step is shading or texture on one surface. Many are on pale surfaces that are not the
     brightest, and sky, windows and lamps, which mislead the bright zones, have hardly any.
     """
-    return _shading_votes(zones.levels, zones.columns, zones.highest.max())
+    return _shading_votes(zones.levels, zones.columns, zones.top)
 
 
 @kernel(distinct=True)
 def _split(
     zones: np.ndarray, clipped: np.ndarray, levels: np.ndarray, highest: np.ndarray
-) -> float:
+) -> tuple[float, float]:
     colors, count = levels.shape
-    total, samples = _ZERO, 0
+    total, top, samples = real(0), 0.0, 0
+    for zone in range(count):
+        samples += colors * (clipped[zone] == 0)
     for color in range(colors):
         for zone in range(count):
             levels[color, zone] = zones[zone, color]
-        for zone in range(count):
-            level = max(levels[color, zone], _ZERO)
-            levels[color, zone] = level if clipped[zone] == 0 else -_ONE
-            total += level if clipped[zone] == 0 else _ZERO
-            samples += clipped[zone] == 0
         # Floats that are not negative are in the order of their bits, whose maximum vectorises.
-        bits, top = levels[color].view(np.int32), np.zeros(1, np.int32)
         most = np.int32(0)
         for zone in range(count):
-            most = max(most, bits[zone])
-        top[0] = most
-        highest[color] = top.view(np.float32)[0]
-    return total / max(samples, 1)
+            level = max(levels[color, zone], real(0)) if clipped[zone] == 0 else real(-1)
+            levels[color, zone] = level
+            total += max(level, real(0))
+            most = max(most, real(level).view(np.int32))
+        highest[color] = np.int32(most).view(np.float32)
+        top = max(top, highest[color])
+    return top, total / max(samples, 1)
 
 
 @kernel
@@ -88,108 +91,133 @@ def _bright_votes(levels: np.ndarray, top: float, power: float) -> Votes:
     colors, count = levels.shape
     # Products rank the zones without a logarithm, which only the few that vote then need.
     products, leaders = np.ones(count, np.float32), np.zeros(_BRIGHTEST_ZONES, np.float32)
-    scale, floor = np.float32(1 / max(top, 1e-30)), np.float32(0.003)
+    scale, floor = real(1 / max(top, 1e-30)), real(0.003)
     for color in range(colors):
         for zone in range(count):
-            products[zone] *= max(levels[color, zone] * scale + floor, _ZERO)
-    for zone in range(count if top > 0 else 0):
+            level = levels[color, zone]
+            products[zone] *= level * scale + floor if level >= 0 and top > 0 else real(0)
+    for zone in range(count):
         product = products[zone]
         if product > leaders[_BRIGHTEST_ZONES - 1]:
             for place in range(_BRIGHTEST_ZONES):
                 leaders[place], product = max(leaders[place], product), min(leaders[place], product)
     # The few brightest count alike, so that no single lamp or hot pixel decides.
-    full = _ONE
+    full = real(1)
     for leader in leaders:
         full = leader if leader > 0 else full
-    least, voters = full * _LEAST_WEIGHT ** (colors / power), 0
-    samples, weights = np.empty((count, colors), np.float32), np.empty(count, np.float32)
+    least, places, voters = real(full * _LEAST_WEIGHT ** (colors / power)), np.empty(count, np.uint32), 0
     for zone in range(count):
-        if products[zone] > least:
-            for color in range(colors):
-                samples[voters, color] = levels[color, zone] * scale + floor
-            weights[voters] = min(products[zone] / full, _ONE) ** np.float32(power / colors)
-            voters += 1
-    return _tally(samples[:voters], weights[:voters], 0.0, 0.7)
+        places[voters], products[voters], is_voter = zone, products[zone], products[zone] > least
+        voters += is_voter
+    samples, weights = np.empty((colors, voters), np.float32), np.empty(voters, np.float32)
+    for color in range(colors):
+        for voter in range(voters):
+            samples[color, voter] = levels[color, places[voter]] * scale + floor
+    for voter in range(voters):
+        weights[voter] = exp2(real(power / colors) * min(log2(products[voter] / full), real(0)))
+    return _tally(samples, weights, 0.0, 0.7)
 
 
 @kernel
 def _shading_votes(levels: np.ndarray, columns: int, top: float) -> Votes:
     colors, count = levels.shape
-    floor, tolerance = np.float32(0.01 * top + 1e-30), np.float32(_TOLERANCE)
-    strengths, work = np.zeros((2, count), np.float32), np.empty((3, count), np.float32)
-    least, most, level = work[0], work[1], work[2]
-    for direction in range(2):
-        step = columns if direction else 1
-        least[:], most[:], level[:] = _ONE, -_ONE, _ZERO
+    steps = _steps(levels, columns, real(0.01 * top + 1e-30))
+    # One vote from each run of eight zones spreads the votes over the picture, and bounds the cost.
+    places, voters = np.empty((2, steps.size // 8), np.uint32), 0
+    weights = np.empty(steps.size // 8, np.float32)
+    for run in range(steps.size // 8):
+        best = np.int32(0)
+        for zone in range(8):
+            best = max(best, steps[8 * run + zone])
+        places[0, voters] = 8 * run + (best & 7)
+        places[1, voters] = places[0, voters] + (columns if best & 8 else 1)
+        weights[voters] = np.int32(best).view(np.float32)
+        voters += best > 15
+    samples = np.empty((colors, voters), np.float32)
+    for color in range(colors):
+        for voter in range(voters):
+            samples[color, voter] = abs(levels[color, places[0, voter]] - levels[color, places[1, voter]])
+    # The fourth root lets many faint steps outvote a few strong ones.
+    for voter in range(voters):
+        weights[voter] = math.sqrt(math.sqrt(weights[voter] / real(colors * top)))
+    return _tally(samples, weights[:voters], 1.0, 1.3)
+
+
+@kernel(distinct=True)
+def _steps(levels: np.ndarray, columns: int, floor: float) -> np.ndarray:
+    """Rate each zone's steps to the right and down by how much they look like shading.
+
+    Returns the bits of the higher rating, a float32. Its last four are replaced by 8 for down plus
+    the zone's place in its run of eight, so that one integer maximum also says where it was.
+    """
+    colors, count = levels.shape
+    steps = np.zeros((count + 7) // 8 * 8, np.int32)
+    least, most = np.empty(count, np.float32), np.empty(count, np.float32)
+    level = np.empty(count, np.float32)
+    for down in range(2):
+        for zone in range(count):
+            least[zone], most[zone], level[zone] = 1, -1, 0
         for color in range(colors):
-            here, there = levels[color], levels[color, step:]
+            here, there = levels[color], levels[color, columns if down else 1 :]
             for zone in range(there.size):
                 both = here[zone] + there[zone] + floor
+                # Black is a mask or a border, and says no more than a clipped zone does.
                 is_usable = min(here[zone], there[zone]) > 0
-                contrast = (here[zone] - there[zone]) / both if is_usable else _ZERO
+                contrast = (here[zone] - there[zone]) / both if is_usable else real(0)
                 least[zone], most[zone] = min(least[zone], contrast), max(most[zone], contrast)
-                level[zone] += both if is_usable else _ZERO
+                level[zone] += both if is_usable else real(0)
+        for row_end in range(columns - 1, 0 if down else count, columns):
+            level[row_end] = 0
         for zone in range(count):
-            common = max(least[zone], -most[zone]) - np.float32(0.02)
-            excess = max(common - tolerance * (most[zone] - least[zone]), _ZERO)
-            strengths[direction, zone] = excess * level[zone]
-    # The last zone of a row is no neighbour of the first in the next.
-    strengths[0, columns - 1 :: columns] = 0
-    # One vote from each run of zones spreads the votes over the picture, and bounds their cost.
-    runs, voters = -(-count // _ZONES_PER_EDGE), 0
-    samples, weights = np.empty((runs, colors), np.float32), np.empty(runs, np.float32)
-    for start in range(0, count, _ZONES_PER_EDGE):
-        best, place = _ZERO, 0
-        for zone in range(start, min(start + _ZONES_PER_EDGE, count)):
-            strength = max(strengths[0, zone], strengths[1, zone])
-            place, best = (zone, strength) if strength > best else (place, best)
-        if best > 0:
-            step = 1 if strengths[0, place] == best else columns
-            for color in range(colors):
-                samples[voters, color] = abs(levels[color, place] - levels[color, place + step])
-            weights[voters] = math.sqrt(best / np.float32(colors * top))
-            voters += 1
-    return _tally(samples[:voters], weights[:voters], 1.0, 0.85)
+            common = max(least[zone], -most[zone]) - real(_LEAST_CONTRAST)
+            rating = (common - real(_TOLERANCE) * (most[zone] - least[zone])) * level[zone]
+            marked = real(rating).view(np.int32) & ~15 | 8 * down | zone & 7
+            steps[zone] = max(steps[zone], np.int32(marked))
+    return steps
 
 
 @kernel
-def _tally(
-    samples: np.ndarray, weights: np.ndarray, abstaining: float, crowding: float
-) -> Votes:
-    """Gather (samples, colours) levels by colour.
+def _tally(samples: np.ndarray, weights: np.ndarray, abstaining: float, crowding: float) -> Votes:
+    """Gather (colours, samples) levels by colour; they are overwritten.
 
-    A colour counts as its weight to the power `crowding`, so less than in step with its area. The
+    A colour counts as its weight to the power `crowding`: above 1, agreement counts for more. The
     `abstaining` weight goes to no colour, so that a few faint votes do not pass for a majority.
     """
-    count, colors = samples.shape
-    chroma, shares = np.zeros((count, colors), np.float32), np.zeros(count, np.float32)
+    colors, count = samples.shape
+    brightness, keys = np.zeros(count, np.float32), np.zeros(count, np.int32)
+    for color in range(colors):
+        for sample in range(count):
+            samples[color, sample] = real(math.log(2)) * log2(samples[color, sample])
+            brightness[sample] += samples[color, sample] * real(1 / colors)
+    for color in range(colors):
+        for sample in range(count):
+            value = samples[color, sample] - brightness[sample]
+            samples[color, sample] = weights[sample] * value
+            if color:
+                keys[sample] = 1009 * keys[sample] + np.int32(np.rint(value / real(_CHROMA_BIN)))
     # A hash table at most half full.
     size = 2
     while size < 2 * count:
         size *= 2
-    slots, logs, groups = np.zeros((size, 2), np.int32), np.empty(colors, np.float32), 0
+    slots, groups = np.zeros((size, 2), np.int32), 0
+    chroma, shares = np.zeros((count, colors), np.float32), np.zeros(count, np.float32)
     for sample in range(count):
-        brightness, key = _ZERO, 0
-        for color in range(colors):
-            logs[color] = math.log(samples[sample, color])
-            brightness += logs[color] / np.float32(colors)
-        for color in range(1, colors):
-            key = 1009 * key + int(np.rint((logs[color] - brightness) / _CHROMA_BIN))
-        slot = 41 * key & (size - 1)
-        while slots[slot, 0] and slots[slot, 1] != key:
+        slot = 41 * keys[sample] & (size - 1)
+        while slots[slot, 0] and slots[slot, 1] != keys[sample]:
             slot = (slot + 1) & (size - 1)
         if not slots[slot, 0]:
             groups += 1
-            slots[slot, 0], slots[slot, 1] = groups, key
-        group = slots[slot, 0] - 1
+            slots[slot, 0], slots[slot, 1] = groups, keys[sample]
+        group = np.uint32(slots[slot, 0] - 1)
         shares[group] += weights[sample]
         for color in range(colors):
-            chroma[group, color] += weights[sample] * (logs[color] - brightness)
-    cast = abstaining
-    for group in range(groups):
-        for color in range(colors):
+            chroma[group, color] += samples[color, sample]
+    for color in range(colors):
+        for group in range(groups):
             chroma[group, color] /= shares[group]
-        shares[group] **= np.float32(crowding)
+    cast = real(abstaining)
+    for group in range(groups):
+        shares[group] = exp2(real(crowding) * log2(shares[group]))
         cast += shares[group]
     for group in range(groups):
         shares[group] /= cast

@@ -8,15 +8,16 @@ import math
 import numpy as np
 
 from isp.engine.jit import inline, kernel
+from isp.engine.kernels.fast_math import exp2, log2
+from isp.engine.steps import real
 
 # Radii are in log chroma, where 0.1 is a colour cast of about a tenth.
 GRAY_RADIUS = 0.1
-_SHADING_RADIUS, _TOP_RADIUS, _REFINING_RADIUS = 0.08, 0.12, 0.07
+_SHADING_RADIUS, _TOP_RADIUS, _REFINING_RADIUS = 0.12, 0.06, 0.07
 # How many independent surfaces each vote is worth against the prior.
-_BRIGHT_EVIDENCE, _SHADING_EVIDENCE = 0.4, 3.0
-_AGREEMENT = 0.6
+_BRIGHT_EVIDENCE, _SHADING_EVIDENCE = 0.1, 3.0
 # In the refined answer, the weights of the elected light and of the bright zones; shading has 1.
-_ELECTED_PULL, _BRIGHT_PULL = 0.17, 1.8
+_ELECTED_PULL, _BRIGHT_PULL = 0.17, 5.4
 
 
 @inline
@@ -38,6 +39,7 @@ def support(lights: np.ndarray, chroma: np.ndarray, shares: np.ndarray, radius: 
             work[color, light] = lights[light, color]
     for group in range(shares.size):
         share = shares[group]
+        # Nearly every sensor has three colours, and one pass takes a third of the time.
         if colors == 3:
             first, second, third = chroma[group, 0], chroma[group, 1], chroma[group, 2]
             for light in range(count):
@@ -54,6 +56,14 @@ def support(lights: np.ndarray, chroma: np.ndarray, shares: np.ndarray, radius: 
     return totals
 
 
+@inline
+def _largest(values: np.ndarray) -> float:
+    largest = real(0)
+    for index in range(values.size):
+        largest = max(largest, values[index])
+    return largest
+
+
 @kernel
 def elect(
     lights: np.ndarray,
@@ -66,29 +76,29 @@ def elect(
     count, colors = lights.shape
     by_bright = support(lights, bright[0], bright[1], GRAY_RADIUS)
     by_shading = support(lights, shading[0], shading[1], _SHADING_RADIUS)
-    agreement = 0.0
-    for index in range(count):
-        agreement = max(agreement, by_bright[index])
     # Bright surfaces that disagree are petals and leaves, not whites, and count for less.
-    trust = min(agreement / _AGREEMENT, 1.0) ** 2
-    top, light, answer = np.zeros(colors), np.zeros(colors), np.zeros(colors)
-    brightness = beliefs = 0.0
+    trust = _largest(by_bright) ** 2
+    for_bright, for_shading = real(trust * _BRIGHT_EVIDENCE), real(_SHADING_EVIDENCE)
+    # Without any grey surface, each colour's highest level still hints at the light.
+    brightness, beliefs = 0.0, np.zeros(count, np.float32)
     for color in range(colors):
-        top[color] = math.log(highest[color] + 1e-6)
-        brightness += top[color] / colors
+        brightness += math.log(highest[color] + 1e-6) / colors
+    for color in range(colors):
+        top = real(math.log(highest[color] + 1e-6) - brightness)
+        for index in range(count):
+            beliefs[index] += ((lights[index, color] - top) / real(_TOP_RADIUS)) ** 2
+    total = real(0)
     for index in range(count):
-        # Without any grey surface, each colour's highest level still hints at the light.
-        distance = 0.0
-        for color in range(colors):
-            distance += (lights[index, color] - top[color] + brightness) ** 2
-        odds = prior[index] + _SHADING_EVIDENCE * math.log(by_shading[index] + np.float32(0.007))
-        odds += trust * _BRIGHT_EVIDENCE * math.log(by_bright[index] + np.float32(0.003))
-        belief = math.exp(np.float32(odds)) / (1 + distance / _TOP_RADIUS**2)
-        beliefs += belief
-        for color in range(colors):
-            light[color] += belief * lights[index, color]
+        odds = real(prior[index] / math.log(2)) + for_bright * log2(by_bright[index] + real(0.003))
+        odds += for_shading * log2(by_shading[index] + real(0.007))
+        beliefs[index] = exp2(odds) / (real(1) + beliefs[index])
+        total += beliefs[index]
+    light, answer = np.empty(colors), np.zeros(colors)
     for color in range(colors):
-        light[color] /= beliefs
+        moment = real(0)
+        for index in range(count):
+            moment += beliefs[index] * lights[index, color]
+        light[color] = moment / total
     weights = _ELECTED_PULL
     for (chroma, shares), pull in ((bright, trust * _BRIGHT_PULL), (shading, 1.0)):
         for group in range(shares.size):

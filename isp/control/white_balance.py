@@ -40,14 +40,13 @@ def estimate_white_balance(frame: FrameLike, method: str | Callable[..., Any] = 
     `method` is an entry of `ESTIMATORS`, as name or name:key=value, or a function of `Statistics`.
     A frame that is wholly black or saturated gets daylight's gains.
     """
-    frame = as_frame(frame)
-    statistics = _with_real_saturation(frame)
+    statistics = statistics_for_light(as_frame(frame))
     gains = _estimate(statistics, choose(ESTIMATORS, method))
     return tuple((_daylight(statistics) if gains is None else gains).tolist())
 
 
-def _with_real_saturation(frame: RawFrame) -> Statistics:
-    """Allow for a sensor that clips below its stated white: highlights would pass for grey."""
+def statistics_for_light(frame: RawFrame) -> Statistics:
+    """Gather statistics, allowing for a sensor that clips early: highlights would pass for grey."""
     statistics = gather_statistics(frame)
     top = statistics.quantile(0.9995)
     if frame.clip_level is not None or not 0.4 < top < CLIPPED_LEVEL + 0.01:

@@ -19,7 +19,7 @@ from isp.settings.parameters import normal_key
 from isp.settings.paths import located
 from isp.settings.plugins import is_plugin
 from isp.settings.registry import parameter_model
-from isp.settings.specs import parse_spec
+from isp.settings.specs import model_file, parse_spec, with_model_in
 
 # Format 2 adds [sensor], and parameters as tables. A pipeline without them is written as format 1.
 FORMAT = 2
@@ -161,14 +161,14 @@ def _named_tables(sections: dict[str, Any], section: str, folder: Path) -> list[
         if not isinstance(name, str):
             raise SettingError(f'[[{section}]] number {number} needs a line name = "..."')
         named.append(
-            (name.strip(), {key: _rebased_plugin(value, folder) for key, value in settings.items()})
+            (name.strip(), {key: _rebased_reference(value, folder) for key, value in settings.items()})
         )
-    return [(_rebased_plugin(name, folder), settings) for name, settings in named]
+    return [(_rebased_reference(name, folder), settings) for name, settings in named]
 
 
-def _rebased_plugin(value: Any, folder: Path) -> Any:
+def _rebased_reference(value: Any, folder: Path) -> Any:
     is_reference = isinstance(value, str) and is_plugin(value)
-    return str(folder / value.replace("\\", "/")) if is_reference else value
+    return str(folder / value.replace("\\", "/")) if is_reference else with_model_in(folder, value)
 
 
 def _has_path(value: Any) -> bool:
@@ -188,7 +188,7 @@ def located_entry(entry: Entry, folder: Path) -> Entry:
 
 
 def files_named(values: Iterable[Any]) -> list[Path]:
-    """List the files that parameter values name, as paths or as `file.py:name`."""
+    """List the files that parameter values name, as paths, `file.py:name` or `learned:model=`."""
     files = []
     for value in values:
         if isinstance(value, tuple):
@@ -197,6 +197,8 @@ def files_named(values: Iterable[Any]) -> list[Path]:
             files.append(value)
         elif isinstance(value, str) and is_plugin(value):
             files.append(Path(parse_spec(value)[0].rpartition(":")[0]))
+        elif model := model_file(value):
+            files.append(model)
     return files
 
 

@@ -1,8 +1,10 @@
 """Settings as they are typed on a command line: `key=value` and `name:key=value,key=value`."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from isp.errors import SettingError
@@ -30,6 +32,24 @@ def parse_settings(items: Iterable[str]) -> dict[str, Any]:
             raise SettingError(f"'{item}' is not a setting: write key=value")
         settings[key.strip()] = parse_value(value)
     return settings
+
+
+def model_file(spec: Any) -> Path | None:
+    """Return the trained model that a value such as `learned:model=twin/model.npz` names."""
+    if not isinstance(spec, str) or not spec.strip().lower().startswith("learned:"):
+        return None
+    settings = {key.lower(): value for key, value in parse_spec(spec)[1].items()}
+    return Path(str(settings["model"])) if settings.keys() == {"model"} else None
+
+
+def with_model_in(folder: Path, spec: Any) -> Any:
+    """Make the path of such a value start from a folder, and leave every other value as it is."""
+    if (file := model_file(spec)) is None:
+        return spec
+    path = folder / Path(str(file).replace("\\", "/")).expanduser()
+    # Quotes keep the path whole, and an escaped comma is not taken for the start of a setting.
+    text = json.dumps(str(path), ensure_ascii=False).replace(",", "\\u002c")
+    return f"learned:model={text if ',' in str(path) else path}"
 
 
 def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:

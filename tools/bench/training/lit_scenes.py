@@ -39,13 +39,17 @@ def photographs() -> list[np.ndarray]:
 
 
 def lit_scenes(
-    seed: int, count: int, pictures: list[np.ndarray], cameras: list[np.ndarray]
+    seed: int, count: int, pictures: list[np.ndarray], cameras: list[np.ndarray], variety: float = 0.07
 ) -> Iterator[tuple[RawFrame, np.ndarray]]:
-    """Yield frames without a calibration, each with the colour of its main light."""
+    """Yield frames without a calibration, each with the colour of its main light.
+
+    `variety` is the spread of a further gain for each colour; 0 keeps the cameras as they are.
+    """
     random = np.random.default_rng(seed)
     for _ in range(count):
-        camera = cameras[random.integers(len(cameras))]
-        view = _view(random, pictures[random.integers(len(pictures))])
+        # Lenses, infrared filters and older or smaller sensors differ from those that were measured.
+        camera = cameras[random.integers(len(cameras))] * np.exp(random.normal(0, variety, (3, 1)))
+        view = _collage(random, pictures)
         blown = view.max(axis=2) > 0.97
         # A finished photograph has more colour than its scene, and its highlights are pressed down.
         gray = view.mean(axis=2, keepdims=True)
@@ -66,6 +70,15 @@ def lit_scenes(
         levels[blown] = 1
         levels += random.normal(size=levels.shape) * np.sqrt(2e-6 * levels.clip(0) + 1e-8)
         yield RawFrame(levels.clip(0, 1).astype(np.float32), "rgb"), white
+
+
+def _collage(random: np.random.Generator, pictures: list[np.ndarray]) -> np.ndarray:
+    """Join one to four photographs: an everyday scene has more in it than a composed picture."""
+    count = random.integers(1, 5)
+    views = np.array([_view(random, pictures[at]) for at in random.integers(len(pictures), size=count)])
+    places = np.indices((_SIDE, _SIDE))
+    distances = np.square(places - random.uniform(0, _SIDE, (count, 2, 1, 1))).sum(axis=1)
+    return views[distances.argmin(axis=0), *places]
 
 
 def _view(random: np.random.Generator, picture: np.ndarray) -> np.ndarray:

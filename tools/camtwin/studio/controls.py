@@ -123,8 +123,12 @@ def controls_of(
 
 
 def choices_of(registry: Registry[Any]) -> dict[str, str]:
-    """Return a registry's names with their summaries."""
-    return {entry["name"]: entry["summary"].replace("`", "") for entry in registry.describe()}
+    """Return a registry's names with their summaries, but for those that cannot do without a file."""
+    return {
+        entry["name"]: entry["summary"].replace("`", "")
+        for entry in registry.describe()
+        if not any(_names_a_file(form) and "default" not in form for form in entry["parameters"].values())
+    }
 
 
 def checked(values: Mapping[str, Any], controls: Controls, owner: str) -> dict[str, Any]:

@@ -35,6 +35,7 @@ def calibrate(
     flats: Annotated[list[Path] | None, _shots("--flats", "RAW pairs of an even field")] = None,
     chart: Annotated[Path | None, Option(metavar="FILE", help="A RAW of a ColorChecker.")] = None,
     emva: Annotated[Path | None, Option(metavar="FILE", help="An EMVA 1288 descriptor.")] = None,
+    lights: Annotated[Path | None, Option(metavar="FOLDER", help="Scenes with lights.csv, to learn white balance.")] = None,
     corners: Corners = None,
     edition: ChartEdition = Edition.classic,
     illuminant: Annotated[
@@ -50,8 +51,8 @@ def calibrate(
     dump: Any = None,
 ) -> None:
     """Fit black level, defects, noise, shading and colour; write an ISP tuning and a twin."""
-    if not (darks or flats or chart or emva):
-        raise BadParameter("give at least one of --darks, --flats, --chart and --emva")
+    if not (darks or flats or chart or emva or lights):
+        raise BadParameter("give at least one of --darks, --flats, --chart, --emva and --lights")
     if chart is None and (corners or illuminant):
         raise BadParameter("--corners and --illuminant go with --chart")
     if chart is None:
@@ -68,6 +69,7 @@ def calibrate(
         flats=_expanded(flats),
         chart=chart,
         emva=emva,
+        lights=lights,
         corners=numbers(corners, 8, "--corners"),
         edition=edition.value,
         illuminant=illuminant,

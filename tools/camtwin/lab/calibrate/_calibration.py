@@ -19,6 +19,7 @@ from camtwin.lab.calibrate import _color, _sensor, _twin
 from camtwin.lab.calibrate._darks import Darks, fit_darks
 from camtwin.lab.calibrate._findings import Findings, Value, rounded
 from camtwin.lab.calibrate._flats import fit_flats, joined
+from camtwin.lab.calibrate._lights import record_lights
 from camtwin.lab.calibrate._shots import Session, Shots, listed
 from camtwin.lab.measure._descriptor import read_descriptor
 from camtwin.lab.measure._levels import patch_levels
@@ -44,14 +45,15 @@ class Calibration:
     """A camera's twin and tuning, and where each of their values came from."""
 
     camera: Camera
-    """The twin. Its gain of 1 is the gain of the shots."""
+    """The twin. Its gain of 1 is the gain of the shots. Lights alone tell nothing of it."""
     values: dict[str, Value]
     shading: np.ndarray | None
     """(points down, points across, colours) gains from corner to corner, if flats gave them."""
     notes: tuple[str, ...]
     _tuning: Pipeline = field(repr=False)
-    _side_files: dict[str, str | np.ndarray] = field(repr=False)
+    _side_files: dict[str, str | bytes | np.ndarray] = field(repr=False)
     _inputs: tuple[Path, ...] = field(repr=False)
+    _has_twin: bool = field(default=True, repr=False)
 
     def __repr__(self) -> str:
         count = sum(value.source == "measured" for value in self.values.values())
@@ -71,7 +73,7 @@ class Calibration:
     def save(self, folder: PathLike, *, spare: Iterable[PathLike] = ()) -> list[Path]:
         """Write camera.toml, tuning.toml, their side files and report.json; return the paths.
 
-        Neither a shot nor any file in `spare` is overwritten.
+        Neither a shot nor any file in `spare` is overwritten. Lights alone give no camera.toml.
         """
         values = {name: asdict(value) for name, value in self.values.items()}
         report = {"format": FORMAT, "values": values, "notes": self.notes}
@@ -80,12 +82,14 @@ class Calibration:
             "tuning.toml": self._tuning.to_toml(),
             "report.json": json.dumps(report, indent=2, ensure_ascii=False) + "\n",
         }
+        if not self._has_twin:
+            del contents["camera.toml"]
         paths = [Path(folder, name) for name in contents]
         check_outputs(paths, [*self._inputs, *spare])
         for path, content in zip(paths, contents.values(), strict=True):
             if isinstance(content, np.ndarray):
                 np.save(buffer := io.BytesIO(), content)
-            write_file(path, content if isinstance(content, str) else buffer.getvalue())
+            write_file(path, buffer.getvalue() if isinstance(content, np.ndarray) else content)
         return paths
 
     def _sources(self) -> str:
@@ -111,8 +115,9 @@ def calibrate(
     dump: DumpLayout | None = None,
     name: str = "twin",
     settings: Mapping[str, Any] | None = None,
+    lights: PathLike | None = None,
 ) -> Calibration:
-    """Fit a camera to any of its dark frames, flat fields, a ColorChecker shot and an EMVA set.
+    """Fit a camera to any of its dark frames, flat fields, a chart, an EMVA set and lit scenes.
 
     Everything is fitted to the counts; a file's noise profile, gain maps and matrices are not used.
 
@@ -132,10 +137,19 @@ def calibrate(
         The layout of headerless files.
     settings
         Changes to the tuning's stages, which also replace measured values.
+    lights
+        A folder of scenes with lights.csv, on which the `learned` white balance is trained.
     """
     shots = [listed(darks), listed(flats), listed(() if chart is None else chart)]
+    # The tuning is saved in another folder, from which its relative paths will start.
+    start = Pipeline.of(pipeline or "photo").with_absolute_paths()
+    own = {key: located(value, Path.cwd()) for key, value in (settings or {}).items()}
     if not any(shots) and emva is None:
-        raise SettingError("nothing to calibrate from: give darks, flats, a chart or an EMVA set")
+        if lights is None:
+            raise SettingError("nothing to calibrate from: give darks, flats, a chart, an EMVA set or lights")
+        if base is not None:
+            raise SettingError("lights alone make no twin, so a camera to start from has no use")
+        return _from_lights(lights, start, own, dump, name)
     if len(shots[2]) > 1:
         raise InputError(f"{chart}: give one shot of the chart, not {len(shots[2])}")
     light = None if illuminant is None else parse_illuminant(illuminant)
@@ -193,9 +207,8 @@ def calibrate(
     if base is None and frames:
         camera = _twin.with_speed(found, camera, session.first.shot.iso)
     _twin.record_assumptions(found, camera)
-    # The tuning is saved in another folder, from which its relative paths will start.
-    start = (pipeline or Pipeline.preset("photo")).with_absolute_paths()
-    own = {key: located(value, Path.cwd()) for key, value in (settings or {}).items()}
+    if lights is not None:
+        session.files += record_lights(found, lights, dump, session.first.cfa.colors if frames else None)
     # An EMVA set often holds a part of the sensor, and names no pattern.
     sensor = (
         TunedSensor.of(session.first)
@@ -208,6 +221,14 @@ def calibrate(
     return Calibration(
         camera, values, shading, tuple(found.notes), tuning, found.side_files, inputs
     )
+
+
+def _from_lights(folder: PathLike, pipeline: Pipeline, settings: Mapping[str, Any], dump: DumpLayout | None, name: str) -> Calibration:
+    found = Findings()
+    inputs = tuple(record_lights(found, folder, dump))
+    camera, tuning = Camera().updated({"name": name}), _with_tuning(found, pipeline).updated(settings)
+    notes = tuple(found.notes)
+    return Calibration(camera, found.values, None, notes, tuning, found.side_files, inputs, _has_twin=False)
 
 
 def _tuned(found: Findings, pipeline: Pipeline, darks: Darks | None) -> Pipeline:
@@ -226,6 +247,11 @@ def _tuned(found: Findings, pipeline: Pipeline, darks: Darks | None) -> Pipeline
     # Subtracting an average adds its noise, so the pattern has to be well above that.
     if darks is not None and darks.pattern_variance > 4 * darks.variance / darks.count:
         found.side_files["dark.npy"], settings["dark_frame.files"] = darks.average, ["dark.npy"]
+    return _with_tuning(found, pipeline)
+
+
+def _with_tuning(found: Findings, pipeline: Pipeline) -> Pipeline:
+    settings = found.tuning
     stages = {stage.name for stage in pipeline.stages}
     if absent := sorted({key.partition(".")[0] for key in settings} - stages):
         found.notes.append(f"The pipeline has no {', '.join(absent)} stage to tune.")

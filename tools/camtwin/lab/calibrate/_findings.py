@@ -25,7 +25,7 @@ class Findings:
     values: dict[str, Value] = field(default_factory=dict)
     twin: dict[str, Any] = field(default_factory=dict)
     tuning: dict[str, Any] = field(default_factory=dict)
-    side_files: dict[str, str | np.ndarray] = field(default_factory=dict)
+    side_files: dict[str, str | bytes | np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def record(self, name: str, value: Any, source: Source, how: str) -> None:

@@ -19,6 +19,7 @@ from isp.errors import SettingError
 from isp.pipeline import TunedSensor
 from isp.settings.parameters import Parameters, normal_key
 from scenes import load as load_scene
+from isp.settings.specs import model_file
 
 MAX_TRIALS = 1_000_000
 # Each is a row of the report, with its pictures.
@@ -100,11 +101,15 @@ class Plan:
 def plan_sweep(given: Sweep) -> Plan:
     """Fill in the defaults, and refuse whatever is wrong or too large before any trial runs."""
     task = load_task(given.kind)
-    sweep = _with_defaults(given, task)
+    real = task.real_scenes(given.scenes)
+    simulating = ("cameras", "lux", "illuminants", "seeds", "seed", "width", "settings")
+    if real and (unused := [key for key in simulating if getattr(given, key)]):
+        raise SettingError(f"real scenes are scored as they were shot; give no {', '.join(unused)}")
+    sweep = _with_defaults(given, task, is_real=bool(real))
     names = list(dict.fromkeys([*sweep.algorithms, *sweep.plugins]))
     entrant_count = len(names) * math.prod(map(len, sweep.vary.values()))
     check_job_count(entrant_count, "algorithms and variations", limit=_MAX_ENTRANTS)
-    scenes = list_scenes(sweep.scenes)
+    scenes = real or list_scenes(sweep.scenes)
     axes = (scenes, sweep.cameras, sweep.lux, sweep.illuminants)
     count = entrant_count * (sweep.seeds or 1) * math.prod(len(axis) or 1 for axis in axes)
     check_job_count(
@@ -130,7 +135,7 @@ def plan_sweep(given: Sweep) -> Plan:
         entrants,
         cases,
         {scene: find_files(rig, scene) for scene in scenes},
-        {one.label: plugin_files([one.algorithm, *one.variation.values()]) for one in entrants},
+        {one.label: [*plugin_files([one.algorithm, *one.variation.values()]), *filter(None, [model_file(one.algorithm)])] for one in entrants},
     )
 
 
@@ -159,14 +164,14 @@ def idle_in_sweep(plan: Plan) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _with_defaults(sweep: Sweep, task: Task) -> Sweep:
+def _with_defaults(sweep: Sweep, task: Task, *, is_real: bool) -> Sweep:
     conditions = (sweep.cameras, sweep.lux, sweep.illuminants, sweep.settings, sweep.vary)
     repeats = (sweep.seeds or 1) > 1
     captures = not task.camera_is_optional or any(
         (*conditions, sweep.preset, sweep.config, repeats)
     )
     defaults: dict[str, Any] = {"algorithms": task.algorithms(), "scenes": task.scenes}
-    if captures:
+    if captures and not is_real:
         defaults |= {"cameras": task.cameras, "seeds": task.seeds, "width": task.width}
         defaults |= {"lux": task.lux, "illuminants": task.illuminants}
     return sweep.updated({key: value for key, value in defaults.items() if not getattr(sweep, key)})

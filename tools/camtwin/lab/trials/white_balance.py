@@ -3,6 +3,7 @@
 import numpy as np
 
 import scenes
+from camtwin.lab.lights import angular_error
 from camtwin.lab.trials.conditions import (
     CAMERAS,
     Draw,
@@ -50,8 +51,6 @@ def white_balance_trial(
         on_frame(frame)
     gains = estimate_white_balance(frame.replace(white_balance=None), method)
     true_gains = tuple(map(float, device.truth().white_balance))
-    light, true_light = 1 / np.array(gains), 1 / np.array(true_gains)
-    cosine = light @ true_light / (np.linalg.norm(light) * np.linalg.norm(true_light))
     return {
         "seed": seed,
         "scene": name_of(scene),
@@ -61,5 +60,5 @@ def white_balance_trial(
         "method": method,
         "gains": gains,
         "true_gains": true_gains,
-        "error_degrees": float(np.degrees(np.arccos(min(cosine, 1.0)))),
+        "error_degrees": angular_error(1 / np.array(gains), 1 / np.array(true_gains)),
     }
