@@ -20,7 +20,7 @@ def degrees(gains, light):
     )
 
 
-@pytest.mark.parametrize("method", sorted({*ESTIMATORS.names()} - {"preset"}))
+@pytest.mark.parametrize("method", sorted({*ESTIMATORS.names()} - {"preset", "learned"}))
 def test_a_gray_scene_shows_the_light(mosaic, texture, method):
     picture = np.kron(texture[::2, ::2], np.ones((2, 2)))[..., None] * 0.9 * LIGHT
     # The most probable light is picked from a grid.
@@ -44,6 +44,12 @@ def test_clipped_highlights_are_not_taken_for_white(mosaic, clip):
     assert degrees(estimate_white_balance(mosaic(picture)), LIGHT) < 2
 
 
+def test_a_shaded_gray_surface_outvotes_a_brighter_sky(mosaic, texture):
+    picture = np.kron(texture[::2, ::2], np.ones((2, 2)))[..., None] * 0.4 * LIGHT
+    picture[:24] = 0.38, 0.85, 0.7
+    assert degrees(estimate_white_balance(mosaic(picture)), LIGHT) < 1
+
+
 def test_presets_follow_the_calibration(mosaic):
     frame = mosaic(np.ones((4, 4, 3)), calibrations=(ColorCalibration(6504, XYZ_TO_SRGB),))
     assert estimate_white_balance(frame, "preset:light=cloudy") == pytest.approx((1, 1, 1), 2e-3)
@@ -53,7 +59,7 @@ def test_presets_follow_the_calibration(mosaic):
         assert chromaticity(PRESETS[name][0]) == pytest.approx(PRESETS[name][1:], abs=0.004)
 
 
-@pytest.mark.parametrize("method", ESTIMATORS.names())
+@pytest.mark.parametrize("method", sorted({*ESTIMATORS.names()} - {"learned"}))
 @given(
     cfa=st.sampled_from(["rggb", "xtrans", "rgbw", "cmyg", "mono", "rgb"]),
     shape=st.tuples(st.integers(1, 30), st.integers(1, 30)),

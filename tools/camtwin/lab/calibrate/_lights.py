@@ -74,10 +74,10 @@ def record_lights(found: Findings, folder: PathLike, dump: DumpLayout | None, co
 def held_out_errors(scenes: Sequence[Statistics], lights: np.ndarray) -> np.ndarray:
     """Score each scene by a model that was trained without it.
 
-    A fold is a run of the table, because shots in a row often share a place and its light.
+    A fold is every third scene, so that a table sorted by light or place still trains on each kind.
     """
     errors = np.zeros(len(scenes))
-    for fold in np.array_split(np.arange(len(scenes)), _FOLDS):
+    for fold in (np.arange(first, len(scenes), _FOLDS) for first in range(_FOLDS)):
         rest = np.delete(np.arange(len(scenes)), fold)
         model = train([scenes[at] for at in rest], lights[rest])
         errors[fold] = [angular_error(model.estimate(scenes[at]), lights[at]) for at in fold]

@@ -1,33 +1,33 @@
 """Training the `learned` white-balance estimator on scenes whose light is known."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft, linalg, optimize
 
 from isp.control import Statistics
-from isp.control.learned import BINS, HISTOGRAMS, ChromaPlane, LearnedModel, spread
+from isp.control.learned import BIN_PLACES, mean_place, BINS, HISTOGRAMS, ChromaPlane, LearnedModel, spread
 from isp.control.locus import log_chroma
 
 # Penalties on the squared slope and the squared size of the filters, and of the bias. They were
 # chosen on simulated scenes.
-_FILTER_PENALTY, _BIAS_PENALTY = (0.3, 0.03), (0.1, 0.0003)
+_FILTER_PENALTY, _BIAS_PENALTY = (0.3, 0.3), (0.1, 0.0003)
 _ITERATIONS = 40
-_CROPS = 0
+# What an error of 1 in log chroma, about 33 degrees, costs beside the negative log likelihood.
+_ERROR_COST, _LIKE = 30.0, 1.0
 
 
 def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
     """Fit filters and a bias under which each scene's (scenes, colours) light is most probable.
 
-    The loss is convex. Its variables are scaled by the penalties, frequency by frequency, which
-    makes it round enough for a few dozen steps of L-BFGS.
+    The loss also counts the error of the mean, which is the estimate. The variables are scaled by the penalties, frequency by frequency, which
+    makes the loss round enough for a few dozen steps of L-BFGS.
     """
     plane = _plane_of(lights)
-    histograms = np.array([list(_views(plane, scene)) for scene in scenes], np.float32)
-    views = histograms.shape[1]
-    spectra = fft.rfft2(histograms.reshape(-1, HISTOGRAMS, BINS, BINS))
+    histograms = [plane.histograms(scene.zones, scene.clipped) for scene in scenes]
+    spectra, places = fft.rfft2(np.array(histograms, np.float32)), plane.place(lights)
     targets = np.zeros((len(spectra), BINS**2), np.float32)
-    for bins, shares in zip(*spread(plane.place(lights).repeat(views, axis=0)), strict=True):
+    for bins, shares in zip(*spread(places), strict=True):
         targets[np.arange(len(spectra)), bins] = shares
     targets = targets.reshape(-1, BINS, BINS)
     scales = np.array([_scale(*_FILTER_PENALTY)] * HISTOGRAMS + [_scale(*_BIAS_PENALTY)], np.float32)
@@ -43,10 +43,16 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
         odds = np.exp(np.maximum(scores, -40))
         totals = odds.sum(axis=(1, 2), keepdims=True)
         surprise = np.log(totals).sum(dtype=float) - (targets * scores).sum(dtype=float)
-        errors = fft.rfft2(odds / totals - targets).conj()
+        odds /= totals
+        means = mean_place(odds)
+        distances = np.sqrt(np.square(means - places).sum(axis=1) + 0.01**2)
+        pulls = _ERROR_COST * (means - places) / distances[:, None]
+        down, across = ((BIN_PLACES - means.T[..., None]) * pulls.T[..., None]).astype(np.float32)
+        errors = fft.rfft2(odds * (_LIKE + down[:, :, None] + across[:, None]) - _LIKE*targets).conj()
+        surprise = _LIKE*surprise+_ERROR_COST * distances.sum()
         slopes = [(spectra[:, at] * errors).sum(axis=0) for at in range(HISTOGRAMS)]
         slope = fft.irfft2(np.conj([*slopes, errors.sum(axis=0)]) * scales).ravel()
-        return surprise / views + variables @ variables / 2, slope / views + variables
+        return surprise + variables @ variables / 2, slope + variables
 
     start = np.zeros((HISTOGRAMS + 1) * BINS**2)
     fit = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS})
@@ -62,13 +68,6 @@ def _plane_of(lights: np.ndarray) -> ChromaPlane:
     # The middle of the range, and not the mean, leaves the most room for rare lights.
     places = (chroma - chroma.mean(axis=0)) @ axes.T
     return ChromaPlane(chroma.mean(axis=0) + (places.min(axis=0) + places.max(axis=0)) / 2 @ axes, axes)
-
-
-def _views(plane: ChromaPlane, scene: Statistics) -> Iterator[np.ndarray]:
-    """Yield the histograms of the whole scene and of parts, which share its light."""
-    rows, columns = (max(2 * length // 3, 1) for length in scene.clipped.shape)
-    for part in (np.s_[:, :], np.s_[:, :columns], np.s_[:, -columns:], np.s_[:rows], np.s_[-rows:])[:1+_CROPS]:
-        yield plane.histograms(scene.zones[part], scene.clipped[part])
 
 
 def _scale(slope: float, size: float) -> np.ndarray:
