@@ -103,7 +103,9 @@ def most_probable(statistics: Statistics) -> np.ndarray:
     chroma, shares = bright_votes(usable_zones(statistics), 2)
     if lights is None or not shares.size:
         return shades_of_gray(statistics)
-    odds = lights.prior + _EVIDENCE * np.log(support(lights.chroma, chroma, shares, GRAY_RADIUS) + 0.003)
+    odds = lights.prior + _EVIDENCE * np.log(
+        support(lights.chroma, chroma, shares, GRAY_RADIUS) + 0.003
+    )
     return np.exp(lights.chroma[odds.argmax()])
 
 

@@ -1,7 +1,7 @@
 """A white-balance estimator that is trained for one camera, and its file.
 
-It is fast Fourier colour constancy (Barron and Tsai 2017). A change of light shifts a histogram of
-log chroma, so a convolution of a frame's histograms with learned filters scores every light at once.
+It is fast Fourier colour constancy. A change of light shifts a histogram of log chroma, so a
+convolution of a frame's histograms with learned filters scores every light at once.
 """
 
 import io
@@ -22,7 +22,7 @@ FORMAT = 1
 BINS, BIN_WIDTH = 64, 1 / 32
 HISTOGRAMS = 4
 # Each bin's log chroma along one axis, from the centre.
-BIN_PLACES = (np.arange(BINS) - BINS // 2) * BIN_WIDTH
+_BIN_PLACES = (np.arange(BINS) - BINS // 2) * BIN_WIDTH
 _KIND = "camtwin white balance"
 _LARGEST_FILE_BYTES = 4 << 20
 
@@ -79,15 +79,15 @@ def spread(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return bins.reshape(4, -1), shares.reshape(4, -1)
 
 
-def beliefs(scores: np.ndarray) -> np.ndarray:
+def _beliefs(scores: np.ndarray) -> np.ndarray:
     """Turn (..., BINS, BINS) log odds into probabilities."""
     odds = np.exp(scores - scores.max(axis=(-2, -1), keepdims=True))
     return odds / odds.sum(axis=(-2, -1), keepdims=True)
 
 
-def mean_place(probabilities: np.ndarray) -> np.ndarray:
+def _mean_place(probabilities: np.ndarray) -> np.ndarray:
     """Return the (..., 2) mean of (..., BINS, BINS) probabilities."""
-    return np.stack([probabilities.sum(axis=axis) @ BIN_PLACES for axis in (-1, -2)], axis=-1)
+    return np.stack([probabilities.sum(axis=axis) @ _BIN_PLACES for axis in (-1, -2)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class LearnedModel:
         if not histograms.any():
             return np.zeros(len(self.colors))
         scores = np.fft.irfft2((np.fft.rfft2(histograms) * self._spectra).sum(axis=0)) + self.bias
-        return self.plane.light(mean_place(beliefs(scores)))
+        return self.plane.light(_mean_place(_beliefs(scores)))
 
     def to_bytes(self) -> bytes:
         """Return the content of an NPZ file."""

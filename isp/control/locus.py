@@ -64,7 +64,9 @@ def log_chroma(levels: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def candidate_lights(calibrations: tuple[ColorCalibration, ...], colors: str, *, measured: bool = False) -> Lights | None:
+def candidate_lights(
+    calibrations: tuple[ColorCalibration, ...], colors: str, *, measured: bool = False
+) -> Lights | None:
     """Return a grid of temperatures and tints, or None for an unknown sensor that is not RGB.
 
     With `measured`, an unknown sensor is expected to be much like the cameras that were measured.
@@ -106,7 +108,8 @@ def _like_measured(lights: Lights) -> Lights:
     warmth = offsets @ warming / np.linalg.norm(warming)
     square_tint = (offsets**2).sum(axis=1) - warmth**2
     daylight, lamps = (
-        np.exp(-(((warmth - middle) / spread) ** 2) / 2) for middle, spread in ((0, 0.17), (0.35, 0.25))
+        np.exp(-(((warmth - middle) / spread) ** 2) / 2)
+        for middle, spread in ((0, 0.17), (0.35, 0.25))
     )
     ridge = np.exp(-square_tint / (2 * 0.16**2)) * (daylight + 0.1 * lamps)
     return lights._replace(prior=np.log(ridge + 0.04 * np.exp(lights.prior)))

@@ -105,7 +105,11 @@ def _bright_votes(levels: np.ndarray, top: float, power: float) -> Votes:
     full = real(1)
     for leader in leaders:
         full = leader if leader > 0 else full
-    least, places, voters = real(full * _LEAST_WEIGHT ** (colors / power)), np.empty(count, np.uint32), 0
+    least, places, voters = (
+        real(full * _LEAST_WEIGHT ** (colors / power)),
+        np.empty(count, np.uint32),
+        0,
+    )
     for zone in range(count):
         places[voters], products[voters], is_voter = zone, products[zone], products[zone] > least
         voters += is_voter
@@ -136,7 +140,9 @@ def _shading_votes(levels: np.ndarray, columns: int, top: float) -> Votes:
     samples = np.empty((colors, voters), np.float32)
     for color in range(colors):
         for voter in range(voters):
-            samples[color, voter] = abs(levels[color, places[0, voter]] - levels[color, places[1, voter]])
+            samples[color, voter] = abs(
+                levels[color, places[0, voter]] - levels[color, places[1, voter]]
+            )
     # The fourth root lets many faint steps outvote a few strong ones.
     for voter in range(voters):
         weights[voter] = math.sqrt(math.sqrt(weights[voter] / real(colors * top)))

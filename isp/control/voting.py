@@ -28,7 +28,9 @@ def _grayness(square_distance: float, square_radius: float) -> float:
 
 
 @kernel
-def support(lights: np.ndarray, chroma: np.ndarray, shares: np.ndarray, radius: float) -> np.ndarray:
+def support(
+    lights: np.ndarray, chroma: np.ndarray, shares: np.ndarray, radius: float
+) -> np.ndarray:
     """Return the share of the vote that is grey, within about this radius, under each light."""
     count, colors = lights.shape
     # Colour by colour, so that the loops over the lights vectorise.

@@ -161,7 +161,10 @@ def _named_tables(sections: dict[str, Any], section: str, folder: Path) -> list[
         if not isinstance(name, str):
             raise SettingError(f'[[{section}]] number {number} needs a line name = "..."')
         named.append(
-            (name.strip(), {key: _rebased_reference(value, folder) for key, value in settings.items()})
+            (
+                name.strip(),
+                {key: _rebased_reference(value, folder) for key, value in settings.items()},
+            )
         )
     return [(_rebased_reference(name, folder), settings) for name, settings in named]
 

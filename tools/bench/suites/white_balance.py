@@ -24,6 +24,8 @@ def run() -> Iterator[Figure]:
     values = calibrate(lights=folder).values
     seconds = time.process_time() - started
     label = "real scenes, learned, in three folds"
-    yield Figure(f"{label}: mean error", values["light_error_degrees"].value, "degrees", at_most=2.3)
+    yield Figure(
+        f"{label}: mean error", values["light_error_degrees"].value, "degrees", at_most=2.3
+    )
     yield Figure(f"{label}: median error", values["light_error_median_degrees"].value, "degrees")
     yield Figure("reading, cross-validating and training: processor time", seconds, "s")

@@ -39,7 +39,11 @@ def photographs() -> list[np.ndarray]:
 
 
 def lit_scenes(
-    seed: int, count: int, pictures: list[np.ndarray], cameras: list[np.ndarray], variety: float = 0.07
+    seed: int,
+    count: int,
+    pictures: list[np.ndarray],
+    cameras: list[np.ndarray],
+    variety: float = 0.07,
 ) -> Iterator[tuple[RawFrame, np.ndarray]]:
     """Yield frames without a calibration, each with the colour of its main light.
 
@@ -75,7 +79,9 @@ def lit_scenes(
 def _collage(random: np.random.Generator, pictures: list[np.ndarray]) -> np.ndarray:
     """Join one to four photographs: an everyday scene has more in it than a composed picture."""
     count = random.integers(1, 5)
-    views = np.array([_view(random, pictures[at]) for at in random.integers(len(pictures), size=count)])
+    views = np.array(
+        [_view(random, pictures[at]) for at in random.integers(len(pictures), size=count)]
+    )
     places = np.indices((_SIDE, _SIDE))
     distances = np.square(places - random.uniform(0, _SIDE, (count, 2, 1, 1))).sum(axis=1)
     return views[distances.argmin(axis=0), *places]
@@ -87,7 +93,9 @@ def _view(random: np.random.Generator, picture: np.ndarray) -> np.ndarray:
     top = random.integers(picture.shape[0] - rows + 1)
     left = random.integers(picture.shape[1] - columns + 1)
     planes = np.moveaxis(picture[top : top + rows, left : left + columns], 2, 0)
-    small = [Image.fromarray(plane).resize((_SIDE, _SIDE), Image.Resampling.BOX) for plane in planes]
+    small = [
+        Image.fromarray(plane).resize((_SIDE, _SIDE), Image.Resampling.BOX) for plane in planes
+    ]
     return np.dstack(small)
 
 

@@ -35,7 +35,9 @@ def angular_error(light: ArrayLike, true_light: ArrayLike) -> float:
 def table_in(folder: PathLike) -> Path | None:
     """Return a folder's table of lights, in any letter case, if it is a folder with one."""
     try:
-        return next((f for f in sorted(Path(folder).iterdir()) if f.name.lower() == TABLE_NAME), None)
+        return next(
+            (f for f in sorted(Path(folder).iterdir()) if f.name.lower() == TABLE_NAME), None
+        )
     except OSError:
         return None
 
@@ -46,7 +48,9 @@ def read_lights(table: Path) -> dict[Path, Light]:
     return _read_lights(table, Path.cwd(), (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
-def read_scene(file: Path, light: Light, dump: DumpLayout | None = None) -> tuple[RawFrame, np.ndarray]:
+def read_scene(
+    file: Path, light: Light, dump: DumpLayout | None = None
+) -> tuple[RawFrame, np.ndarray]:
     """Return a scene's frame, without an as-shot balance, and its light in the frame's colours."""
     if is_raw(file):
         frame = read_raw(file, dump=dump).replace(white_balance=None)
@@ -69,7 +73,9 @@ def read_scene(file: Path, light: Light, dump: DumpLayout | None = None) -> tupl
 def _read_lights(table: Path, *_: object) -> dict[Path, Light]:
     rows, titles = _rows_under_header(table)
     name_at = next(at for at, title in enumerate(titles) if title in _FILE_TITLES)
-    columns = {_COLOR_TITLES[title]: at for at, title in enumerate(titles) if title in _COLOR_TITLES}
+    columns = {
+        _COLOR_TITLES[title]: at for at, title in enumerate(titles) if title in _COLOR_TITLES
+    }
     if len(columns) != sum(title in _COLOR_TITLES for title in titles):
         raise InputError(f"{table}: the header names a colour twice")
     lights: dict[Path, Light] = {}
@@ -118,7 +124,9 @@ def _rows(table: Path, text: str, separator: str) -> Iterator[tuple[int, list[st
             cells = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            is_comment = cells and cells[0].startswith("#") and not _is_file(table.parent / cells[0])
+            is_comment = (
+                cells and cells[0].startswith("#") and not _is_file(table.parent / cells[0])
+            )
             if cells and not is_comment:
                 yield reader.line_num, cells
     except csv.Error as error:
@@ -131,7 +139,10 @@ def _titles(cells: list[str]) -> list[str]:
 
 def _level(cell: str, letter: str, place: str) -> float:
     text = cell.lstrip("'").replace(",", ".")
-    if not re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) or not 1e-30 < float(text) < 1e30:
+    if (
+        not re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text)
+        or not 1e-30 < float(text) < 1e30
+    ):
         raise InputError(f"{place}: {letter.lower()} must be a number above 0, not '{cell[:40]}'")
     return float(text)
 

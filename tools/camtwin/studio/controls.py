@@ -127,7 +127,9 @@ def choices_of(registry: Registry[Any]) -> dict[str, str]:
     return {
         entry["name"]: entry["summary"].replace("`", "")
         for entry in registry.describe()
-        if not any(_names_a_file(form) and "default" not in form for form in entry["parameters"].values())
+        if not any(
+            _names_a_file(form) and "default" not in form for form in entry["parameters"].values()
+        )
     }
 
 

@@ -58,7 +58,9 @@ def test_a_model_balances_new_scenes_also_in_the_firmware(twin):
     gains = estimate_white_balance(bayer(picture), method)
     assert angular_error(1 / np.array(gains), light) < 2
     loop = AutoWhiteBalance(WhiteBalanceSettings(method=method))
-    assert loop.update(gather_statistics(bayer(picture)), well_exposed=True) == pytest.approx(gains, 0.01)
+    assert loop.update(gather_statistics(bayer(picture)), well_exposed=True) == pytest.approx(
+        gains, 0.01
+    )
     assert estimate_white_balance(bayer(0 * picture), method) == (1, 1, 1)
     with pytest.raises(InputError, match="colours RGB, but the frame has"):
         estimate_white_balance(RawFrame(picture[..., 0], "cmyg"), method)
@@ -104,7 +106,9 @@ def test_a_wrong_model_is_refused_with_the_cause(twin, tmp_path, changes, cause)
 
 def test_a_folder_is_scored_as_it_is(folder, twin):
     method = f"learned:model={twin / 'white_balance.npz'}"
-    results = evaluate(Sweep(kind="white-balance", scenes=[folder], algorithms=[method, "gray_world"]))
+    results = evaluate(
+        Sweep(kind="white-balance", scenes=[folder], algorithms=[method, "gray_world"])
+    )
     assert not results.failures and results.ranking[0].algorithm == method
     picture, light = orchard(0)
     expected = angular_error(picture.mean(axis=(0, 1)), light)
@@ -136,5 +140,8 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, cause):
 
 
 def test_the_studio_offers_no_estimator_that_names_a_file():
-    controls = stage_controls()["white_balance"]["method"], firmware_controls()["white_balance.method"]
+    controls = (
+        stage_controls()["white_balance"]["method"],
+        firmware_controls()["white_balance.method"],
+    )
     assert all("default" in one.choices and "learned" not in one.choices for one in controls)

@@ -35,7 +35,10 @@ def calibrate(
     flats: Annotated[list[Path] | None, _shots("--flats", "RAW pairs of an even field")] = None,
     chart: Annotated[Path | None, Option(metavar="FILE", help="A RAW of a ColorChecker.")] = None,
     emva: Annotated[Path | None, Option(metavar="FILE", help="An EMVA 1288 descriptor.")] = None,
-    lights: Annotated[Path | None, Option(metavar="FOLDER", help="Scenes with lights.csv, to learn white balance.")] = None,
+    lights: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Scenes with lights.csv, to learn white balance."),
+    ] = None,
     corners: Corners = None,
     edition: ChartEdition = Edition.classic,
     illuminant: Annotated[
@@ -57,7 +60,7 @@ def calibrate(
         raise BadParameter("--corners and --illuminant go with --chart")
     if chart is None:
         note_no_effect(typed(context, "--edition"), "there is no --chart")
-    if dump is not None and not (darks or flats or chart):
+    if dump is not None and not (darks or flats or chart or lights):
         note_no_effect(["the dump's layout"], "an EMVA descriptor describes its own images")
     from camtwin.cli.inputs import choose_pipeline
     from camtwin.lab.calibrate import calibrate as fit

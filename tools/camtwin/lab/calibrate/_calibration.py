@@ -144,22 +144,28 @@ def calibrate(
     # The tuning is saved in another folder, from which its relative paths will start.
     start = Pipeline.of(pipeline or "photo").with_absolute_paths()
     own = {key: located(value, Path.cwd()) for key, value in (settings or {}).items()}
+    found, session = Findings(), Session(dump)
+    if isinstance(pipeline, str | os.PathLike) and Path(pipeline).is_file():
+        session.files.append(Path(pipeline))
     if not any(shots) and emva is None:
         if lights is None:
-            raise SettingError("nothing to calibrate from: give darks, flats, a chart, an EMVA set or lights")
+            raise SettingError(
+                "nothing to calibrate from: give darks, flats, a chart, an EMVA set or lights"
+            )
         if base is not None:
             raise SettingError("lights alone make no twin, so a camera to start from has no use")
-        return _from_lights(lights, start, own, dump, name)
+        inputs = (*session.files, *record_lights(found, lights, dump))
+        camera, tuning = Camera().updated({"name": name}), _with_tuning(found, start).updated(own)
+        notes, files = tuple(found.notes), found.side_files
+        return Calibration(
+            camera, found.values, None, notes, tuning, files, inputs, _has_twin=False
+        )
     if len(shots[2]) > 1:
         raise InputError(f"{chart}: give one shot of the chart, not {len(shots[2])}")
     light = None if illuminant is None else parse_illuminant(illuminant)
-    found, session = Findings(), Session(dump)
     if isinstance(base, str | os.PathLike):
         session.files.append(Camera.source_file(base))
-    if isinstance(pipeline, str | os.PathLike) and Path(pipeline).is_file():
-        session.files.append(Path(pipeline))
     base = None if base is None else Camera.load(base)
-    pipeline = None if pipeline is None else Pipeline.of(pipeline)
     figures = None if emva is None else measure.emva(emva)
     if emva is not None and figures is not None:
         _sensor.record_emva(found, figures)
@@ -208,7 +214,9 @@ def calibrate(
         camera = _twin.with_speed(found, camera, session.first.shot.iso)
     _twin.record_assumptions(found, camera)
     if lights is not None:
-        session.files += record_lights(found, lights, dump, session.first.cfa.colors if frames else None)
+        session.files += record_lights(
+            found, lights, dump, session.first.cfa.colors if frames else None
+        )
     # An EMVA set often holds a part of the sensor, and names no pattern.
     sensor = (
         TunedSensor.of(session.first)
@@ -221,14 +229,6 @@ def calibrate(
     return Calibration(
         camera, values, shading, tuple(found.notes), tuning, found.side_files, inputs
     )
-
-
-def _from_lights(folder: PathLike, pipeline: Pipeline, settings: Mapping[str, Any], dump: DumpLayout | None, name: str) -> Calibration:
-    found = Findings()
-    inputs = tuple(record_lights(found, folder, dump))
-    camera, tuning = Camera().updated({"name": name}), _with_tuning(found, pipeline).updated(settings)
-    notes = tuple(found.notes)
-    return Calibration(camera, found.values, None, notes, tuning, found.side_files, inputs, _has_twin=False)
 
 
 def _tuned(found: Findings, pipeline: Pipeline, darks: Darks | None) -> Pipeline:

@@ -19,7 +19,9 @@ _FOLDS = 3
 _FEWEST_SCENES = 6
 
 
-def record_lights(found: Findings, folder: PathLike, dump: DumpLayout | None, colors: str | None = None) -> list[Path]:
+def record_lights(
+    found: Findings, folder: PathLike, dump: DumpLayout | None, colors: str | None = None
+) -> list[Path]:
     """Train a model on a folder, and record it. Return the files that were read.
 
     `colors` are the sensor's, if other shots have shown them.
@@ -41,7 +43,9 @@ def record_lights(found: Findings, folder: PathLike, dump: DumpLayout | None, co
         scene = statistics_for_light(frame)
         colors = colors or scene.colors
         if scene.colors != colors:
-            raise InputError(f"{file} has the colours {scene.colors}, but other shots have {colors}")
+            raise InputError(
+                f"{file} has the colours {scene.colors}, but other shots have {colors}"
+            )
         if not ((scene.clipped == 0) & (scene.zones.min(axis=2) > 0)).any():
             found.notes.append(f"{file} is wholly black or clipped, and was left out.")
             continue
@@ -67,7 +71,10 @@ def record_lights(found: Findings, folder: PathLike, dump: DumpLayout | None, co
     if errors.mean() > np.mean(untrained):
         found.notes.append("The learned white balance does worse than `default`; add more scenes.")
     # The model follows the light, where a chart's gains hold for one light only.
-    found.tuning |= {"white_balance.method": f"learned:model={MODEL_NAME}", "white_balance.gains": []}
+    found.tuning |= {
+        "white_balance.method": f"learned:model={MODEL_NAME}",
+        "white_balance.gains": [],
+    }
     return [table, *listed]
 
 

@@ -6,22 +6,20 @@ import numpy as np
 from scipy import fft, linalg, optimize
 
 from isp.control import Statistics
-from isp.control.learned import BIN_PLACES, mean_place, BINS, HISTOGRAMS, ChromaPlane, LearnedModel, spread
+from isp.control.learned import BINS, HISTOGRAMS, ChromaPlane, LearnedModel, spread
 from isp.control.locus import log_chroma
 
 # Penalties on the squared slope and the squared size of the filters, and of the bias. They were
 # chosen on simulated scenes.
 _FILTER_PENALTY, _BIAS_PENALTY = (0.3, 0.3), (0.1, 0.0003)
 _ITERATIONS = 40
-# What an error of 1 in log chroma, about 33 degrees, costs beside the negative log likelihood.
-_ERROR_COST, _LIKE = 30.0, 1.0
 
 
 def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
     """Fit filters and a bias under which each scene's (scenes, colours) light is most probable.
 
-    The loss also counts the error of the mean, which is the estimate. The variables are scaled by the penalties, frequency by frequency, which
-    makes the loss round enough for a few dozen steps of L-BFGS.
+    The loss is convex. Its variables are scaled by the penalties, frequency by frequency, which
+    makes it round enough for a few dozen steps of L-BFGS.
     """
     plane = _plane_of(lights)
     histograms = [plane.histograms(scene.zones, scene.clipped) for scene in scenes]
@@ -30,7 +28,9 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
     for bins, shares in zip(*spread(places), strict=True):
         targets[np.arange(len(spectra)), bins] = shares
     targets = targets.reshape(-1, BINS, BINS)
-    scales = np.array([_scale(*_FILTER_PENALTY)] * HISTOGRAMS + [_scale(*_BIAS_PENALTY)], np.float32)
+    scales = np.array(
+        [_scale(*_FILTER_PENALTY)] * HISTOGRAMS + [_scale(*_BIAS_PENALTY)], np.float32
+    )
 
     def weights(variables: np.ndarray) -> np.ndarray:
         return fft.rfft2(variables.reshape(-1, BINS, BINS).astype(np.float32)) * scales
@@ -43,19 +43,15 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
         odds = np.exp(np.maximum(scores, -40))
         totals = odds.sum(axis=(1, 2), keepdims=True)
         surprise = np.log(totals).sum(dtype=float) - (targets * scores).sum(dtype=float)
-        odds /= totals
-        means = mean_place(odds)
-        distances = np.sqrt(np.square(means - places).sum(axis=1) + 0.01**2)
-        pulls = _ERROR_COST * (means - places) / distances[:, None]
-        down, across = ((BIN_PLACES - means.T[..., None]) * pulls.T[..., None]).astype(np.float32)
-        errors = fft.rfft2(odds * (_LIKE + down[:, :, None] + across[:, None]) - _LIKE*targets).conj()
-        surprise = _LIKE*surprise+_ERROR_COST * distances.sum()
+        errors = fft.rfft2(odds / totals - targets).conj()
         slopes = [(spectra[:, at] * errors).sum(axis=0) for at in range(HISTOGRAMS)]
         slope = fft.irfft2(np.conj([*slopes, errors.sum(axis=0)]) * scales).ravel()
         return surprise + variables @ variables / 2, slope + variables
 
     start = np.zeros((HISTOGRAMS + 1) * BINS**2)
-    fit = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS})
+    fit = optimize.minimize(
+        loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS}
+    )
     maps = fft.irfft2(weights(fit.x)).astype(float)
     return LearnedModel(scenes[0].colors, plane, maps[:-1], maps[-1])
 
@@ -67,7 +63,9 @@ def _plane_of(lights: np.ndarray) -> ChromaPlane:
     axes = (basis @ np.linalg.eigh(offsets.T @ offsets)[1][:, :-3:-1]).T
     # The middle of the range, and not the mean, leaves the most room for rare lights.
     places = (chroma - chroma.mean(axis=0)) @ axes.T
-    return ChromaPlane(chroma.mean(axis=0) + (places.min(axis=0) + places.max(axis=0)) / 2 @ axes, axes)
+    return ChromaPlane(
+        chroma.mean(axis=0) + (places.min(axis=0) + places.max(axis=0)) / 2 @ axes, axes
+    )
 
 
 def _scale(slope: float, size: float) -> np.ndarray:

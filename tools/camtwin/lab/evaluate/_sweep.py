@@ -18,8 +18,8 @@ from camtwin.lab.jobs import check_job_count
 from isp.errors import SettingError
 from isp.pipeline import TunedSensor
 from isp.settings.parameters import Parameters, normal_key
-from scenes import load as load_scene
 from isp.settings.specs import model_file
+from scenes import load as load_scene
 
 MAX_TRIALS = 1_000_000
 # Each is a row of the report, with its pictures.
@@ -135,7 +135,13 @@ def plan_sweep(given: Sweep) -> Plan:
         entrants,
         cases,
         {scene: find_files(rig, scene) for scene in scenes},
-        {one.label: [*plugin_files([one.algorithm, *one.variation.values()]), *filter(None, [model_file(one.algorithm)])] for one in entrants},
+        {
+            one.label: [
+                *plugin_files([one.algorithm, *one.variation.values()]),
+                *filter(None, [model_file(one.algorithm)]),
+            ]
+            for one in entrants
+        },
     )
 
 

@@ -37,7 +37,9 @@ def _real_scenes(given: Sequence[str | Path]) -> list[str]:
     tables = [table_in(item) for item in given]
     if any(tables) and not all(tables):
         raise SettingError(f"give folders with {TABLE_NAME} or scenes to simulate, not both")
-    return list(dict.fromkeys(str(file) for table in tables if table for file in read_lights(table)))
+    return list(
+        dict.fromkeys(str(file) for table in tables if table for file in read_lights(table))
+    )
 
 
 def _table_of(file: Path) -> Path | None:
@@ -53,7 +55,9 @@ def _table_in(folder: Path, _: int) -> Path | None:
 
 def _scene_files(rig: Rig, scene: str) -> list[Path]:
     file = rig.home / scene
-    return [file, table] if file.is_file() and (table := _table_of(file)) else rig.scene_files(scene)
+    return (
+        [file, table] if file.is_file() and (table := _table_of(file)) else rig.scene_files(scene)
+    )
 
 
 def _check(rig: Rig, entrant: Entrant) -> None:
