@@ -124,7 +124,7 @@ def _bright_votes(levels: np.ndarray, top: float, power: float) -> Votes:
 
 @kernel
 def _shading_votes(levels: np.ndarray, columns: int, top: float) -> Votes:
-    colors, count = levels.shape
+    colors = len(levels)
     steps = _steps(levels, columns, real(0.01 * top + 1e-30))
     # One vote from each run of eight zones spreads the votes over the picture, and bounds the cost.
     places, voters = np.empty((2, steps.size // 8), np.uint32), 0

@@ -51,7 +51,7 @@ def lit_scenes(
     """
     random = np.random.default_rng(seed)
     for _ in range(count):
-        # Lenses, infrared filters and older or smaller sensors differ from those that were measured.
+        # Lenses, infrared filters and older or smaller sensors differ from those measured.
         camera = cameras[random.integers(len(cameras))] * np.exp(random.normal(0, variety, (3, 1)))
         view = _collage(random, pictures)
         blown = view.max(axis=2) > 0.97

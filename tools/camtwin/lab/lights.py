@@ -64,7 +64,7 @@ def read_scene(
         raise InputError(f"{file}: this picture is grey; if it is a mosaic, name it as x_rggb.png")
     if set(frame.cfa.colors) != set(light):
         raise InputError(
-            f"{file}: it has the colours {frame.cfa.colors}, but {TABLE_NAME} gives {''.join(light)}"
+            f"{file}: its colours are {frame.cfa.colors}, but {TABLE_NAME} has {''.join(light)}"
         )
     return frame, np.array([light[letter] for letter in frame.cfa.colors])
 
@@ -92,7 +92,7 @@ def _read_lights(table: Path, *_: object) -> dict[Path, Light]:
         light = {letter: _level(cells[at], letter, place) for letter, at in columns.items()}
         if max(light.values()) > _LARGEST_RATIO * min(light.values()):
             raise InputError(
-                f"{place}: no light has the levels {', '.join(cells[at] for at in columns.values())}; "
+                f"{place}: no light is {', '.join(cells[at] for at in columns.values())}; "
                 "check the decimal marks, and write no mark between thousands"
             )
         file = table.parent / cells[name_at].replace("\\", "/")

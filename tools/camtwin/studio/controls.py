@@ -123,7 +123,7 @@ def controls_of(
 
 
 def choices_of(registry: Registry[Any]) -> dict[str, str]:
-    """Return a registry's names with their summaries, but for those that cannot do without a file."""
+    """Return a registry's names with their summaries, less those that need a file."""
     return {
         entry["name"]: entry["summary"].replace("`", "")
         for entry in registry.describe()

@@ -134,7 +134,7 @@ class Task:
     scene_files: Callable[[Rig, str], list[Path]] | None = None
     """Finds a scene's other files, such as its ground truth. Without it, scenes are the usual."""
     real_scenes: Callable[[Sequence[str | Path]], list[str]] = lambda given: []
-    """Lists the shots if the scenes are real ones with their truth, which are scored as they are."""
+    """Lists the shots, if the scenes are real ones with their truth. No camera then takes part."""
 
 
 def load_task(kind: str) -> Task:
