@@ -20,9 +20,9 @@ from isp.files import PathLike, check_format, check_input
 
 FORMAT = 1
 BINS, BIN_WIDTH = 64, 1 / 32
-HISTOGRAMS = 4
-# Each bin's log chroma along one axis, from the centre.
-_BIN_PLACES = (np.arange(BINS) - BINS // 2) * BIN_WIDTH
+HISTOGRAMS = 6
+# Each flat bin's log chroma along both axes, from the centre.
+_BIN_PLACES = (np.indices((BINS, BINS)).reshape(2, -1).T - BINS // 2) * BIN_WIDTH
 _KIND = "camtwin white balance"
 _LARGEST_FILE_BYTES = 4 << 20
 
@@ -45,7 +45,7 @@ class ChromaPlane:
         return np.exp(self.center + place @ self.axes)
 
     def histograms(self, zones: np.ndarray, clipped: np.ndarray) -> np.ndarray:
-        """Return (4, BINS, BINS) histograms: of zones, bright zones, steps and strong steps."""
+        """Return (6, BINS, BINS) histograms: of zones, steps and texture, all and the strong."""
         is_usable = (clipped == 0) & (zones.min(axis=2) > 0)
         levels = zones[is_usable].astype(float)
         steps = np.concatenate(
@@ -56,7 +56,8 @@ class ChromaPlane:
         ).astype(float)
         # Only a step that goes the same way in every colour has a colour.
         steps = np.abs(steps[(steps > 0).all(axis=1) | (steps < 0).all(axis=1)])
-        return np.concatenate([self._counted(levels, (0, 3)), self._counted(steps, (0, 1))])
+        features = ((levels, (0, 3)), (steps, (0, 1)), (_texture(zones, is_usable), (0, 2)))
+        return np.concatenate([self._counted(*feature) for feature in features])
 
     def _counted(self, levels: np.ndarray, powers: tuple[float, ...]) -> np.ndarray:
         if not len(levels):
@@ -69,6 +70,14 @@ class ChromaPlane:
         return np.sqrt([count / count.sum() for count in counts]).reshape(-1, BINS, BINS)
 
 
+def _texture(zones: np.ndarray, is_usable: np.ndarray) -> np.ndarray:
+    """Return how far zones differ from their eight neighbours, colour by colour."""
+    rows, columns = (max(length - 2, 0) for length in is_usable.shape)
+    views = [np.s_[y : y + rows, x : x + columns] for y, x in np.ndindex(3, 3)]
+    total = np.sum([np.abs(zones[view] - zones[views[4]]) for view in views], axis=0, dtype=float)
+    return total[np.all([is_usable[view] for view in views], axis=0) & (total > 0).all(axis=2)]
+
+
 def spread(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Share (n, 2) places among their (4, n) nearest flat bins, which wrap round at the edges."""
     exact = places.T / BIN_WIDTH + BINS // 2
@@ -79,15 +88,17 @@ def spread(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return bins.reshape(4, -1), shares.reshape(4, -1)
 
 
-def _beliefs(scores: np.ndarray) -> np.ndarray:
-    """Turn (..., BINS, BINS) log odds into probabilities."""
-    odds = np.exp(scores - scores.max(axis=(-2, -1), keepdims=True))
-    return odds / odds.sum(axis=(-2, -1), keepdims=True)
+def _best_place(scores: np.ndarray) -> np.ndarray:
+    """Return the place with the least expected error under (BINS, BINS) log odds.
 
-
-def _mean_place(probabilities: np.ndarray) -> np.ndarray:
-    """Return the (..., 2) mean of (..., BINS, BINS) probabilities."""
-    return np.stack([probabilities.sum(axis=axis) @ _BIN_PLACES for axis in (-1, -2)], axis=-1)
+    That is their geometric median, by Weiszfeld's method. A mean would fall between two candidates.
+    """
+    odds = np.exp(scores - scores.max()).ravel()
+    place = odds @ _BIN_PLACES / odds.sum()
+    for _ in range(6):
+        weights = odds / np.sqrt(((_BIN_PLACES - place) ** 2).sum(axis=1) + 0.4 * BIN_WIDTH**2)
+        place = weights @ _BIN_PLACES / weights.sum()
+    return place
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +108,7 @@ class LearnedModel:
     colors: str
     plane: ChromaPlane
     filters: np.ndarray
-    """(4, BINS, BINS), one for each histogram."""
+    """(6, BINS, BINS), one for each histogram."""
     bias: np.ndarray
     """(BINS, BINS) log odds of each light, whatever the frame shows."""
 
@@ -111,7 +122,7 @@ class LearnedModel:
         if not histograms.any():
             return np.zeros(len(self.colors))
         scores = np.fft.irfft2((np.fft.rfft2(histograms) * self._spectra).sum(axis=0)) + self.bias
-        return self.plane.light(_mean_place(_beliefs(scores)))
+        return self.plane.light(_best_place(scores))
 
     def to_bytes(self) -> bytes:
         """Return the content of an NPZ file."""

@@ -79,7 +79,7 @@ def _mapped(
     share = (one - pale) / (one - least)
     blueness = clamp(real(2.5) - real(3.5) * (max(red, green) - least) / (one - least), zero, one)
     blueness = blueness if blue >= max(red, green) else zero
-    turn = blueness * (_azure(pale) - _azure(least))
+    turn = blueness * (_azure(pale) - share * _azure(least))
     red, green, blue = (
         one - (one - red) * share,
         one - (one - green) * share,

@@ -1,6 +1,6 @@
 """Developing a RAW file or frame, and saving the result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -158,6 +158,29 @@ def stored_frames(path: PathLike, dump: "io.DumpLayout | None") -> list[StoredFr
         with suppress(InputError):
             count = io.count_frames(path, dump=dump)
     return [StoredFrame(Path(path), dump, index if count > 1 else None) for index in range(count)]
+
+
+def merge_stored(sources: Sequence[StoredFrame], on_frame: Callable[[], object]) -> RawFrame:
+    """Merge a burst onto its first frame, reading one frame at a time."""
+    from isp.merging import average_burst
+
+    if len(sources) < 2:
+        raise InputError(f"{sources[0]}: this is one frame, and a burst to merge needs more")
+
+    def frames() -> Iterator[RawFrame]:
+        first = sources[0].read()
+        # A black level that is guessed anew for each frame would look like a change of light.
+        is_guessed = first.notes != tuple(without_guess(first.notes, "black_level"))
+        for source in sources:
+            frame = first if source is sources[0] else source.read()
+            if (frame.counts.shape, frame.cfa) != (first.counts.shape, first.cfa):
+                raise InputError(
+                    f"{source}: its size or colour pattern is not that of {sources[0]}"
+                )
+            yield frame.replace(black_level=first.black_level) if is_guessed else frame
+            on_frame()
+
+    return average_burst(frames())
 
 
 def develop_file(

@@ -8,6 +8,7 @@ import numpy as np
 import rawpy
 
 import isp
+from bench.data import real_file
 from bench.frames import busy_frame
 from bench.peers import OpenCvChain
 from bench.timing import Figure, race
@@ -36,8 +37,35 @@ def _shared_arithmetic(rounds: int, threads: int) -> None:
     run_workers(lambda _: _arithmetic(rounds // threads), threads)
 
 
+def _on_a_real_frame() -> Iterator[Figure]:
+    """Race on a real chart as bare counts, a tenth of them clipped. For 24 MP it is tiled."""
+    chart = isp.read_raw(real_file("openisp_chart_1920x1080_10bit_rggb.raw"))
+    chart = isp.RawFrame(chart.counts, chart.cfa, 0, chart.white_level)
+    realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
+    chain = OpenCvChain(chart.replace(white_balance=(2, 1, 1.6), color_matrix=np.eye(3)))
+    seconds = race({"realtime": partial(realtime.process, chart), "OpenCV chain": chain}, 31, 15)
+    large = chart.replace(counts=np.tile(chart.counts, (4, 4))[:4000, :6000].copy())
+    with rawpy.imread(io.BytesIO(isp.io.encode_dng(large))) as raw:
+        raw.unpack()
+        slow: dict[str, Callable[[], object]] = {
+            "photo": partial(photo.process, large),
+            "best": partial(best.process, large),
+            "LibRaw AHD": partial(raw.postprocess, no_auto_bright=True),
+        }
+        seconds |= race(slow, 5)
+    for size, name, peer, least in (
+        ("1080p", "realtime", "OpenCV chain", 3),
+        ("24 MP", "photo", "LibRaw AHD", 3),
+        ("24 MP", "best", "LibRaw AHD", 0.25),
+    ):
+        yield Figure(f"real frame, {size}: {name}", 1000 * seconds[name], "ms")
+        ratio = seconds[peer] / seconds[name]
+        yield Figure(f"real frame, {size}: {name} over {peer}", ratio, "×", least)
+
+
 def run() -> Iterator[Figure]:
-    """Race on one frame at each size."""
+    """Race on a real frame, and on a made one at each size."""
+    yield from _on_a_real_frame()
     realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
     for size, (shape, rounds, burst) in _SIZES.items():
         frame = busy_frame(*shape)

@@ -158,3 +158,31 @@ def test_every_real_file_develops_with_no_flags(camtwin, data):
 def test_an_unclear_output_is_wrong_usage(camtwin, options):
     assert camtwin("develop", "in.dng", *options).status == 2
     assert present() == ["in.dng"]
+
+
+def test_a_burst_merges_into_one_cleaner_picture(camtwin):
+    scene = isp.Cfa.parse("rggb").sample(photographs.coffee()[::2, ::2] / 255) ** 2 * 40
+    Path("burst").mkdir()
+    for index in range(6):
+        counts = np.random.default_rng(index).poisson(np.roll(scene, 2 * index, axis=1))
+        np.save(f"burst/{index}_rggb.npy", np.uint16(10 * counts + 64))
+    np.save("clean_rggb.npy", np.uint16(10 * scene + 64))
+    flags = ("--black", 64, "--white", 1023, "--set", "white_balance.gains=[1,1,1]", "--preset", "neutral")
+    for name, inputs in (
+        ("merged", ("burst", "--merge")),
+        ("one", ("burst/0_rggb.npy",)),
+        ("clean", ("clean_rggb.npy",)),
+    ):
+        assert camtwin("develop", *inputs, "-o", f"{name}.npy", *flags, "--json").json
+    merged, one = (
+        np.load(f"{name}.npy") - 1.0 * np.load("clean.npy") for name in ("merged", "one")
+    )
+    assert merged[:, 16:-16].std() < 0.6 * one[:, 16:-16].std()
+
+
+def test_what_is_no_burst_is_refused_by_name(camtwin):
+    isp.io.write_dng("small.dng", FRAME.replace(counts=FRAME.counts[:64]))
+    assert "small.dng: its size" in camtwin("develop", ".", "--merge", "-o", "a.jpg").err
+    assert "in.dng: this is one frame" in camtwin("develop", "in.dng", "--merge", "-o", "a.jpg").err
+    assert "one picture" in camtwin("develop", ".", "--merge", "-o", "folder").err
+    assert present() == ["in.dng", "small.dng"]

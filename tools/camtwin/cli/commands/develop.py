@@ -26,7 +26,7 @@ from isp.errors import InputError
 from isp.files import check_outputs, files_in
 
 if TYPE_CHECKING:
-    from camtwin.developing import StoredFrame
+    from camtwin.developing import Destination, StoredFrame
     from isp import Pipeline, RawFrame
     from isp.io import DumpLayout
 
@@ -66,6 +66,9 @@ def develop(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="The frames are a burst: merge them into one picture.")
+    ] = False,
     dump: "DumpLayout | None" = None,
 ) -> None:
     """Develop camera RAW files or sensor dumps into JPEG, PNG or TIFF."""
@@ -77,7 +80,15 @@ def develop(
         raise typer.BadParameter("it is empty; the working folder is `.`", param_hint="-o")
     pipeline = choose_pipeline(preset, config, settings)
     sources = _raw_files(inputs, described=dump is not None)
-    if output.lower().endswith((".mp4", ".m4v", ".mov")):
+    target = Path(output)
+    is_clip = output.lower().endswith((".mp4", ".m4v", ".mov"))
+    is_folder = target.is_dir() or not target.suffix or output.endswith(("/", "\\"))
+    if merge and (is_clip or is_folder or sequence or scheduler):
+        raise typer.BadParameter(
+            "it makes one picture: give -o a picture's name, without --sequence or --scheduler",
+            param_hint="--merge",
+        )
+    if is_clip:
         if taps or scheduler:
             raise typer.BadParameter("--taps and --scheduler need a folder of pictures, not a clip")
         note_idle_picture_options(context, Path(output))
@@ -87,11 +98,10 @@ def develop(
         _report([report], as_json=as_json, timings=timings)
         return
     note_no_effect(typed(context, "--fps"), "the output is no clip")
-    target = Path(output)
-    is_folder = target.is_dir() or not target.suffix or output.endswith(("/", "\\"))
-    if len(sources) > 1 and not is_folder:
+    if len(sources) > 1 and not (is_folder or merge):
         raise typer.BadParameter(
-            f"{len(sources)} inputs need a folder, not the file {output}", param_hint="-o"
+            f"{len(sources)} inputs need a folder or --merge, not the file {output}",
+            param_hint="-o",
         )
     suffix = "." + (file_format or ("jpg" if bit_depth == Depth.eight else "tif")).lstrip(".")
     if file_format and not is_folder and suffix.lower()[:3] != target.suffix.lower()[:3]:
@@ -99,6 +109,15 @@ def develop(
             f"{file_format} contradicts the name {output}; it is for a folder",
             param_hint="--format",
         )
+    if merge:
+        note_idle_picture_options(context, target)
+        note_no_effect(typed(context, "--workers"), "a burst is merged one frame at a time")
+        destination = Destination(target, taps, int(bit_depth), quality, str(subsampling))
+        check_outputs(destination.files(pipeline), [*sources, config, *pipeline.files])
+        _report(
+            [_develop_burst(sources, dump, pipeline, destination)], as_json=as_json, timings=timings
+        )
+        return
     frames, stems = [], []
     for source, stem in zip(sources, distinct_stems(sources), strict=True):
         for frame in stored_frames(source, dump) if is_folder else [StoredFrame(source, dump)]:
@@ -185,6 +204,18 @@ def _develop_clip(
     with progress("Developing", len(frames)) as advance:
         report = develop_clip(sources, dump, changes, pipeline, path, fps, on_frame=advance)
     return {**report, "input": f"{len(frames)} frames", "output": str(path)}
+
+
+def _develop_burst(
+    sources: list[Path], dump: "DumpLayout | None", pipeline: "Pipeline", destination: "Destination"
+) -> dict[str, Any]:
+    from camtwin.developing import develop_frame, merge_stored, stored_frames
+
+    frames = [frame for source in sources for frame in stored_frames(source, dump)]
+    with progress("Merging", len(frames)) as advance:
+        merged = merge_stored(frames, advance)
+    report = develop_frame(merged, pipeline, destination)
+    return {**report, "input": f"{len(frames)} frames", "output": str(destination.picture)}
 
 
 def _raw_files(inputs: list[Path], *, described: bool) -> list[Path]:

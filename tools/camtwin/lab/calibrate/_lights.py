@@ -50,7 +50,7 @@ def record_lights(
             found.notes.append(f"{file} is wholly black or clipped, and was left out.")
             continue
         for note in frame.notes:
-            if "balance" not in note:
+            if getattr(note, "subject", None) != "white_balance":
                 warnings.setdefault(note, file)
         scenes.append(scene)
         lights.append(light)

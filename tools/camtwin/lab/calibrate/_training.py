@@ -12,7 +12,9 @@ from isp.control.locus import log_chroma
 # Penalties on the squared slope and the squared size of the filters, and of the bias. They were
 # chosen on simulated scenes.
 _FILTER_PENALTY, _BIAS_PENALTY = (0.3, 0.3), (0.1, 0.0003)
-_ITERATIONS = 40
+_ITERATIONS = 30
+# The five views of a scene are worth about two scenes.
+_VIEW_WEIGHT = 0.4
 
 
 def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
@@ -22,8 +24,14 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
     makes it round enough for a few dozen steps of L-BFGS.
     """
     plane = _plane_of(lights)
-    histograms = [plane.histograms(scene.zones, scene.clipped) for scene in scenes]
-    spectra, places = fft.rfft2(np.array(histograms, np.float32)), plane.place(lights)
+    views = [(scene, view) for scene in scenes for view in _views(*scene.clipped.shape)]
+    spectra = np.array(
+        [
+            fft.rfft2(plane.histograms(scene.zones[view], scene.clipped[view]).astype(np.float32))
+            for scene, view in views
+        ]
+    )
+    places = np.repeat(plane.place(lights), len(views) // len(scenes), axis=0)
     targets = np.zeros((len(spectra), BINS**2), np.float32)
     for bins, shares in zip(*spread(places), strict=True):
         targets[np.arange(len(spectra)), bins] = shares
@@ -46,7 +54,7 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
         errors = fft.rfft2(odds / totals - targets).conj()
         slopes = [(spectra[:, at] * errors).sum(axis=0) for at in range(HISTOGRAMS)]
         slope = fft.irfft2(np.conj([*slopes, errors.sum(axis=0)]) * scales).ravel()
-        return surprise + variables @ variables / 2, slope + variables
+        return _VIEW_WEIGHT * surprise + variables @ variables / 2, _VIEW_WEIGHT * slope + variables
 
     start = np.zeros((HISTOGRAMS + 1) * BINS**2)
     fit = optimize.minimize(
@@ -54,6 +62,16 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
     )
     maps = fft.irfft2(weights(fit.x)).astype(float)
     return LearnedModel(scenes[0].colors, plane, maps[:-1], maps[-1])
+
+
+def _views(rows: int, columns: int) -> list[tuple[slice, slice]]:
+    """Return a scene whole, and without a third on each side: other pictures under its light."""
+    down, across, whole = rows // 3, columns // 3, slice(None)
+    return [
+        (whole, whole),
+        *((part, whole) for part in (slice(down, None), slice(rows - down))),
+        *((whole, part) for part in (slice(across, None), slice(columns - across))),
+    ]
 
 
 def _plane_of(lights: np.ndarray) -> ChromaPlane:
