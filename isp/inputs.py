@@ -22,7 +22,7 @@ def as_frame(frame: FrameLike) -> RawFrame:
         return io.read_raw(frame)
     raise InputError(
         f"this takes a RawFrame, not {type(frame).__name__}: "
-        "give a RAW file's path, or use isp.RawFrame(counts, ...)"
+        "RawFrames come from a RAW file's path, or from isp.RawFrame(counts, ...)"
     )
 
 

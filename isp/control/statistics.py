@@ -109,7 +109,7 @@ def _sample_starts(length: int, period: int, zones: int, per_zone: int) -> np.nd
     """Spread cells evenly along one axis; return their first indices as (zones, per zone)."""
     cells = length // period
     zones = min(zones, cells)
-    count = zones * min(per_zone, cells // zones)
+    count = zones * min(per_zone, -(-cells // zones))
     return ((np.arange(count) + 0.5) * cells / count).astype(np.int64).reshape(zones, -1) * period
 
 

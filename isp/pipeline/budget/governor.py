@@ -1,5 +1,6 @@
 """Keeping a stream of frames inside a budget, at the least loss of quality."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -123,7 +124,8 @@ class Governor:
 
     def process(self, frame: FrameLike, **options: Any) -> Result:
         """Develop the next frame as `Pipeline.process` does; a decision joins its notes."""
-        frame = as_frame(frame)
+        # Reading a file is not part of the time that is governed.
+        frame = as_frame(frame) if isinstance(frame, str | os.PathLike) else frame
         compiled: list[None] = []
         with on_compilation(lambda: compiled.append(None)):
             started = self._clock()

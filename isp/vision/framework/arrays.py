@@ -57,7 +57,10 @@ def check_image(value: Any, name: str, *, any_bands: bool = False) -> np.ndarray
 
 def read_array(path: PathLike) -> np.ndarray:
     """Read a picture, or the exact array of an NPY file or of a TIFF that `Outcome.save` wrote."""
-    file = check_input(path)
+    try:
+        file = check_input(path)
+    except InputError as error:
+        raise InputError(f"{error}; give a picture's file, or an array of real numbers") from None
     try:
         exact = _exact_array(file)
     except InputError:

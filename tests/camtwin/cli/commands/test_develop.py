@@ -167,7 +167,16 @@ def test_a_burst_merges_into_one_cleaner_picture(camtwin):
         counts = np.random.default_rng(index).poisson(np.roll(scene, 2 * index, axis=1))
         np.save(f"burst/{index}_rggb.npy", np.uint16(10 * counts + 64))
     np.save("clean_rggb.npy", np.uint16(10 * scene + 64))
-    flags = ("--black", 64, "--white", 1023, "--set", "white_balance.gains=[1,1,1]", "--preset", "neutral")
+    flags = (
+        "--black",
+        64,
+        "--white",
+        1023,
+        "--set",
+        "white_balance.gains=[1,1,1]",
+        "--preset",
+        "neutral",
+    )
     for name, inputs in (
         ("merged", ("burst", "--merge")),
         ("one", ("burst/0_rggb.npy",)),
