@@ -208,9 +208,12 @@ class RawFrame(_Fields):
             self.color_matrix = _finite("color_matrix", self.color_matrix, (3, colors))
         for calibration in self.calibrations:
             _finite("a calibration's xyz_to_camera", calibration.xyz_to_camera, (colors, 3))
-        noise = self.noise
-        if noise and _finite("noise", [noise.shot, noise.read], (2, colors)).min() < 0:
-            raise InputError("noise must not be negative")
+        if noise := self.noise:
+            for terms in [(noise.shot, noise.read), *(step[1:] for step in noise.steps)]:
+                if _finite("noise", terms, (2, colors)).min() < 0:
+                    raise InputError("noise must not be negative")
+            if not (np.diff([0, *(step[0] for step in noise.steps)]) > 0).all():
+                raise InputError("the levels of noise steps must rise from above 0")
 
     def _check_geometry(self) -> None:
         rows, columns = self.shape

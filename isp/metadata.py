@@ -41,6 +41,8 @@ class NoiseProfile:
 
     shot: tuple[float, ...]
     read: tuple[float, ...]
+    steps: tuple[tuple[float, tuple[float, ...], tuple[float, ...]], ...] = ()
+    """An HDR sensor's (level, shot, read) in rising order: the terms from each level upwards."""
 
 
 @dataclass(frozen=True, eq=False)

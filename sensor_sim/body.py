@@ -11,7 +11,8 @@ from sensor_sim import factory
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Imager, Moment, Setup
 from sensor_sim.sensor.charge import share_with_neighbors
-from sensor_sim.sensor.chip import Chain, Chip
+from sensor_sim.sensor.chip import Chain, Chip, Counts
+from sensor_sim.sensor.hdr import Combiner, HdrChip, Light
 from sensor_sim.sensor.noise_kernels import fill_normals
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import Response
@@ -24,6 +25,7 @@ class Body:
         self.camera = camera
         self.response = Response(camera.sensor, camera.color)
         self.imager = Imager(camera, self.response)
+        self.combiner = Combiner(camera) if camera.hdr.is_on else None
         self._kept: dict[str, tuple[object, Any]] = {}
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -33,6 +35,8 @@ class Body:
     @cached_property
     def chips(self) -> list[Chip]:
         """One chip, or one for each colour. Three shots in sequence use the same one."""
+        if self.combiner:
+            return [HdrChip(self.camera, self.combiner)]
         if self.camera.color.method == "sequential":
             return [Chip(self.camera)] * 3
         return [Chip(self.camera, plane) for plane in range(1 if self.response.cfa.pattern else 3)]
@@ -52,6 +56,11 @@ class Body:
     def white_per_e(self, gain: float) -> float:
         """Return the share of the white level that one electron in every photosite gives."""
         return Chain.at(self.camera, gain).white_per_e * self.camera.readout.binning**2
+
+    @property
+    def headroom(self) -> float:
+        """An HDR frame's white, over the white level that `white_per_e` refers to."""
+        return self.combiner.headroom if self.combiner else 1.0
 
     def row_lux(self, setup: Setup, moment: Moment) -> np.ndarray:
         """Return `sensor_lux` for each row of the window, with the flicker that the row sees."""
@@ -74,8 +83,8 @@ class Body:
     ) -> RawFrame:
         """Take a frame."""
         read = [
-            chip.read(self._rates(setup, when)[plane], self.row_lux(setup, when), exposure, random)
-            for plane, (chip, when) in enumerate(zip(self.chips, self.moments(moment), strict=True))
+            self._read(plane, setup, when, exposure, random)
+            for plane, when in enumerate(self.moments(moment))
         ]
         picture, rows, columns = (
             planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
@@ -84,6 +93,8 @@ class Body:
         fields = self._keep(
             "fields", exposure, factory.frame_fields, self.camera, self.response, exposure
         )
+        if self.combiner:
+            fields = fields | factory.hdr_fields(self.camera, self.combiner, exposure)
         has_phase = self.camera.sensor.dual_pixel and min(self.camera.window[2:]) > 3
         return RawFrame(
             picture,
@@ -93,6 +104,23 @@ class Body:
             readout=readout,
             **fields,
         )
+
+    def _read(
+        self,
+        plane: int,
+        setup: Setup,
+        moment: Moment,
+        exposure: Exposure,
+        random: np.random.Generator,
+    ) -> Counts:
+        def light(delay: float, seconds: float) -> Light:
+            when = moment._replace(start=moment.start + delay, seconds=seconds)
+            return self._rates(setup, when)[plane], self.row_lux(setup, when)
+
+        chip = self.chips[plane]
+        if isinstance(chip, HdrChip):
+            return chip.read_all(light, exposure, random)
+        return chip.read(*light(0.0, moment.seconds), exposure, random)
 
     def _keep(self, name: str, key: object, make: Any, *arguments: object) -> Any:
         if name not in self._kept or self._kept[name][0] != key:

@@ -17,6 +17,7 @@ from isp.settings.parameters import Parameters, normal_key
 from sensor_sim.effects import EFFECTS
 from sensor_sim.optics.lens import Lens
 from sensor_sim.optics.motor import Motor
+from sensor_sim.sensor.hdr_parameters import Hdr
 from sensor_sim.sensor.parameters import Ccd, Color, Defects, Noise, Sensor, Timing
 
 DEFAULT_CAMERA = "full_frame"
@@ -47,6 +48,7 @@ class Camera(Parameters):
     ccd: Ccd = Field(default_factory=Ccd)
     readout: Timing = Field(default_factory=Timing)
     range_finder: Ranging = Field(default_factory=Ranging)
+    hdr: Hdr = Field(default_factory=Hdr)
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -60,6 +62,10 @@ class Camera(Parameters):
             raise ValueError(f"readout.window {list(box)} does not lie inside {columns}x{rows}")
         if min(self.shape) < 1:
             raise ValueError("readout.window and readout.binning leave no pixels")
+        if self.hdr.is_on:
+            if self.ccd.architecture or self.color.method != "mosaic":
+                raise ValueError("hdr needs one CMOS chip: no ccd.architecture, and a mosaic")
+            self.hdr.check_fits(self.sensor)
         return self
 
     def __repr__(self) -> str:

@@ -116,8 +116,9 @@ class SimulatedCamera:
         while self._pending and self._pending[0][0] <= self._index:
             self._exposure = self._pending.popleft()[1]
         exposure = self._exposure = self._clamped(self._exposure, None)
-        period = max(self.camera.frame_seconds, exposure.seconds)
-        start = self._seconds + period - exposure.seconds
+        exposing = exposure.seconds * self.camera.hdr.span
+        period = max(self.camera.frame_seconds, exposing)
+        start = self._seconds + period - exposing
         rolling = self.camera.rolling_seconds * self.camera.window.rows
         middle = start + (exposure.seconds + rolling) / 2
         moment = self._moment(start, exposure, self._move.lens(middle))

@@ -10,6 +10,7 @@ from isp.metadata import Exposure, GainMap, NoiseProfile, Shot, Warp
 from sensor_sim.camera import Camera
 from sensor_sim.optics.shading import relative_illumination
 from sensor_sim.sensor.chip import Chain
+from sensor_sim.sensor.hdr import Combiner
 from sensor_sim.sensor.response import Response
 
 _GAIN_MAP_POINTS = (17, 25)
@@ -33,6 +34,7 @@ def capabilities(camera: Camera) -> Capabilities:
         focus=focus,
         exposure_delay_frames=readout.exposure_delay_frames,
         frame_seconds=camera.frame_seconds * (3 if camera.color.method == "sequential" else 1),
+        headroom_stops=math.log2(Combiner(camera).headroom) if camera.hdr.is_on else 0.0,
     )
 
 
@@ -77,6 +79,27 @@ def frame_fields(camera: Camera, response: Response, exposure: Exposure) -> dict
         "gain_maps": _gain_maps(camera, response, f_number) if lens_data else (),
         "warp": _warp(camera, response) if lens_data else None,
         "shot": shot,
+    }
+
+
+def hdr_fields(camera: Camera, combiner: Combiner, exposure: Exposure) -> dict[str, Any]:
+    """Return what an HDR sensor's frame states in place of some of `frame_fields`."""
+    black, span, colors = combiner.black_dn, combiner.range_dn, len(camera.color.layout.colors)
+    steps = []
+    for level, (reading, chain, scale, _), width in combiner.segments(exposure.gain):
+        own = _noise_profile(reading.camera, chain, exposure.seconds * reading.duration, 1)
+        share = scale * (chain.white_dn - black) / span
+        # Counts that pass one to a code are not rounded again.
+        rounding = 0.0 if scale == width == 1 else (width / span) ** 2 / 12
+        terms = own.shot[0] * share, own.read[0] * share**2 + rounding
+        steps.append((level / span, (terms[0],) * colors, (terms[1],) * colors))
+    full_dn = combiner.ranges(exposure.gain)[-1].full_dn
+    return {
+        "white_level": black + span,
+        "clip_level": black + 0.99 * full_dn if full_dn < span - 1 else None,
+        "linearization": combiner.linearization,
+        "noise": NoiseProfile(*steps[0][1:], tuple(steps[1:])),
+        "baseline_stops": min(math.log2(combiner.headroom), 16.0),
     }
 
 

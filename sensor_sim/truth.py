@@ -152,7 +152,7 @@ class Truth:
 
     @property
     def _per_lux(self) -> float:
-        return self._moment.seconds * self._body.white_per_e(self._gain)
+        return self._moment.seconds * self._body.white_per_e(self._gain) / self._body.headroom
 
     @property
     def _layers(self) -> tuple[Layer, ...]:

@@ -55,6 +55,8 @@ class Capabilities:
     """How many captures after `set_exposure` still have the old settings."""
     frame_seconds: float = 1 / 30
     """The shortest time from one frame to the next."""
+    headroom_stops: float = 0.0
+    """How far an HDR sensor's white lies above the saturation of its main exposure."""
 
 
 class Device(Protocol):

@@ -118,11 +118,21 @@ class Chip:
         return np.where(places < whole // 2, -0.5, 0.5) * (self._camera.ccd.taps >= taps)
 
     def read(
-        self, rate: np.ndarray, light: np.ndarray, exposure: Exposure, random: np.random.Generator
+        self,
+        rate: np.ndarray,
+        light: np.ndarray,
+        exposure: Exposure,
+        random: np.random.Generator,
+        *,
+        chain: Chain | None = None,
+        photons: np.random.Generator | None = None,
     ) -> Counts:
-        """Expose to float32 electrons a second, which `light` scales for each row of the window."""
+        """Expose to float32 electrons a second, which `light` scales for each row of the window.
+
+        Reads with equal `photons` collect the same charge, and each may convert it by its `chain`.
+        """
         camera, ccd = self._camera, self._camera.ccd
-        chain = Chain.at(camera, exposure.gain)
+        chain = chain or Chain.at(camera, exposure.gain)
         row_e = camera.noise.row_e * random.standard_normal(len(self._row_sides))
         row_e *= camera.readout.binning ** (0 if ccd.architecture else 1.5)
         row_levels, column_levels = (
@@ -145,6 +155,9 @@ class Chip:
             )
             levels = (row_levels[:, area.rows], column_levels[:, area.columns])
             keys = random.integers(0, 2**32, (shape[0], noise_kernels.KEYS_PER_ROW), np.uint32)
+            if photons is not None:
+                shared = keys[:, : noise_kernels.CHARGE_KEYS]
+                shared[:] = photons.integers(0, 2**32, shared.shape, np.uint32)
             areas.append(self._read_area(area, light_on, levels, chain, exposure.seconds, keys))
         picture, top, left = areas
         rows, columns = self._masked

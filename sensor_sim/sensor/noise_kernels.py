@@ -11,6 +11,8 @@ import numpy as np
 from isp.engine.jit import inline, kernel
 
 KEYS_PER_ROW = 6
+# The first keys of a row decide its charge, and the rest its read noise.
+CHARGE_KEYS = 4
 SCRATCH_ROWS = 5
 
 _F = np.float32
