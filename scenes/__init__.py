@@ -5,6 +5,7 @@ from scenes.library.color_checker import color_checker_srgb, patch_centers
 from scenes.library.photographs import PHOTOGRAPHS
 from scenes.loading import DEFAULT_SCENE, SceneLike, load, source_file
 from scenes.pictures import from_picture
+from scenes.pulse import Pulse
 from scenes.registry import SCENES
 from scenes.scene import Layer, Scene
 from scenes.spectra import ILLUMINANTS, WAVELENGTHS_NM
@@ -17,6 +18,7 @@ __all__ = [
     "SCENES",
     "WAVELENGTHS_NM",
     "Layer",
+    "Pulse",
     "Scene",
     "SceneLike",
     "View",

@@ -35,5 +35,6 @@ def picture(scene: Scene) -> np.ndarray:
     image = np.zeros((3, view.rows, view.columns), np.float32)
     for layer in scene.layers_at(0.0):
         planes = layer.paint(view, to_srgb(layer.reflectances))
-        image += (1 if layer.mask is None else layer.mask(view)) * (np.maximum(planes, 0) - image)
+        change = np.maximum(planes, 0) - (0 if layer.pulse else image)
+        image += (1 if layer.mask is None else layer.mask(view)) * change
     return srgb_encode(image.transpose(1, 2, 0))

@@ -9,12 +9,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, InstanceOf, field_validator
 
-from isp.errors import SettingError
+from isp.errors import SettingError, wrong_type
 from isp.settings.parameters import Parameters, normal_key
 from isp.settings.plugins import pickle_code
 from scenes.depth import check_depth, fit_dioptres
+from scenes.pulse import Pulse
 from scenes.spectra import parse_illuminant, table
-from scenes.textures import Paint, leaves_paint
+from scenes.textures import Paint, leaves_paint, shade_paint
 from scenes.view import View
 
 Speed = Annotated[float, Field(ge=-1000, le=1000)]
@@ -40,6 +41,9 @@ class Layer:
         (down, right) in frame widths a second, and the time between reversals.
     seconds
         The times on the camera's clock between which the layer is there.
+    pulse
+        Makes the layer a lamp that switches on and off, whatever the mains do. It adds its light
+        to what lies behind it, which is therefore how the lamp looks while it is off.
     """
 
     paint: Paint
@@ -50,8 +54,11 @@ class Layer:
     velocity: tuple[float, float] = (0.0, 0.0)
     turn_seconds: float | None = None
     seconds: tuple[float, float] = (-math.inf, math.inf)
+    pulse: Pulse | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.pulse, Pulse | None):
+            raise wrong_type("pulse", self.pulse, "a Pulse")
         check_depth(self.depth_m)
         if not np.isfinite(self.velocity).all():
             raise SettingError(f"velocity must be finite, not {self.velocity}")
@@ -192,6 +199,34 @@ class Scene(Parameters):
         paint = leaves_paint(seed)
         disc = Layer(paint, distance_m, mask=mask, seconds=seconds, velocity=velocity)
         return self.with_layer(disc)
+
+    def with_lamp(
+        self,
+        brightness: float,
+        *,
+        pulse: Pulse | None = None,
+        color: tuple[float, float, float] = (1.0, 1.0, 1.0),
+        size: float = 0.1,
+        center: tuple[float, float] = (0.0, 0.0),
+    ) -> Self:
+        """Return the scene with a round lamp in front, at the distance of the scene's middle.
+
+        Its mean light is `brightness` times a white surface's, in a linear sRGB `color`.
+        `size` and `center` are as in `with_object`.
+        """
+        if not all(0 <= value <= 1e9 for value in (brightness, size, *color)):
+            raise SettingError("a lamp's brightness, color and size must lie in 0..1e9")
+
+        def mask(view: View) -> np.ndarray:
+            return view.disc(*center, size / 2)
+
+        paint = shade_paint(lambda _: brightness, color)
+        return self.with_layer(Layer(paint, self.distance_m, mask=mask, pulse=pulse))
+
+    @property
+    def pulses(self) -> tuple[Pulse, ...]:
+        """The different pulses that its layers have."""
+        return tuple(dict.fromkeys(layer.pulse for layer in self.layers if layer.pulse))
 
     def light_during(self, start_seconds: np.ndarray, seconds: float) -> np.ndarray:
         """Return the mean light over exposures that start at these times, relative to `lux`."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from isp.frame import RawFrame
 from isp.metadata import Exposure, Readout
+from scenes import Pulse
 from sensor_sim import factory
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Imager, Moment, Setup
@@ -35,15 +36,18 @@ class Body:
     @cached_property
     def chips(self) -> list[Chip]:
         """One chip, or one for each colour. Three shots in sequence use the same one."""
-        if self.combiner:
-            return [HdrChip(self.camera, self.combiner)]
         if self.camera.color.method == "sequential":
-            return [Chip(self.camera)] * 3
-        return [Chip(self.camera, plane) for plane in range(1 if self.response.cfa.pattern else 3)]
+            return [self._chip(0)] * 3
+        return [self._chip(plane) for plane in range(1 if self.response.cfa.pattern else 3)]
+
+    def _chip(self, plane: int) -> Chip:
+        if self.combiner:
+            return HdrChip(self.camera, self.combiner, plane)
+        return Chip(self.camera, plane)
 
     def moments(self, first: Moment) -> list[Moment]:
         """Return when each chip is exposed."""
-        period = max(self.camera.frame_seconds, first.seconds)
+        period = max(self.camera.frame_seconds, first.seconds * self.camera.hdr.span)
         period *= self.camera.color.method == "sequential"
         return [first._replace(start=first.start + at * period) for at in range(len(self.chips))]
 
@@ -62,10 +66,12 @@ class Body:
         """An HDR frame's white, over the white level that `white_per_e` refers to."""
         return self.combiner.headroom if self.combiner else 1.0
 
-    def row_lux(self, setup: Setup, moment: Moment) -> np.ndarray:
-        """Return `sensor_lux` for each row of the window, with the flicker that the row sees."""
+    def row_lux(self, setup: Setup, moment: Moment, pulse: Pulse | None = None) -> np.ndarray:
+        """Return `sensor_lux` for each row of the window, with its flicker or pulse."""
         starts = moment.start + np.arange(self.camera.window.rows) * self.camera.rolling_seconds
-        return self.sensor_lux(setup, moment) * setup.scene.light_during(starts, moment.seconds)
+        return self.sensor_lux(setup, moment) * (pulse or setup.scene).light_during(
+            starts, moment.seconds
+        )
 
     def shading(self, f_number: float, color: int, place: tuple[slice, slice]) -> np.ndarray:
         """Return one colour's relative illumination on some of the whole sensor's pixels."""
@@ -90,11 +96,7 @@ class Body:
             planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
             for planes in zip(*read, strict=True)
         )
-        fields = self._keep(
-            "fields", exposure, factory.frame_fields, self.camera, self.response, exposure
-        )
-        if self.combiner:
-            fields = fields | factory.hdr_fields(self.camera, self.combiner, exposure)
+        fields = self._keep("fields", exposure, self.fields, exposure)
         has_phase = self.camera.sensor.dual_pixel and min(self.camera.window[2:]) > 3
         return RawFrame(
             picture,
@@ -104,6 +106,13 @@ class Body:
             readout=readout,
             **fields,
         )
+
+    def fields(self, exposure: Exposure) -> dict[str, Any]:
+        """Return a frame's metadata at these settings."""
+        fields = factory.frame_fields(self.camera, self.response, exposure)
+        if self.combiner:
+            fields |= factory.hdr_fields(self.camera, self.combiner, exposure)
+        return fields
 
     def _read(
         self,
@@ -115,7 +124,16 @@ class Body:
     ) -> Counts:
         def light(delay: float, seconds: float) -> Light:
             when = moment._replace(start=moment.start + delay, seconds=seconds)
-            return self._rates(setup, when)[plane], self.row_lux(setup, when)
+            lights = [
+                (self._rates(setup, when, pulse)[plane], self.row_lux(setup, when, pulse))
+                for pulse in (None, *setup.scene.pulses)
+            ]
+            if len(lights) == 1:
+                return lights[0]
+            total = np.zeros_like(lights[0][0])
+            for rate, rows in lights:
+                total += rate * rows.astype(np.float32)[:, None]
+            return total, np.ones(len(total))
 
         chip = self.chips[plane]
         if isinstance(chip, HdrChip):
@@ -151,11 +169,11 @@ class Body:
             cast_dust(plane, camera.sensor, camera.defects, f_number)
         return planes
 
-    def _rates(self, setup: Setup, moment: Moment) -> list[np.ndarray]:
-        """Return each chip's electrons a second for one `sensor_lux`."""
+    def _rates(self, setup: Setup, moment: Moment, pulse: Pulse | None) -> list[np.ndarray]:
+        """Return each chip's electrons a second for one `sensor_lux`, from layers of one pulse."""
 
         def make() -> list[np.ndarray]:
-            image = self.imager.render(setup, moment)
+            image = self.imager.render(setup, moment, pulses=(pulse,))
             shading = self._keep("shading", moment.f_number, self._chip_shading, moment.f_number)
             planes = np.empty_like(shading)
             for chip, color, place in self._places():
@@ -166,7 +184,8 @@ class Body:
             mixed = (share_with_neighbors(plane, share) if share else plane for plane in planes)
             return [np.ascontiguousarray(plane[self.camera.window.slices]) for plane in mixed]
 
-        return self._keep("rates", self.imager.state(setup, moment), make)
+        name = f"rates {(None, *setup.scene.pulses).index(pulse)}"
+        return self._keep(name, (self.imager.state(setup, moment), pulse), make)
 
     def _phase(
         self, setup: Setup, moment: Moment, gain: float, random: np.random.Generator

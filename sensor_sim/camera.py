@@ -63,8 +63,6 @@ class Camera(Parameters):
         if min(self.shape) < 1:
             raise ValueError("readout.window and readout.binning leave no pixels")
         if self.hdr.is_on:
-            if self.ccd.architecture or self.color.method != "mosaic":
-                raise ValueError("hdr needs one CMOS chip: no ccd.architecture, and a mosaic")
             self.hdr.check_fits(self.sensor)
         return self
 

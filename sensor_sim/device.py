@@ -7,6 +7,7 @@ import numpy as np
 
 import scenes
 from isp.control.device import Capabilities
+from isp.control.statistics import log_average
 from isp.errors import SettingError
 from isp.frame import RawFrame
 from isp.metadata import Exposure, Readout
@@ -155,20 +156,26 @@ class SimulatedCamera:
         Time rises to 1/30 s, then gain to its limit, then time again.
         """
         unit = self._clamped(Exposure(seconds=1.0, f_number=f_number), self._exposure.f_number)
+        total = _MIDDLE_GRAY / self._mid_tones(unit)
+        longest = min(_HAND_HELD_SECONDS, self._capabilities.seconds[1])
+        gain = min(max(total / longest, 1.0), self._capabilities.gain[1])
+        return self._clamped(Exposure(seconds=total / gain, gain=gain), unit.f_number)
+
+    def _mid_tones(self, unit: Exposure) -> float:
+        """Return the mean level a second at base gain; for an HDR sensor, the log-average."""
         response, view = self._body.response, View(48, 72, self._setup.view().zoom)
         image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
         for layer in self.scene.layers_at(self._seconds):
             planes = layer.paint(
                 view, response.electrons(layer.reflectances, self.scene.illuminant)
             )
-            image += (1 if layer.mask is None else layer.mask(view)) * (planes - image)
+            change = planes if layer.pulse else planes - image
+            image += (1 if layer.mask is None else layer.mask(view)) * change
         lux = self._body.sensor_lux(self._setup, self._moment(0.0, unit, self._move.target))
         per_second = lux * self._body.white_per_e(1.0)
-        level = per_second * image.mean(axis=(1, 2)).max()
-        total = _MIDDLE_GRAY / max(level, 1e-9)
-        longest = min(_HAND_HELD_SECONDS, self._capabilities.seconds[1])
-        gain = min(max(total / longest, 1.0), self._capabilities.gain[1])
-        return self._clamped(Exposure(seconds=total / gain, gain=gain), unit.f_number)
+        means = image.mean(axis=(1, 2))
+        mean = log_average(image[means.argmax()]) if self.camera.hdr.is_on else means.max()
+        return max(per_second * mean, 1e-9)
 
     def shoot(self, exposure: Exposure | None = None, focus: float | None = None) -> RawFrame:
         """Take one frame with these settings and the lens exactly at `focus` dioptres, at once.
@@ -184,7 +191,11 @@ class SimulatedCamera:
         self._move = self._resting(focus)
         self._pending.clear()
         self._exposure = self._clamped(exposure or self.ideal_exposure(), self._exposure.f_number)
-        return self.capture()
+        if exposure or not self.camera.hdr.is_on:
+            return self.capture()
+        level = self._mid_tones(self._exposure) * self._exposure.seconds * self._exposure.gain
+        stops = math.log2(_MIDDLE_GRAY * self._body.headroom / level)
+        return self.capture().replace(baseline_stops=min(max(stops, -16.0), 16.0))
 
     def _now(self) -> Truth:
         moment = self._moment(self._seconds, self._exposure, self._move.lens(self._seconds))

@@ -34,7 +34,8 @@ def capabilities(camera: Camera) -> Capabilities:
         focus=focus,
         exposure_delay_frames=readout.exposure_delay_frames,
         frame_seconds=camera.frame_seconds * (3 if camera.color.method == "sequential" else 1),
-        headroom_stops=math.log2(Combiner(camera).headroom) if camera.hdr.is_on else 0.0,
+        headroom_stops=math.log2(Combiner(camera).headroom) if camera.hdr.is_on else None,
+        split_pixel=camera.hdr.small_diode > 0,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from isp.color import correlated_kelvin
 from isp.errors import SettingError
 from isp.metadata import Box, Exposure
-from scenes import Layer
+from scenes import Layer, Pulse
 from scenes.spectra import to_srgb, to_xyz
 from sensor_sim.body import Body
 from sensor_sim.optics.imager import Moment, Setup
@@ -25,6 +25,7 @@ class Truth:
 
     Pictures have the frame's size. `image` and `depth_m` show what a perfect lens would at the
     middle of the exposure: with breathing and movement, without distortion or rolling shutter.
+    Levels are shares of the frame's white, before its `baseline_stops`.
     """
 
     def __init__(self, body: Body, setup: Setup, moment: Moment, exposure: Exposure) -> None:
@@ -77,26 +78,32 @@ class Truth:
         image = np.zeros((3, view.rows, view.columns), np.float32)
         for layer in self._layers:
             planes = self._placed(layer, layer.paint(view, to_srgb(layer.reflectances)))
-            image += self._coverage(layer) * (np.maximum(planes, 0) - image)
+            image += self._coverage(layer) * (np.maximum(planes, 0) - (0 if layer.pulse else image))
         return self._framed(image) * np.float32(self.white_level)
 
     @cached_property
     def camera_image(self) -> np.ndarray:
         """(rows, columns, colours) through the lens, before noise and mosaic; 1 is full scale."""
+        image = self._lit_by(None)
+        for pulse in self._setup.scene.pulses:
+            image += self._lit_by(pulse)
+        mixing = self._body.response.mixing.astype(np.float32)
+        return self._framed(np.einsum("dc,c...->d...", mixing, image))
+
+    def _lit_by(self, pulse: Pulse | None) -> np.ndarray:
+        """Return the part of `camera_image` that layers with this pulse give."""
         body, camera = self._body, self._camera
         moments = body.moments(self._moment)
-        image = body.imager.render(self._setup, moments[0])
+        image = body.imager.render(self._setup, moments[0], pulses=(pulse,))
         for color, plane in enumerate(image):
             moment = moments[color % len(moments)]
             if moment != moments[0]:
-                plane[:] = body.imager.render(self._setup, moment)[color]
+                plane[:] = body.imager.render(self._setup, moment, pulses=(pulse,))[color]
             plane *= body.shading(moment.f_number, color, np.s_[:, :])
             cast_dust(plane, camera.sensor, camera.defects, moment.f_number)
-            lux = body.row_lux(self._setup, moment)
+            lux = body.row_lux(self._setup, moment, pulse)
             plane[camera.window.slices[0]] *= (lux * self._per_lux)[:, None]
-        return self._framed(
-            np.einsum("dc,c...->d...", body.response.mixing.astype(np.float32), image)
-        )
+        return image
 
     @property
     def depth_m(self) -> np.ndarray:

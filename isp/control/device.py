@@ -55,8 +55,10 @@ class Capabilities:
     """How many captures after `set_exposure` still have the old settings."""
     frame_seconds: float = 1 / 30
     """The shortest time from one frame to the next."""
-    headroom_stops: float = 0.0
+    headroom_stops: float | None = None
     """How far an HDR sensor's white lies above the saturation of its main exposure."""
+    split_pixel: bool = False
+    """Whether a small diode lets it expose long in bright light, to catch pulsed lamps."""
 
 
 class Device(Protocol):

@@ -6,7 +6,9 @@ delay cannot make the loop swing.
 """
 
 import math
+from dataclasses import replace
 
+from isp.control import hdr
 from isp.control.choices import choose, one_number
 from isp.control.device import Device
 from isp.control.flicker import FlickerDetector
@@ -32,6 +34,9 @@ class AutoExposure:
         How much brighter than wanted the last frame was.
     settled
         Whether the last frame had the exposure that is wanted, or the nearest within the limits.
+    baseline_stops
+        For an HDR sensor, the gain that shows the last frame as bright as wanted. None leaves the
+        frame's own.
     """
 
     def __init__(self, device: Device, settings: ExposureSettings) -> None:
@@ -40,8 +45,10 @@ class AutoExposure:
         self._requested: Exposure | None = None
         self._wanted: float | None = None
         self._reference: tuple[Statistics, float] | None = None
-        self._last_request: tuple[float, float | None, bool] | None = None
+        self._last_request: tuple[float, float | None, bool, float] | None = None
         self._flicker = FlickerDetector()
+        self._baseline = hdr.Baseline()
+        self.baseline_stops: float | None = None
         self.error_stops = 0.0
         self.settled = False
         self.configure(settings)
@@ -60,19 +67,34 @@ class AutoExposure:
     ) -> None:
         """Meter a frame that was taken with `actual`; with `hold`, request nothing new."""
         self._home = self._home or actual
-        stops = math.log2(self._brightness(statistics) / MIDDLE_GRAY)
-        self.error_stops = stops - self._settings.compensation_stops
-        if self._settings.mains_hz is None:
-            self._flicker.update(statistics, actual, stops - math.log2(sensitivity(actual)))
+        settings, limits = self._settings, self._device.capabilities
+        # This puts an HDR frame's levels on the scale of its main exposure. Otherwise it is 1.
+        scale = 2 ** (limits.headroom_stops or 0.0) / statistics.gain
+        brightness = self._brightness(statistics)
+        stops = math.log2(brightness * scale / MIDDLE_GRAY)
+        self.error_stops = error = stops - settings.compensation_stops
+        self._show(brightness / statistics.gain, actual, still=still)
+        if settings.mains_hz is None:
+            steady = (
+                statistics if scale == 1 else replace(statistics, zones=statistics.zones * scale)
+            )
+            self._flicker.update(steady, actual, stops - math.log2(sensitivity(actual)))
         if hold:
             return
-        step = min(max(-self.error_stops, -_LARGEST_STEP_STOPS), _LARGEST_STEP_STOPS)
-        self._wanted = self._follow(sensitivity(actual) * 2**step, gently=not still)
-        request = (self._wanted, self._flicker.mains_hz, still)
+        step = min(max(-error, -_LARGEST_STEP_STOPS), _LARGEST_STEP_STOPS)
+        wanted = sensitivity(actual) * 2**step
+        if statistics.highlights is not None:
+            # In the dark the limits fall short of what is wanted, and the stops count from them.
+            reached = sensitivity(plan_exposure(wanted, settings, limits, self._home, still=still))
+            wanted = hdr.protected(min(wanted, reached), statistics.highlights[1], actual)
+        self._wanted = self._follow(wanted, gently=not still)
+        mains_hz = self._flicker.mains_hz if settings.mains_hz is None else settings.mains_hz
+        shortest = hdr.led_seconds(settings, limits, statistics, actual, mains_hz)
+        request = (self._wanted, self._flicker.mains_hz, still, shortest)
         if self._requested is None or request != self._last_request:
             self._last_request = request
             self._requested = plan_exposure(
-                self._wanted, self._settings, self._device.capabilities, self._home,
+                self._wanted, settings, hdr.no_shorter(limits, shortest), self._home,
                 still=still, detected_hz=self._flicker.mains_hz,
             )  # fmt: skip
             self._device.set_exposure(self._requested)
@@ -82,6 +104,17 @@ class AutoExposure:
         """Note that something else has set the device's exposure."""
         self._requested = None
         self.settled = False
+
+    def _show(self, level: float, actual: Exposure, *, still: bool) -> None:
+        """Set an HDR frame's baseline, unless the photographer has fixed its brightness."""
+        settings, self.baseline_stops = self._settings, None
+        is_fixed = settings.mode == "manual" or (settings.seconds and settings.gain)
+        if self._device.capabilities.headroom_stops is None or is_fixed:
+            return
+        stops = self._baseline.update(level, actual, at_once=still) + settings.compensation_stops
+        self.baseline_stops = min(max(stops, -16.0), 16.0)
+        shown = math.log2(level / hdr.SHOWN_GRAY) + self.baseline_stops
+        self.error_stops = shown - settings.compensation_stops
 
     def _follow(self, wanted: float, *, gently: bool) -> float:
         if self._wanted is None:
@@ -97,6 +130,8 @@ class AutoExposure:
         """Meter a frame, and allow for what saturation hides from the meter."""
         source = f"the metering mode '{self._settings.metering}'"
         metered = max(one_number(self._meter(statistics), source), 1e-6)
+        if statistics.highlights is not None:
+            return metered
         clipped = float(statistics.clipped.mean())
         aim = MIDDLE_GRAY * 2**self._settings.compensation_stops
         if clipped < 0.005 or metered < 1.1 * aim:

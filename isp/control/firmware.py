@@ -137,6 +137,7 @@ class Firmware:
         metered = self.photograph().frame
         assert metered.exposure is not None
         limits = self.device.capabilities
+        baseline = None if limits.headroom_stops is None else metered.baseline_stops
         frames, present = [], metered.exposure
         try:
             for stop in stops:
@@ -147,7 +148,7 @@ class Firmware:
                     frame = self.device.capture()
                 self._index += skipped + 1
                 present = wanted
-                frames.append(_finished(frame, metered.white_balance))
+                frames.append(_finished(frame, metered.white_balance, baseline))
         finally:
             self.device.set_exposure(metered.exposure)
             self._exposure.forget_request()
@@ -172,7 +173,8 @@ class Firmware:
         frame = self.device.capture()
         if frame.exposure is None:
             raise InputError("the firmware needs frames that state the exposure they had")
-        statistics = gather_statistics(frame)
+        is_hdr = self.device.capabilities.headroom_stops is not None
+        statistics = gather_statistics(frame, hdr=is_hdr)
         exposure, focus = self._exposure, self._focus
         # Sharpness compares only between frames of one exposure.
         exposure.update(statistics, frame.exposure, hold=focus.state == "scanning", still=still)
@@ -194,13 +196,13 @@ class Firmware:
             sharpness=focus.sharpness,
         )
         self._index += 1
-        return _finished(frame, gains), status
+        return _finished(frame, gains, exposure.baseline_stops), status
 
 
-def _finished(frame: RawFrame, gains: Sequence[float] | None) -> RawFrame:
+def _finished(frame: RawFrame, gains: Sequence[float] | None, baseline: float | None) -> RawFrame:
     # A plain copy, because `replace` would check all of the frame's metadata again.
     finished = copy.copy(frame)
     finished.white_balance = gains
     # With a stated baseline the ISP keeps the exposure's brightness, and so its compensation.
-    finished.baseline_stops = frame.baseline_stops or 0.0
+    finished.baseline_stops = (frame.baseline_stops or 0.0) if baseline is None else baseline
     return finished

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from isp.color import srgb_decode
-from isp.control.statistics import Statistics
+from isp.control.statistics import Statistics, log_average
 from isp.control.window import CheckedWindow, Window
 from isp.settings.registry import Registry
 
@@ -112,6 +112,9 @@ def default(
     statistics: Statistics, *, highlight_stops: Annotated[float, Field(ge=0, le=8)] = 1.5
 ) -> float:
     """Matrix metering that gives up to `highlight_stops` to keep highlights from clipping."""
+    if statistics.highlights is not None:
+        # An HDR sensor's highlights are kept by its exposure, and cost the picture no brightness.
+        return log_average(statistics.luminance, _bell(statistics.luminance.shape, 0.35))
     brightness = matrix(statistics)
     # The top hundredth may be glints and lamps. The rest should stay clear of saturation.
     highlights = statistics.quantile(0.99) * MIDDLE_GRAY / 0.8

@@ -32,6 +32,8 @@ class ExposureSettings(Parameters):
     """The supply whose flicker to avoid, such as 50 or 60. None detects it; 0 avoids none."""
     longest_seconds: float | None = Field(default=None, gt=0)
     """The longest automatic time. None is a frame's time in video, and no limit for a still."""
+    led_hz: Annotated[float, Field(ge=0, le=1e5)] | None = None
+    """Expose for at least a period of this, to catch pulsed LEDs. None is 90 for a split pixel."""
 
 
 def sensitivity(exposure: Exposure) -> float:

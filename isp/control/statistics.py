@@ -20,6 +20,7 @@ BIN_EDGES = np.linspace(0.0, 1.0, BINS + 1) ** 2
 # Sensors turn non-linear, and vary from pixel to pixel, a little below their stated white.
 CLIPPED_LEVEL = 0.96
 _SAMPLES_PER_ZONE = 36
+_HDR_MID_TONES = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ class Statistics:
         Fractions of the frame in 256 bins, even in the square root of the brightest colour.
     colors, calibrations
         The sensor's colour letters, and its response where that is known.
+    gain, highlights
+        For an HDR frame, levels are multiplied by `gain`, which puts the mid-tones where a plain
+        sensor has them. Zones go on above 1, but count as clipped there. `highlights` are the
+        shares of the real saturation under which 99 % and 99.99 % of the counts stay.
     """
 
     zones: np.ndarray
@@ -43,6 +48,8 @@ class Statistics:
     histogram: np.ndarray
     colors: str = "RGB"
     calibrations: tuple[ColorCalibration, ...] = ()
+    gain: float = 1.0
+    highlights: tuple[float, float] | None = None
 
     @cached_property
     def luminance(self) -> np.ndarray:
@@ -73,14 +80,25 @@ def _luminance_weights(colors: str) -> np.ndarray:
     return weights / weights.sum()
 
 
-def gather_statistics(frame: FrameLike) -> Statistics:
-    """Sample about 60,000 of a frame's counts, whatever its size and colour filter array."""
+def log_average(levels: np.ndarray, weights: np.ndarray | None = None) -> float:
+    """Return the geometric mean, which lamps hardly move. Black counts as a deep shadow."""
+    floor = max(float(np.quantile(levels, 0.75)) / 32, float(levels.mean()) * 1e-4, 1e-12)
+    return float(np.exp(np.average(np.log(np.maximum(levels, floor)), weights=weights)))
+
+
+def gather_statistics(frame: FrameLike, *, hdr: bool | None = None) -> Statistics:
+    """Sample about 60,000 of a frame's counts, whatever its size and colour filter array.
+
+    By default a frame is `hdr` if it spans over 16 bits and its baseline is above four stops.
+    """
     frame = as_frame(frame)
+    if hdr is None:
+        hdr = frame.white_level > 2**16 and (frame.baseline_stops or 0) > 4
     cells, counts = cells_of(frame.cfa), flat_counts(frame)
     per_zone = max(1, round((_SAMPLES_PER_ZONE / cells.colors.size) ** 0.5))
     tops = _sample_starts(counts.shape[0], cells.height, ZONES[0], per_zone)
     lefts = _sample_starts(counts.shape[1], cells.width, ZONES[1], per_zone)
-    if frame.linearization is not None:
+    if hdr or frame.linearization is not None:
         rows = (tops[..., None] + np.arange(cells.height)).ravel()
         columns = (lefts[..., None] + np.arange(cells.width)).ravel()
         counts = linear_counts(frame, counts[np.ix_(rows, columns)])
@@ -88,20 +106,35 @@ def gather_statistics(frame: FrameLike) -> Statistics:
         lefts = np.arange(lefts.size).reshape(lefts.shape) * cells.width
     black = black_by_color(frame)
     scale = 1 / (min(frame.clip_level or np.inf, frame.white_level) - black)
-    levels = np.array([black[cells.colors], scale[cells.colors], cells.shares], np.float32)
-    zones = np.zeros((len(tops), len(lefts), len(black)), np.float32)
-    clipped = np.zeros(zones.shape[:2], np.float32)
-    histogram = np.zeros(BINS)
-    _accumulate(
-        counts, tops, lefts, cells.rows, cells.columns, cells.colors, levels,
-        zones, clipped, histogram, np.empty((3 + len(black), lefts.size), np.float32),
-    )  # fmt: skip
     samples = tops.shape[1] * lefts.shape[1]
+
+    def sums(gain: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        scales = gain * scale[cells.colors]
+        levels = np.array([black[cells.colors], scales, cells.shares], np.float32)
+        zones = np.zeros((len(tops), len(lefts), len(black)), np.float32)
+        clipped = np.zeros(zones.shape[:2], np.float32)
+        histogram = np.zeros(BINS)
+        _accumulate(
+            counts, tops, lefts, cells.rows, cells.columns, cells.colors, levels,
+            zones, clipped, histogram, np.empty((3 + len(black), lefts.size), np.float32),
+        )  # fmt: skip
+        return zones, clipped, histogram
+
+    gain, highlights = 1.0, None
+    zones, clipped, histogram = sums(gain)
+    if hdr:
+        mid_tones = log_average(zones @ _luminance_weights(frame.cfa.colors)) / samples
+        # Mid-tones below one count are noise, which more gain would only show as light.
+        gain = max(_HDR_MID_TONES / max(mid_tones, float(scale.max())), 1.0)
+        zones, clipped, histogram = sums(gain)
+        most, nearly_all = (np.quantile(counts, (0.99, 0.9999)) - black.mean()) * scale.mean()
+        highlights = float(most), float(nearly_all)
     zones /= samples
     if frame.gain_maps:
         zones *= _shading(tuple(frame.gain_maps), frame.cfa, zones.shape)
     histogram /= samples * clipped.size
-    return Statistics(zones, clipped / samples, histogram, frame.cfa.colors, frame.calibrations)
+    sensor = frame.cfa.colors, frame.calibrations
+    return Statistics(zones, clipped / samples, histogram, *sensor, gain, highlights)
 
 
 @lru_cache(maxsize=32)

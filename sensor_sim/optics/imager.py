@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isp.metadata import Box
-from scenes import Layer, Scene, View
+from scenes import Layer, Pulse, Scene, View
 from sensor_sim.camera import Camera
 from sensor_sim.optics.defocus import Surface, convolve, defocus
 from sensor_sim.optics.pupil import Pupil, motion_psf
@@ -115,10 +115,13 @@ class Imager:
         when = (setup, moment) if any(map(setup.moves, layers)) else None
         return layers, self._sharp_key(setup, moment), moment.dioptres, when
 
-    def render(self, setup: Setup, moment: Moment, side: int = 0) -> np.ndarray:
+    def render(
+        self, setup: Setup, moment: Moment, side: int = 0, pulses: tuple[Pulse | None, ...] = ()
+    ) -> np.ndarray:
         """Return (colours, rows, columns).
 
         With a `side`, return what that half of the pupil gives in green, at half the size.
+        With `pulses`, only the layers that have one of them give light, and the others are black.
         """
         self._forget_all_but(setup.scene.layers)
         sensor, step = self._camera.sensor, setup.oversampling
@@ -126,14 +129,22 @@ class Imager:
         shape = shape if side else (len(self._response.wavelengths_m), *sensor.shape)
         image = None
         for layer in setup.scene.layers_at(moment.start):
+            is_dark = bool(pulses) and layer.pulse not in pulses
+            if is_dark and (layer.pulse or layer.mask is None or image is None):
+                # A pulsed lamp hides nothing.
+                image = image if layer.pulse else None
+                continue
             planes = self._moved(setup, layer, moment, side)
             if not side:
                 planes = planes[:, step // 2 :: step, step // 2 :: step]
-            if layer.mask is None or image is None:
+            if layer.pulse and image is not None:
+                image = image + planes[: shape[0]]
+            elif layer.mask is None or image is None:
                 image = planes[: shape[0]]
             else:
                 image = image * np.maximum(1 - planes[-1], 0)
-                image += planes[:-1]
+                if not is_dark:
+                    image += planes[:-1]
         image = np.zeros(shape, np.float32) if image is None else np.ascontiguousarray(image)
         kept = [surface.planes for _, surface in (*self._sharp.values(), *self._halved.values())]
         kept += [planes for _, planes in self._blurred.values()]

@@ -17,13 +17,13 @@ from sensor_sim.sensor.chip import Chain, Chip, Counts
 Light = tuple[np.ndarray, np.ndarray]
 """Electrons a second, and a scale for each row, as `Chip.read` takes them."""
 
+# Fixed patterns follow a chip's plane, and a camera's own chips have 0 to 2.
 _SMALL_DIODE_PLANE = 3
 
 
 class Reading(NamedTuple):
     """One conversion of a pixel's charge."""
 
-    name: str
     camera: Camera
     """A plain camera with this reading's diode and amplifier."""
     area: float = 1.0
@@ -47,23 +47,23 @@ class Range(NamedTuple):
 def _readings(camera: Camera) -> list[Reading]:
     sensor, noise, hdr = camera.sensor, camera.noise, camera.hdr
     plain = camera.updated({"sensor.gain_dn_per_e": sensor.dn_per_e})
-    readings = [Reading("low gain" if hdr.high_gain > 1 else "long exposure", plain)]
+    readings = [Reading(plain)]
     if hdr.high_gain > 1:
         read_e = hdr.high_gain_read_e
         high = {
             "sensor.gain_dn_per_e": sensor.dn_per_e * hdr.high_gain,
             "noise.read_e": noise.read_e / hdr.high_gain if read_e is None else read_e,
         }
-        readings.insert(0, Reading("high gain", plain.updated(high)))
+        readings.insert(0, Reading(plain.updated(high)))
     if hdr.small_diode:
         small = {
             "sensor.full_well_e": hdr.small_full_well_e or sensor.full_well_e,
             "noise.read_e": noise.read_e if hdr.small_read_e is None else hdr.small_read_e,
         }
-        readings.append(Reading("small diode", plain.updated(small), area=hdr.small_diode))
+        readings.append(Reading(plain.updated(small), area=hdr.small_diode))
     delay = 1.0
     for ratio in hdr.exposure_ratios:
-        readings.append(Reading(f"1/{ratio:g} exposure", plain, delay=delay, duration=1 / ratio))
+        readings.append(Reading(plain, delay=delay, duration=1 / ratio))
         delay += 1 / ratio
     return readings
 
@@ -83,9 +83,7 @@ class Combiner:
         self.range_dn = float(min(top, self.knees[0, -1]))
         """White less black, in linear DN."""
         # Noise below black passes unchanged, as far down as the pedestal allows.
-        self._curve = np.column_stack([(0, 0), self.knees + self.black_dn])[
-            :, int(not self.black_dn) :
-        ]
+        self._curve = np.unique(np.column_stack([(0, 0), self.knees + self.black_dn]), axis=1)
         linear = np.interp(np.arange(2**self._hdr.code_bits), self._curve[1], self._curve[0])
         self.linearization = np.minimum(linear, self.black_dn + self.range_dn)
         """The linear DN of each code, with the black level."""
@@ -151,11 +149,11 @@ def _logarithmic_knees(top: int, codes: int) -> list[tuple[int, int]]:
 class HdrChip(Chip):
     """A chip that reads each pixel several times."""
 
-    def __init__(self, camera: Camera, combiner: Combiner) -> None:
-        super().__init__(camera)
+    def __init__(self, camera: Camera, combiner: Combiner, plane: int = 0) -> None:
+        super().__init__(camera, plane)
         self._combiner = combiner
         small = [item.reading for item in combiner.ranges(1.0) if item.reading.area < 1]
-        self._small = Chip(small[0].camera, _SMALL_DIODE_PLANE) if small else self
+        self._small = Chip(small[0].camera, _SMALL_DIODE_PLANE + plane) if small else self
 
     def read_all(
         self,
@@ -168,7 +166,7 @@ class HdrChip(Chip):
         lights: dict[float, Light] = {}
         exposures: dict[tuple[float, float], int] = {}
         read = []
-        for (_, _, area, delay, duration), chain, *_ in ranges:
+        for (_, area, delay, duration), chain, *_ in ranges:
             own = Exposure(seconds=exposure.seconds * duration, gain=exposure.gain)
             if delay not in lights:
                 lights[delay] = light(exposure.seconds * delay, own.seconds)

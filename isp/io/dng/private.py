@@ -34,8 +34,13 @@ def _checksum(value_of: Callable[[int], Value | None]) -> int:
     return zlib.crc32(b"".join(v.words.astype("<" + v.kind.dtype).tobytes() for v in values))
 
 
-def encode_private(frame: RawFrame, order: list[int], tags: dict[int, Any]) -> bytes:
-    """Return the record for a frame that is written with these tags."""
+def encode_private(
+    frame: RawFrame, order: list[int], tags: dict[int, Any], companding: np.ndarray | None = None
+) -> bytes:
+    """Return the record for a frame that is written with these tags.
+
+    `companding` is a linearisation table that has already been applied to the frame.
+    """
     record = {
         "format": FORMAT,
         "checksum": _checksum(tags.get),
@@ -54,8 +59,12 @@ def encode_private(frame: RawFrame, order: list[int], tags: dict[int, Any]) -> b
         "iso": frame.shot.iso,
         "model": frame.shot.model,
     }
-    if frame.noise and min(frame.noise.shot) == 0:
+    if frame.noise and (min(frame.noise.shot) == 0 or frame.noise.steps):
         record["noise"] = frame.noise.shot, frame.noise.read
+    if frame.noise and frame.noise.steps:
+        record["noise_steps"] = frame.noise.steps
+    if companding is not None:
+        record["companding"] = companding
     text = json.dumps(record, default=lambda array: array.tolist(), separators=(",", ":"))
     return _MARK + text.encode()
 
@@ -106,13 +115,23 @@ def _typed(record: dict[str, Any], dng: Dng) -> dict[str, Any]:
     noise = {}
     if "noise" in record:
         shot, read = (tuple(map(float, terms)) for terms in record["noise"])
-        noise["noise"] = NoiseProfile(shot, read)
+        steps = tuple(
+            (float(level), tuple(map(float, step_shot)), tuple(map(float, step_read)))
+            for level, step_shot, step_read in record.get("noise_steps", ())
+        )
+        noise["noise"] = NoiseProfile(shot, read, steps)
+    companding = array(record["companding"]) if "companding" in record else None
+    if companding is not None and not (
+        companding.ndim == 1 and companding.size and np.abs(companding).max() <= 2**32
+    ):
+        raise ValueError
     return {
         "cfa": cfa,
         "order": [planes.index(color) for color in range(len(planes))],
         "black_level": array(record["black_level"]),
         "white_level": positive(record["white_level"]),
         "margins": margins,
+        "companding": companding,
         "gain": optional("gain", positive),
         "shot": {"iso": optional("iso", positive), "model": str(record["model"])},
         "fields": {

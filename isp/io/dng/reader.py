@@ -9,6 +9,7 @@ from isp.color import SRGB_TO_XYZ, camera_to_srgb
 from isp.frame import RawFrame
 from isp.io._assemble import assemble
 from isp.io.camera.masked import stated_margins
+from isp.io.dng.companded import to_codes
 from isp.io.dng.levels import black_tile, frame_black, rescaled, without_line_levels
 from isp.io.dng.metadata import daylight_calibration, read_metadata, read_opcodes
 from isp.io.dng.pixels import linearized_counts, stored_counts
@@ -27,6 +28,8 @@ def read_own_dng(dng: Dng, record: dict[str, Any], notes: list[str]) -> RawFrame
         metadata |= pick_colors(metadata, [0, 1])
         stored = stored[..., :2] if stored.ndim == 3 else stored
     metadata |= record["fields"]
+    if (table := record["companding"]) is not None:
+        stored, metadata["linearization"] = to_codes(stored, table), table
     rows, columns = active.slices
     above, beside = record["margins"]
     if above:

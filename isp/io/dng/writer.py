@@ -19,6 +19,7 @@ from isp.files import PathLike, check_outputs
 from isp.frame import RawFrame
 from isp.inputs import FrameLike, as_frame
 from isp.io._source import Parts, write_parts
+from isp.io.dng.companded import is_too_wide
 from isp.io.dng.opcodes import encode_opcodes
 from isp.io.dng.private import encode_private
 from isp.io.dng.profile import profile_fields
@@ -33,7 +34,7 @@ from isp.io.tiff.tags import (
     PLANE_COLORS,
     Tag,
 )
-from isp.linearization import linear_counts
+from isp.linearization import linear_counts, linear_frame
 
 _STANDARD_A, _D65 = 17, 21
 _TUNGSTEN_KELVIN = ILLUMINANT_KELVIN[_STANDARD_A]
@@ -66,6 +67,8 @@ def encode_dng(frame: FrameLike) -> bytes:
 
 
 def _dng_parts(given: RawFrame) -> Parts:
+    table = given.linearization if is_too_wide(given) else None
+    given = given if table is None else linear_frame(given)
     frame = with_third_color(given, _srgb_matrix(given)) if len(given.cfa.colors) == 2 else given
     order = _plane_order(frame)
     raw = _raw_fields(frame, order) | _level_fields(frame, order) | _geometry_fields(frame, order)
@@ -88,7 +91,7 @@ def _dng_parts(given: RawFrame) -> Parts:
     }
     if frame.baseline_stops is not None:
         root[Tag.BASELINE_EXPOSURE] = Value.of(Kind.SRATIONAL, frame.baseline_stops)
-    root[Tag.PRIVATE_DATA] = Value.of(Kind.BYTE, encode_private(given, order, root | raw))
+    root[Tag.PRIVATE_DATA] = Value.of(Kind.BYTE, encode_private(given, order, root | raw, table))
     return tiff_parts(root)
 
 

@@ -130,7 +130,7 @@ def _write_item(rig: Rig, case: Case, raw: Path, clean: Path, truth: Path) -> di
     counts = np.rint(ideal.counts * _FULL_SCALE).astype(np.uint16)
     io.write_dng(raw, frame)
     io.write_dng(clean, ideal.replace(counts=counts, white_level=_FULL_SCALE, noise=None))
-    picture = srgb_encode(np.clip(capture.truth.image, 0, 1))
+    picture = srgb_encode(np.clip(capture.truth.image * 2 ** (frame.baseline_stops or 0), 0, 1))
     io.write_picture(truth, np.rint(picture * _FULL_SCALE).astype(np.uint16))
     exposure = frame.exposure
     assert exposure is not None

@@ -40,8 +40,10 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Also draw a .png, .sv
 
 def register(app: Typer) -> None:
     """Add the command and its kinds."""
+    from camtwin.cli.measure_series import flicker, snr
+
     group = Typer(no_args_is_help=True, help="Measure the quality of real or simulated pictures.")
-    for command in (mtf, color, noise, emva, compare):
+    for command in (mtf, color, noise, snr, flicker, emva, compare):
         group.command()(command)
     app.add_typer(group, name="measure")
 
@@ -260,11 +262,11 @@ def compare(
     _report(result, result, table, (), None, as_json)
 
 
-def _box(roi: str | None, source: Any) -> "Box | None":
+def _box(roi: str | None, source: Any, flag: str = "--roi") -> "Box | None":
     from isp.control import Window
     from isp.metadata import Box
 
-    values = numbers(roi, 4, "--roi")
+    values = numbers(roi, 4, flag)
     if values is None:
         return None
     if max(values) <= 1:

@@ -7,11 +7,13 @@ import numpy as np
 from camtwin.lab.measure._chart import Chart
 from camtwin.lab.measure._color import ColorError
 from camtwin.lab.measure._emva import Emva, PhotonTransfer
+from camtwin.lab.measure._flicker import Flicker
 from camtwin.lab.measure._measurement import Measurement
 from camtwin.lab.measure._mtf import Mtf
 from camtwin.lab.measure._noise import Noise
 from camtwin.lab.measure._plots import draw
 from camtwin.lab.measure._reference import PATCH_NAMES
+from camtwin.lab.measure._snr import SnrCurve
 from isp import notebook
 from isp.color import srgb_encode
 from isp.notebook import quantity
@@ -31,7 +33,7 @@ def html(result: Measurement) -> str:
     picture: np.ndarray | bytes | None = None
     if isinstance(result, Chart):
         picture = _swatches(result)
-    elif isinstance(result, Mtf | Emva | ColorError | Noise | PhotonTransfer):
+    elif isinstance(result, Mtf | Emva | ColorError | Noise | PhotonTransfer | SnrCurve | Flicker):
         # Black ink needs its white paper in a dark theme too.
         draw(result).savefig(buffer := io.BytesIO(), format="png", dpi=_PLOT_DPI, transparent=False)
         picture = buffer.getvalue()
@@ -60,6 +62,23 @@ def facts(result: Measurement) -> list[tuple[str, str | None]]:
                 ("Read variance", quantity(result.read, "(white is 1)", ".3g")),
                 ("Channel", result.channel),
                 ("Method", result.method),
+            ]
+        case SnrCurve():
+            dip = "to {0.snr_db:.1f} dB, by {0.depth_db:.1f} dB, at {0.signal:.3g} of white"
+            linear = None if result.electrons is None else result.linear_range_db
+            return [
+                ("Dynamic range", quantity(result.dynamic_range_db, "dB", ".1f")),
+                ("Highest SNR", quantity(result.snr_db.max(), "dB", ".1f")),
+                ("Linear within 5%", quantity(linear, "dB", ".1f")),
+                *((f"Dip {at}", dip.format(item)) for at, item in enumerate(result.dips, 1)),
+            ]
+        case Flicker():
+            return [
+                ("Modulation index", f"{result.modulation_index:.3f}"),
+                ("Detection index", f"{result.detection_index:.3f}"),
+                ("Mitigation probability", f"{result.mitigation_probability:.3f}"),
+                ("Frames", str(len(result.levels))),
+                ("Exposure", quantity(result.seconds and 1000 * result.seconds, "ms", ".3g")),
             ]
         case ColorError():
             worst = PATCH_NAMES[int(result.delta_e.argmax())]

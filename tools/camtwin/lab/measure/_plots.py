@@ -7,8 +7,10 @@ from skimage.color import lab2xyz
 
 from camtwin.lab.measure._color import ColorError
 from camtwin.lab.measure._emva import Emva, PhotonTransfer
+from camtwin.lab.measure._flicker import Flicker
 from camtwin.lab.measure._mtf import Mtf
 from camtwin.lab.measure._noise import Noise
+from camtwin.lab.measure._snr import SnrCurve
 from camtwin.plots import plot_format
 from isp.color import XYZ_TO_SRGB, srgb_encode
 from isp.files import PathLike, atomic_path
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 _INKS = {"R": "tab:red", "G": "tab:green", "B": "tab:blue", "C": "c", "M": "m", "Y": "y"}
 
 
-def save_plot(result: Mtf | Emva | ColorError | Noise, path: PathLike) -> None:
+def save_plot(result: Mtf | Emva | ColorError | Noise | SnrCurve | Flicker, path: PathLike) -> None:
     """Draw a measurement into a PNG, SVG, PDF or JPEG file."""
     suffix = plot_format(path)
     figure = draw(result)
@@ -28,7 +30,7 @@ def save_plot(result: Mtf | Emva | ColorError | Noise, path: PathLike) -> None:
         figure.savefig(temporary, format=suffix)
 
 
-def draw(result: Mtf | Emva | PhotonTransfer | ColorError | Noise) -> "Figure":
+def draw(result: Mtf | Emva | PhotonTransfer | ColorError | Noise | SnrCurve | Flicker) -> "Figure":
     """Return a measurement's figure, which belongs to no window."""
     from matplotlib.figure import Figure
 
@@ -44,7 +46,30 @@ def draw(result: Mtf | Emva | PhotonTransfer | ColorError | Noise) -> "Figure":
             _draw_noise(figure, result)
         case PhotonTransfer():
             _draw_transfer(figure.subplots(), result)
+        case SnrCurve():
+            _draw_snr(figure.subplots(), result)
+        case Flicker():
+            _draw_flicker(figure.subplots(), result)
     return figure
+
+
+def _draw_snr(axes: "Axes", result: SnrCurve) -> None:
+    light = result.signal if result.electrons is None else result.electrons
+    axes.semilogx(light, result.snr_db)
+    for dip in result.dips:
+        place = light[np.abs(result.signal - dip.signal).argmin()], dip.snr_db
+        axes.annotate(f"{dip.snr_db:.1f} dB", place, (0, -12), textcoords="offset points")
+    unit = "share of white" if result.electrons is None else "electrons"
+    axes.set(xlabel=f"light ({unit})", ylabel="temporal SNR (dB)")
+    axes.grid(alpha=0.3)
+
+
+def _draw_flicker(axes: "Axes", result: Flicker) -> None:
+    axes.plot(result.levels, ".-", label="lamp")
+    axes.plot(result.off_levels, "k:", label="unlit")
+    title = f"Modulation {result.modulation_index:.2f}, detection {result.detection_index:.2f}"
+    axes.set(title=title, xlabel="frame", ylabel="share of white", ylim=(0, None))
+    axes.legend()
 
 
 def _draw_mtf(figure: "Figure", result: Mtf) -> None:

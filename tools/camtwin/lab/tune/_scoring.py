@@ -88,6 +88,7 @@ def make_sample(rig: Rig, case: Case, start: Pipeline) -> Sample:
     capture = rig.capture(case)
     is_gray = len(capture.frame.cfa.colors) == 1
     scene = capture.truth.camera_image.repeat(3, axis=2) if is_gray else capture.truth.image
+    scene = scene * 2 ** (capture.frame.baseline_stops or 0)
     perfect = RawFrame(np.clip(scene, 0, 1), "rgb", baseline_stops=0.0)
     look = Pipeline(["demosaic", *(stage for stage in start.stages if stage.name in _LOOK)])
     target = look.process(perfect, dtype="float32").image

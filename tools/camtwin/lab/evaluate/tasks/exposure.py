@@ -33,7 +33,8 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
     )
     frame = frames[0]
     again = shoot(camera, scene.updated({"lux": record["lux"]}), case.seed, exposure=frame.exposure)
-    stops = float(np.log2(again.truth.white_level / _RIGHT_WHITE_LEVEL))
+    baseline = frame.baseline_stops or 0.0
+    stops = float(np.log2(again.truth.white_level / _RIGHT_WHITE_LEVEL)) + baseline
     settle_frames = record["settle_frames"]
     scores = {
         **{key: record[key] for key in ("lux", "clipped", "overshoot_stops")},
@@ -47,7 +48,7 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
     def pictures() -> tuple[np.ndarray, np.ndarray]:
         reflectance = again.truth.image / again.truth.white_level
         lift = -float(np.log2(_RIGHT_WHITE_LEVEL))
-        shown = again.frame.replace(baseline_stops=lift)
+        shown = again.frame.replace(baseline_stops=lift + baseline)
         return plainly_developed(shown), srgb_encode(np.clip(reflectance, 0, 1))
 
     return Trial(scores, pictures)
