@@ -46,7 +46,8 @@ EFFECTS = {
     "shot_noise": _one("Photons arrive at random", "noise.shot", False, True),
     "read_noise": Effect(
         "Amplifier and converter noise",
-        {"noise.read_e": 0, "noise.adc_dn": 0},
+        {"noise.read_e": 0, "noise.adc_dn": 0}
+        | {"hdr.high_gain_read_e": None, "hdr.small_read_e": None},
         {"noise.read_e": 8},
     ),
     "reset_noise": _one("kTC noise", "noise.correlated_double_sampling", True, False),

@@ -20,15 +20,16 @@ def light_ramp(
 ) -> tuple[np.ndarray, list[RawFrame]]:
     """Return the mean electrons of each row, and two monochrome frames of that light.
 
-    The light rises by twelfths of a stop until past white. Of a split pixel, the electrons are the
-    large diode's, as if it never filled. Defects are mapped out, and nothing is binned.
+    The first row is dark, and then the light rises by twelfths of a stop until past white. Of a
+    split pixel, the electrons are the large diode's, as if it never filled. Defects are mapped
+    out, and nothing is binned.
     """
     bench = {"readout.binning": 1, "readout.window": None, "ccd.mechanical_shutter": True}
     camera = Camera.load(camera).switched("defects", False).updated(bench)
     body = Body(camera)
     stops = math.log2(1.2 * body.headroom / body.white_per_e(exposure.gain) / _FEWEST_ELECTRONS)
     steps = np.arange(max(math.ceil(stops * _STEPS_PER_STOP), 2))
-    electrons = _FEWEST_ELECTRONS * 2 ** (steps / _STEPS_PER_STOP)
+    electrons = _FEWEST_ELECTRONS * 2 ** (steps / _STEPS_PER_STOP) * (steps > 0)
     patch = {"sensor.rows": len(steps), "sensor.columns": _PIXELS, "ccd.anti_blooming": 1}
     body = Body(camera.updated(patch | {"ccd.transfer_loss": 0, "ccd.taps": 1}))
     light = np.ones(body.camera.shape, np.float32), electrons / exposure.seconds

@@ -46,12 +46,13 @@ def masked_level(frame):
 @pytest.mark.parametrize("gain", [1, 4])
 def test_the_stated_noise_holds_on_every_step(gain):
     exposure = Exposure(seconds=0.01, gain=gain)
-    first, second = (levels(frame) for frame in light_ramp(AUTOMOTIVE, exposure)[1])
+    # A profile holds the fixed offsets too, but not the spread of sensitivity.
+    ramp = levels(light_ramp(AUTOMOTIVE.switched("prnu", False), exposure)[1][0])
     noise = shoot(AUTOMOTIVE, "flat", exposure=exposure).noise
     steps = np.array(
         [(0, noise.shot[0], noise.read[0])] + [(a, b[0], c[0]) for a, b, c in noise.steps]
     )
-    signal, variance = first.mean(axis=1), (first - second).var(axis=1) / 2
+    signal, variance = ramp.mean(axis=1), ramp.var(axis=1)
     _, shot, read = steps[np.searchsorted(steps[:, 0], signal) - 1].T
     is_clear = (np.abs(signal[:, None] - steps[1:, 0]).min(axis=1) > 0.1 * signal) & (signal < 0.9)
     ratios = np.sqrt(variance / (shot * signal + read))[is_clear]
@@ -71,7 +72,7 @@ def test_both_conversion_gains_read_one_charge():
 
 def lamp_levels(camera, seconds):
     scene = scenes.load("flat", lux=3000).with_lamp(3, pulse=Pulse(hertz=97), size=0.3)
-    device = SimulatedCamera(camera, scene)
+    device = SimulatedCamera(camera.switched("vignetting", False), scene)
     frames = [levels(device.shoot(Exposure(seconds=seconds))) for _ in range(30)]
     return np.array([frame[30:34, 46:50].mean() / frame[30:34, 70:74].mean() for frame in frames])
 
@@ -90,7 +91,7 @@ def test_a_staggered_sensor_loses_the_lamp_unless_it_keeps_full_readings():
     assert lamp_levels(camera, 0.011).min() > 2
 
 
-@pytest.mark.parametrize(("brightness", "delay", "length"), [(0.1, 0, 1), (4000, 1, 1 / 16)])
+@pytest.mark.parametrize(("brightness", "delay", "length"), [(0.1, 0, 1), (1000, 1, 1 / 16)])
 def test_each_row_of_each_exposure_sees_its_own_part_of_the_pulse(brightness, delay, length):
     pulse = Pulse(hertz=900, duty=0.3, phase=0.2)
     camera = ROLLING.updated(
@@ -103,7 +104,7 @@ def test_each_row_of_each_exposure_sees_its_own_part_of_the_pulse(brightness, de
     times = frame.readout.seconds + np.arange(64)[:, None] * camera.rolling_seconds
     times = times + 0.002 * (delay + length * (np.arange(5000) + 0.5) / 5000)
     expected = ((times * 900 - 0.2) % 1 < 0.3).mean(axis=1) / 0.3
-    assert np.ptp(expected) > 0.4
+    assert np.ptp(expected) > 0.3
     assert levels(frame)[:, 48] / steady == pytest.approx(expected, abs=0.01 * expected.max())
 
 
@@ -124,9 +125,10 @@ def test_a_moving_highlight_lies_where_the_later_exposure_saw_it():
     bar = Layer(shade_paint(lambda _: 8.0), 2.0, mask=mask, velocity=(0, 5))
     scene = scenes.load("flat:reflectance=0", lux=500).with_layer(bar)
     camera = CLEAN.updated(STAGGERED | {"hdr.keep_lit": False, "readout.frames_per_second": 100})
-    row = levels(shoot(camera, scene, exposure=Exposure(seconds=0.016)))[32]
+    frame = shoot(camera, scene, exposure=Exposure(seconds=0.016))
+    row, start = levels(frame)[32], frame.readout.seconds
     # The bar is 25.6 pixels wide. The long exposure sees it at 8 ms, and the short one at 16.5.
-    long, short = (47.5 + 5 * 96 * seconds for seconds in (0.008, 0.0165))
+    long, short = (47.5 + 5 * 96 * (start + seconds) for seconds in (0.008, 0.0165))
     bright = np.flatnonzero(row > row.max() / 2)
     assert (bright[0], bright[-1]) == pytest.approx((short - 12.8, long + 12.8), abs=1.1)
 

@@ -46,7 +46,7 @@ def test_settings_change_the_time_and_the_brightness():
 def test_a_lamp_costs_gain_and_neither_time_nor_brightness():
     wall = scenes.load("flat", lux=3)
     camera = CAMERA.switched("flare", False)
-    plain, lit = (settled(scene, camera)[0] for scene in (wall, wall.with_lamp(1e5, size=0.06)))
+    plain, lit = (settled(scene, camera)[0] for scene in (wall, wall.with_lamp(5e4, size=0.06)))
     assert plain.exposure.gain == 4
     assert lit.exposure.gain < 2
     assert lit.exposure.seconds == plain.exposure.seconds

@@ -58,7 +58,9 @@ class Capture:
         frame, light = self.frame, np.minimum(self.truth.camera_image, 1)
         values = frame.cfa.sample(light) if frame.cfa.pattern else light
         bare = {"masked_rows": None, "masked_columns": None, "clip_level": None}
-        return frame.replace(counts=values, black_level=0.0, white_level=1.0, **bare)
+        return frame.replace(
+            counts=values, black_level=0.0, white_level=1.0, linearization=None, **bare
+        )
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,10 @@ def _write_item(rig: Rig, case: Case, raw: Path, clean: Path, truth: Path) -> di
     # Without breathing, the truth is the photograph pixel for pixel.
     capture = shoot(rig.camera(case.camera, shape).switched("breathing", False), scene, case.seed)
     frame, ideal = capture.frame, capture.without_noise()
-    counts = np.rint(ideal.counts * _FULL_SCALE).astype(np.uint16)
+    counts = ideal.counts * _FULL_SCALE
+    if frame.linearization is None:
+        # An HDR sensor's shadows lie below one step of 16 bits, so its values stay floats.
+        counts = np.rint(counts).astype(np.uint16)
     io.write_dng(raw, frame)
     io.write_dng(clean, ideal.replace(counts=counts, white_level=_FULL_SCALE, noise=None))
     picture = srgb_encode(np.clip(capture.truth.image * 2 ** (frame.baseline_stops or 0), 0, 1))

@@ -92,11 +92,13 @@ def simulated_flicker(
     pulse = scenes.Pulse(hertz=hertz, duty=duty)
     scene = wall.with_lamp(brightness, pulse=pulse, size=_LAMP_SIZE)
     model = Camera.load(camera).resized(_COLUMNS, _ROWS).updated({"readout.binning": 1})
-    device = SimulatedCamera(model.switched("defects", False).switched("flare", False), wall, seed)
+    # The wall beside the lamp stands for the unlit lamp, so nothing may set the two apart.
+    for effect in ("defects", "dust", "flare", "vignetting", "color_shading"):
+        model = model.switched(effect, False)
+    device = SimulatedCamera(model, wall, seed)
     settings = {"exposure.seconds": seconds, "focus.mode": "manual"}
     Firmware(device, FirmwareSettings().updated(settings)).settle()
     device.scene = scene
     roi = Box(_ROWS // 2 - 3, _COLUMNS // 2 - 3, 6, 6)
-    # Shading makes the wall nearer the edge a little darker, so the reference lies close by.
-    off = Box(roi.top - 3, roi.left + 14, 12, 6)
+    off = Box(roi.top, roi.left + 20, 6, 12)
     return flicker((device.capture() for _ in range(frames)), roi, off)

@@ -105,6 +105,8 @@ def _of_camera(camera: Camera, exposure: Exposure, seed: int) -> SnrCurve:
     signal, variance, clipped = (
         values.reshape(len(electrons), -1).mean(axis=1) for values in (mean, variance, is_clipped)
     )
+    # Dark current is no signal.
+    signal -= signal[0]
     kept = (signal > 0) & (variance > 0) & (clipped < 0.01)
     curve = _curve(signal[kept], variance[kept])
     response = signal[kept] / electrons[kept]
