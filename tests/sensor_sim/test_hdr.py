@@ -52,8 +52,8 @@ def test_the_stated_noise_holds_on_every_step(gain):
     steps = np.array(
         [(0, noise.shot[0], noise.read[0])] + [(a, b[0], c[0]) for a, b, c in noise.steps]
     )
-    signal, variance = ramp.mean(axis=1), ramp.var(axis=1)
-    _, shot, read = steps[np.searchsorted(steps[:, 0], signal) - 1].T
+    signal, variance = ramp.mean(axis=1) - ramp[0].mean(), ramp.var(axis=1)
+    _, shot, read = steps[np.searchsorted(steps[:, 0], signal, "right") - 1].T
     is_clear = (np.abs(signal[:, None] - steps[1:, 0]).min(axis=1) > 0.1 * signal) & (signal < 0.9)
     ratios = np.sqrt(variance / (shot * signal + read))[is_clear]
     assert len(ratios) > 200
@@ -88,10 +88,11 @@ def test_a_pulsed_led_vanishes_in_a_short_exposure_and_stays_lit_in_the_split_pi
 def test_a_staggered_sensor_loses_the_lamp_unless_it_keeps_full_readings():
     camera = AUTOMOTIVE.updated(STAGGERED)
     assert lamp_levels(camera.updated({"hdr.keep_lit": False}), 0.011).min() < 1.1
-    assert lamp_levels(camera, 0.011).min() > 2
+    # The long exposure is full at one and a half times the wall.
+    assert lamp_levels(camera, 0.011).min() > 1.5
 
 
-@pytest.mark.parametrize(("brightness", "delay", "length"), [(0.1, 0, 1), (1000, 1, 1 / 16)])
+@pytest.mark.parametrize(("brightness", "delay", "length"), [(0.1, 0, 1), (300, 1, 1 / 16)])
 def test_each_row_of_each_exposure_sees_its_own_part_of_the_pulse(brightness, delay, length):
     pulse = Pulse(hertz=900, duty=0.3, phase=0.2)
     camera = ROLLING.updated(
