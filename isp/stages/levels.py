@@ -120,7 +120,8 @@ def _measured_clip(frame: RawFrame, white: float) -> float:
     # An odd step meets every row of the pattern.
     sample = frame.counts[:: frame.counts.size // _HISTOGRAM_SAMPLES | 1]
     floor = black + 0.55 * (white - black)
-    bright = sample[sample > sample.dtype.type(min(floor, 65535))].astype(np.float32)
+    least = min(floor, 65535) if sample.dtype.kind == "u" else floor
+    bright = sample[sample > sample.dtype.type(least)].astype(np.float32)
     if bright.size < 32:
         return white
     # Bins of whole DN, since a comb of empty bins would look like a row of piles.
