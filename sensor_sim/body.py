@@ -7,11 +7,13 @@ import numpy as np
 
 from isp.frame import RawFrame
 from isp.metadata import Exposure, Readout
+from scenes import Pulse
 from sensor_sim import factory
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Imager, Moment, Setup
 from sensor_sim.sensor.charge import share_with_neighbors
-from sensor_sim.sensor.chip import Chain, Chip
+from sensor_sim.sensor.chip import Chain, Chip, Counts
+from sensor_sim.sensor.hdr import Combiner, HdrChip, Light
 from sensor_sim.sensor.noise_kernels import fill_normals
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import Response
@@ -24,6 +26,7 @@ class Body:
         self.camera = camera
         self.response = Response(camera.sensor, camera.color)
         self.imager = Imager(camera, self.response)
+        self.combiner = Combiner(camera) if camera.hdr.is_on else None
         self._kept: dict[str, tuple[object, Any]] = {}
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -34,12 +37,17 @@ class Body:
     def chips(self) -> list[Chip]:
         """One chip, or one for each colour. Three shots in sequence use the same one."""
         if self.camera.color.method == "sequential":
-            return [Chip(self.camera)] * 3
-        return [Chip(self.camera, plane) for plane in range(1 if self.response.cfa.pattern else 3)]
+            return [self._chip(0)] * 3
+        return [self._chip(plane) for plane in range(1 if self.response.cfa.pattern else 3)]
+
+    def _chip(self, plane: int) -> Chip:
+        if self.combiner:
+            return HdrChip(self.camera, self.combiner, plane)
+        return Chip(self.camera, plane)
 
     def moments(self, first: Moment) -> list[Moment]:
         """Return when each chip is exposed."""
-        period = max(self.camera.frame_seconds, first.seconds)
+        period = max(self.camera.frame_seconds, first.seconds * self.camera.hdr.span)
         period *= self.camera.color.method == "sequential"
         return [first._replace(start=first.start + at * period) for at in range(len(self.chips))]
 
@@ -53,10 +61,17 @@ class Body:
         """Return the share of the white level that one electron in every photosite gives."""
         return Chain.at(self.camera, gain).white_per_e * self.camera.readout.binning**2
 
-    def row_lux(self, setup: Setup, moment: Moment) -> np.ndarray:
-        """Return `sensor_lux` for each row of the window, with the flicker that the row sees."""
+    @property
+    def headroom(self) -> float:
+        """An HDR frame's white, over the white level that `white_per_e` refers to."""
+        return self.combiner.headroom if self.combiner else 1.0
+
+    def row_lux(self, setup: Setup, moment: Moment, pulse: Pulse | None = None) -> np.ndarray:
+        """Return `sensor_lux` for each row of the window, with its flicker or pulse."""
         starts = moment.start + np.arange(self.camera.window.rows) * self.camera.rolling_seconds
-        return self.sensor_lux(setup, moment) * setup.scene.light_during(starts, moment.seconds)
+        return self.sensor_lux(setup, moment) * (pulse or setup.scene).light_during(
+            starts, moment.seconds
+        )
 
     def shading(self, f_number: float, color: int, place: tuple[slice, slice]) -> np.ndarray:
         """Return one colour's relative illumination on some of the whole sensor's pixels."""
@@ -74,16 +89,14 @@ class Body:
     ) -> RawFrame:
         """Take a frame."""
         read = [
-            chip.read(self._rates(setup, when)[plane], self.row_lux(setup, when), exposure, random)
-            for plane, (chip, when) in enumerate(zip(self.chips, self.moments(moment), strict=True))
+            self._read(plane, setup, when, exposure, random)
+            for plane, when in enumerate(self.moments(moment))
         ]
         picture, rows, columns = (
             planes[0] if len(planes) == 1 else np.stack(planes, axis=-1)
             for planes in zip(*read, strict=True)
         )
-        fields = self._keep(
-            "fields", exposure, factory.frame_fields, self.camera, self.response, exposure
-        )
+        fields = self._keep("fields", exposure, self.fields, exposure)
         has_phase = self.camera.sensor.dual_pixel and min(self.camera.window[2:]) > 3
         return RawFrame(
             picture,
@@ -93,6 +106,39 @@ class Body:
             readout=readout,
             **fields,
         )
+
+    def fields(self, exposure: Exposure) -> dict[str, Any]:
+        """Return a frame's metadata at these settings."""
+        fields = factory.frame_fields(self.camera, self.response, exposure)
+        if self.combiner:
+            fields |= factory.hdr_fields(self.camera, self.combiner, exposure)
+        return fields
+
+    def _read(
+        self,
+        plane: int,
+        setup: Setup,
+        moment: Moment,
+        exposure: Exposure,
+        random: np.random.Generator,
+    ) -> Counts:
+        def light(delay: float, seconds: float) -> Light:
+            when = moment._replace(start=moment.start + delay, seconds=seconds)
+            lights = [
+                (self._rates(setup, when, pulse)[plane], self.row_lux(setup, when, pulse))
+                for pulse in (None, *setup.scene.pulses)
+            ]
+            if len(lights) == 1:
+                return lights[0]
+            total = np.zeros_like(lights[0][0])
+            for rate, rows in lights:
+                total += rate * rows.astype(np.float32)[:, None]
+            return total, np.ones(len(total))
+
+        chip = self.chips[plane]
+        if isinstance(chip, HdrChip):
+            return chip.read_all(light, exposure, random)
+        return chip.read(*light(0.0, moment.seconds), exposure, random)
 
     def _keep(self, name: str, key: object, make: Any, *arguments: object) -> Any:
         if name not in self._kept or self._kept[name][0] != key:
@@ -123,11 +169,11 @@ class Body:
             cast_dust(plane, camera.sensor, camera.defects, f_number)
         return planes
 
-    def _rates(self, setup: Setup, moment: Moment) -> list[np.ndarray]:
-        """Return each chip's electrons a second for one `sensor_lux`."""
+    def _rates(self, setup: Setup, moment: Moment, pulse: Pulse | None) -> list[np.ndarray]:
+        """Return each chip's electrons a second for one `sensor_lux`, from layers of one pulse."""
 
         def make() -> list[np.ndarray]:
-            image = self.imager.render(setup, moment)
+            image = self.imager.render(setup, moment, pulses=(pulse,))
             shading = self._keep("shading", moment.f_number, self._chip_shading, moment.f_number)
             planes = np.empty_like(shading)
             for chip, color, place in self._places():
@@ -138,7 +184,8 @@ class Body:
             mixed = (share_with_neighbors(plane, share) if share else plane for plane in planes)
             return [np.ascontiguousarray(plane[self.camera.window.slices]) for plane in mixed]
 
-        return self._keep("rates", self.imager.state(setup, moment), make)
+        name = f"rates {(None, *setup.scene.pulses).index(pulse)}"
+        return self._keep(name, (self.imager.state(setup, moment), pulse), make)
 
     def _phase(
         self, setup: Setup, moment: Moment, gain: float, random: np.random.Generator
