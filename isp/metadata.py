@@ -44,6 +44,18 @@ class NoiseProfile:
     steps: tuple[tuple[float, tuple[float, ...], tuple[float, ...]], ...] = ()
     """An HDR sensor's (level, shot, read) in rising order: the terms from each level upwards."""
 
+    def amplified(self, gain: float, share: float = 1.0) -> "NoiseProfile":
+        """Return the profile of the signal times a gain, with a share of its variance left."""
+
+        def times(terms: tuple[float, ...], factor: float) -> tuple[float, ...]:
+            return tuple(share * factor * term for term in terms)
+
+        steps = (
+            (gain * level, times(shot, gain), times(read, gain**2))
+            for level, shot, read in self.steps
+        )
+        return NoiseProfile(times(self.shot, gain), times(self.read, gain**2), tuple(steps))
+
 
 @dataclass(frozen=True, eq=False)
 class ColorCalibration:

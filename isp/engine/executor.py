@@ -8,7 +8,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from isp.engine.driver import GUARD_ROWS, LINE_BYTES
 from isp.engine.fixed_point import in_fixed_point
 from isp.engine.kernels.loading import load
 from isp.engine.kernels.matrices import merged_matrices
-from isp.engine.kernels.storing import store
+from isp.engine.kernels.storing import COUNTS_AFFINE, store
 from isp.engine.recycling import new_picture
 from isp.engine.steps import MARGIN, Barrier, Step, Work
 from isp.engine.threads import thread_count
@@ -96,6 +96,8 @@ class Executor:
                 last.window = Box(top, left, item.rows, item.columns)
             elif isinstance(item, Barrier):
                 self._start_run(owner, item)
+            elif item.result is not None and last.owner == "input" and not last.steps:
+                self._source = item.result
             elif item.affine and last.owner == "input" and not last.steps:
                 last.owner, self._affine = owner, (self._affine[0] * item.affine[0], item.affine[1])
             elif last.steps and (merged := merged_matrices(last.steps[-1][1], item)) is not None:
@@ -111,6 +113,8 @@ class Executor:
 
     def picture(self, dtype: np.dtype, orientation: int = 1) -> np.ndarray:
         """Run the work, and return (rows, columns, planes) turned by an EXIF orientation."""
+        if dtype == np.uint8:
+            self._hand_over_to_fixed_point()
         planes, rows, columns = self.shape
         shape = (columns, rows) if orientation > 4 else (rows, columns)
         picture = new_picture((*shape, planes), dtype)
@@ -124,6 +128,20 @@ class Executor:
         for first in range(0, rows, band):
             self._render(len(self._runs) - 1, first, output[:, first : first + band])
         return picture
+
+    def _hand_over_to_fixed_point(self) -> None:
+        """Run the steps that need float's range now, if fixed point can do all the rest."""
+        run = self._runs[0]
+        done = max((at + 1 for at, (_, step) in enumerate(run.steps) if step.narrows), default=0)
+        if not done or len(self._runs) > 1:
+            return
+        counts = np.empty(self._source.shape, np.uint16)
+        rest = [step for _, step in run.steps[done:]]
+        if in_fixed_point([load(counts, 0, run.period, *COUNTS_AFFINE), *rest]) is None:
+            return
+        first, whole = replace(run, steps=run.steps[:done]), Box(0, 0, *run.shape)
+        self._run_tiles(first, load(self._source, 0, run.period, *self._affine), whole, counts)
+        self._source, self._affine, run.steps = counts, COUNTS_AFFINE, run.steps[done:]
 
     def _start_run(self, owner: str, barrier: Barrier) -> None:
         planes, rows, columns = barrier.shape

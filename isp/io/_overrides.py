@@ -9,7 +9,6 @@ from isp.errors import InputError
 from isp.frame import RawFrame
 from isp.io.dumps.layout import DumpLayout, flags_of
 from isp.io.dumps.levels import black_of
-from isp.metadata import NoiseProfile
 from isp.notes import Note, without_guess
 
 _BY_COLOR = {
@@ -53,9 +52,7 @@ def overridden(frame: RawFrame, dump: DumpLayout) -> RawFrame:
     before, after = (
         item.white_level - float(np.mean(item.black_level)) for item in (frame, changed)
     )
-    shot = tuple(term * before / after for term in frame.noise.shot)
-    read = tuple(term * (before / after) ** 2 for term in frame.noise.read)
-    return changed.replace(noise=NoiseProfile(shot, read))
+    return changed.replace(noise=frame.noise.amplified(before / after))
 
 
 def _with_pattern(frame: RawFrame, cfa: Cfa) -> RawFrame:

@@ -4,6 +4,8 @@ Each cell of 8×8 samples has a Kalman filter. Its past counts for less the more
 differs from it beyond the noise, so what stands still is averaged and what moves is left alone.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from isp.cfa import repeat_tile
@@ -14,7 +16,6 @@ from isp.errors import SettingError
 from isp.frame import RawFrame
 from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_frame
-from isp.metadata import NoiseProfile
 from isp.pipeline.noise import estimate_noise
 
 _CELL = 8
@@ -66,7 +67,10 @@ class TemporalDenoiser:
         black = np.stack(lines, axis=-1).reshape(tiles.shape[1], -1).astype(np.float32)
         span = frame.white_level - float(tiles.mean())
         ceiling = min(frame.clip_level or frame.white_level, frame.white_level) - tiles.max()
-        shot, read = max(noise.shot) * span, max(noise.read) * span**2 + 1e-12 * span**2
+        shot, read = (
+            max(noise.shot) * span,
+            max(noise.read) * span**2 + 1e-12 * min(span, 2**16) ** 2,
+        )
         scale = self._follow(frame, shot, read, _TYPICAL_SIGNAL * span)
         values = np.array([scale, shot, read, 0.98 * ceiling], np.float32)
 
@@ -83,10 +87,8 @@ class TemporalDenoiser:
 
         self.noise_share = share = min(float(self._variance.mean()), 1.0)
         rounding = is_whole * (1 - share) / (12 * span**2)
-        lowered = NoiseProfile(
-            tuple(share * term for term in noise.shot),
-            tuple(share * term + rounding for term in noise.read),
-        )
+        lowered = noise.amplified(1, share)
+        lowered = replace(lowered, read=tuple(term + rounding for term in lowered.read))
         return frame.replace(counts=result.reshape(frame.counts.shape), noise=lowered)
 
     def _follow(self, frame: RawFrame, shot: float, read: float, signal: float) -> float:

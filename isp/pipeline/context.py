@@ -34,6 +34,9 @@ class Context:
         The gain that all colours have had.
     headroom
         The value that the brightest neutral now has.
+    hdr_stops
+        How far `levels` has lowered an HDR frame's white, so that its mid-tones lie where a plain
+        sensor has them. `frame` and `noise` are on that scale, and `headroom` is the true white.
     clipped
         Whether saturated pixels have been made neutral.
     full_scale
@@ -58,6 +61,7 @@ class Context:
         self.gains = np.ones(len(frame.cfa.colors))
         self.exposure = 1.0
         self.headroom = 1.0
+        self.hdr_stops = 0.0
         self.orientation = 1
         self.pixel_aspect = frame.pixel_aspect
         self.clipped = False
@@ -97,6 +101,10 @@ class Context:
         stages = (stage for stage in self._stages if isinstance(stage, WhiteBalance))
         return next(stages, WhiteBalance()).kelvin(self)
 
+    def runs(self, name: str) -> bool:
+        """Tell whether the pipeline has this stage enabled."""
+        return any(stage.name == name and stage.enabled for stage in self._stages)
+
     def variance(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each colour's (shot, read) noise terms after the gains so far."""
         shot, read = noise_terms(self)
@@ -106,9 +114,9 @@ class Context:
         """Return the noise's standard deviation at middle grey, before any denoising."""
         return max(0.18 * shot + read for shot, read in zip(*noise_terms(self), strict=True)) ** 0.5
 
-    def thumbnail(self) -> np.ndarray:
+    def thumbnail(self, *, coarse: bool = False) -> np.ndarray:
         """Return a small (rows, columns, colours) linear picture of the image as it now stands."""
-        picture = self._thumbnail
+        picture = thumbnail(self.frame, 48) if coarse else self._thumbnail
         for effect in self._effects:
             picture = effect(picture)
         return picture

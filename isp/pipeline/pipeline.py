@@ -239,7 +239,10 @@ class Pipeline:
             started = time.perf_counter()
             outcome = run_operations(image, self.operations)
             executor.timings["operations"] = time.perf_counter() - started
-        gains, stops = tuple(context.gains.tolist()), float(np.log2(context.exposure))
+        gains, stops = (
+            tuple(context.gains.tolist()),
+            float(np.log2(context.exposure)) + context.hdr_stops,
+        )
         notes = as_notes([*context.notes, *omissions(frame, self._enabled)])
         return Result(image, dict(executor.timings), notes, gains, stops, outcome)
 

@@ -9,13 +9,11 @@ from isp.frame import RawFrame
 from isp.pipeline.noise import estimate_noise as estimate_noise
 from isp.pipeline.noise import unlocked
 
-_THUMBNAIL_CELLS = 128
 
-
-def thumbnail(frame: RawFrame) -> np.ndarray:
+def thumbnail(frame: RawFrame, most_cells: int = 128) -> np.ndarray:
     """Return (rows, columns, colours) means of a grid of patches, with black 0 and white 1."""
     period = frame.cfa.period
-    cell = max(*period, 4, max(frame.shape) // _THUMBNAIL_CELLS)
+    cell = max(*period, 4, max(frame.shape) // most_cells)
     black = frame.black_tile
     down, across = np.lcm(period, black.shape[1:]) if frame.cfa.pattern else black.shape[1:]
     # Patches of whole periods, all in one phase, share the weights of their pixels.

@@ -7,7 +7,8 @@ import numpy as np
 from isp.engine.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, FixedStep, fixed_point_of, word
 from isp.engine.intrinsics.vectors import LANES, get, part, plus, put, where
 from isp.engine.steps import clamp, real, ring
-from isp.pipeline import Step, Tile, at, inline, kernel
+from isp.pipeline import Context, Step, Tile, at, inline, kernel
+from isp.stages._noise_steps import PARTS, noise_parts
 
 # Two pixels differ by √2 σ, and 2.5 times that is still noise: this many variances.
 _VARIANCES = 12.5
@@ -41,6 +42,59 @@ def _near_mean(values: np.ndarray, i: int, step: int, shot: float, read: float) 
     return value + real(_NEIGHBOR_SHARE) * (
         change + beyond if beyond * (beyond - half) < limit else change
     )
+
+
+def stepped_range_step(context: Context, strength: float) -> Step:
+    """Return the filter for an HDR sensor. It reads the steps itself, which is twice as fast."""
+    parts, factor = noise_parts(context), _VARIANCES * strength**2
+    parts += parts[-1:] * (PARTS + 1 - len(parts))
+    down, across = period = context.frame.cfa.period
+    arguments = {
+        "plane_count": context.planes,
+        "period_down": down,
+        "period_across": across,
+        # A pixel that noise took just under a step still has the noise above it.
+        "starts": [0.9 * start for start, _, _ in parts],
+        "shots": [factor * size**2 for _, size, _ in parts],
+        "reads": [factor * size**2 * offset for _, size, offset in parts],
+    }
+    return Step(_stepped_range_filter, arguments=arguments, halo=max(period), scratch=2)
+
+
+@kernel(distinct=True)
+def _stepped_range_filter(
+    tile: Tile,
+    *,
+    plane_count: int,
+    period_down: int,
+    period_across: int,
+    starts: np.ndarray,
+    shots: np.ndarray,
+    reads: np.ndarray,
+) -> None:
+    stride, down, across = tile.stride, period_down * tile.stride, period_across
+    line, limits, margin = tile.scratch[0], tile.scratch[1], ring(0, stride)
+    zero, shot, read = real(0), shots[0], reads[0]
+    first, second = (starts[1], shots[1], reads[1]), (starts[2], shots[2], reads[2])
+    third, fourth = (starts[3], shots[3], reads[3]), (starts[4], shots[4], reads[4])
+    for plane in range(plane_count):
+        source, target = tile.source[plane], tile.target[plane]
+        for start in range(tile.start, tile.stop, stride):
+            for x in range(stride):
+                value = source[at(start + x)]
+                low = max(
+                    shot * max(value, zero) + read, max(_limit(value, first), _limit(value, second))
+                )
+                limits[at(x)] = max(low, max(_limit(value, third), _limit(value, fourth)))
+            for x in range(stride):
+                line[at(margin + x)] = _near_mean(source, start + x, down, zero, limits[at(x)])
+            for x in range(stride):
+                target[at(start + x)] = _near_mean(line, margin + x, across, zero, limits[at(x)])
+
+
+@inline
+def _limit(value: float, terms: tuple[float, float, float]) -> float:
+    return terms[1] * value + terms[2] if value > terms[0] else real(0)
 
 
 @fixed_point_of(range_filter)

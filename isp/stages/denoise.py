@@ -10,8 +10,9 @@ from isp.metadata import NoiseProfile
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.context import noise_terms
 from isp.pipeline.stage import Domain
+from isp.stages._noise_steps import around_noise_steps
 from isp.stages._nonlocal_means import nonlocal_steps
-from isp.stages._range_filter import range_filter
+from isp.stages._range_filter import range_filter, stepped_range_step
 
 _LEAST_VARIANCE = 1e-12
 # A frame counts as dark if its median signal is under this many times the noise.
@@ -44,17 +45,23 @@ class Denoise(Stage):
     """The radius for a frame that is mostly noise, where it is worth the time."""
 
     def plan(self, context: Context) -> list[Step]:
-        cfa = context.frame.cfa
         if self.method != "range":
             context.refine_noise()
         if self.shot is not None or self.read is not None:
-            colors = len(cfa.colors)
+            colors, gain = len(context.frame.cfa.colors), 2**context.hdr_stops
             context.stated_noise = NoiseProfile(
-                context.noise.shot if self.shot is None else (self.shot,) * colors,
-                context.noise.read if self.read is None else (self.read,) * colors,
+                context.noise.shot if self.shot is None else (gain * self.shot,) * colors,
+                context.noise.read if self.read is None else (gain**2 * self.read,) * colors,
             )
         if not self.strength:
             return []
+        if self.method == "range" and context.noise.steps:
+            return [stepped_range_step(context, self.strength)]
+        before, after = around_noise_steps(context)
+        return [*before, *self._filter(context), *after]
+
+    def _filter(self, context: Context) -> list[Step]:
+        cfa = context.frame.cfa
         shot, read = (self.strength**2 * sum(terms) / len(terms) for terms in noise_terms(context))
         read = max(read, _LEAST_VARIANCE)
         if self.method != "nonlocal":

@@ -1,5 +1,6 @@
 """Black and white levels."""
 
+import math
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -12,8 +13,10 @@ from isp.frame import RawFrame
 from isp.notes import without_guess
 from isp.pipeline import STAGES, Context, Stage, Step
 from isp.pipeline.stage import Domain
+from isp.pipeline.statistics import thumbnail
 
 _BINS = 512
+_SHOWN_MID_TONES = 0.15
 _HISTOGRAM_SAMPLES = 1_000_000
 
 
@@ -43,10 +46,14 @@ class Levels(Stage):
         if white != given.white_level:
             # The highest black level sets the span, so that every colour saturates at 1 or above.
             spans = [min(spans)] * len(spans)
+        gain = 1.0
+        if context.runs("dynamic_range") and (stops := _hdr_stops(frame)):
+            gain, frame = 2**stops, _lower_white(context, stops)
+            spans = [span / gain for span in spans]
         is_measured = self.masked != "off" and "black_level" not in frame.given
         dark = _masked_offset(frame) if is_measured else 0.0
         # Dark charge leaves the gain as it is, and takes its room from the top of the range.
-        context.headroom = max(1 - dark, 0.05)
+        context.headroom = max(gain - dark, 0.05)
         context.column_offsets = np.array([dark])
         offsets = [-black / span - dark for black, span in zip(blacks, spans, strict=True)]
         steps = [scale_step(tile.shape, [context.full_scale / span for span in spans], offsets)]
@@ -86,6 +93,35 @@ class Levels(Stage):
             return frame.replace(**changes, clip_level=None)
         except InputError as error:
             raise SettingError(f"levels: {error}") from None
+
+
+def _hdr_stops(frame: RawFrame) -> float:
+    """Return how far under white an HDR frame's picture lies, and 0 for any other frame."""
+    span, stops = frame.white_level - float(np.mean(frame.black_level)), frame.baseline_stops
+    if span <= 2**16:
+        return stops if stops is not None and stops > 4 else 0.0
+    if stops is None:
+        from isp.control.statistics import log_average
+
+        # Mid-tones of a few counts are noise, which more gain would only show as light.
+        mid_tones = max(log_average(thumbnail(frame).max(axis=2)), 8 / span)
+        stops = math.log2(_SHOWN_MID_TONES / mid_tones)
+    return stops if stops > 1 else 0.0
+
+
+def _lower_white(context: Context, stops: float) -> RawFrame:
+    """Make the frame an ordinary one with values above white, so that later thresholds hold."""
+    frame, gain = context.frame, 2**stops
+    black = float(np.mean(frame.black_level))
+    white = black + (frame.white_level - black) / gain
+    # Of a pedestal for each colour, the highest must stay under white.
+    if white <= 2 * float(np.max(frame.black_level)) - black + 1e-6:
+        raise InputError(f"a baseline of {stops:.1f} stops leaves nothing above the black level")
+    context.frame = frame.replace(white_level=white, clip_level=None, baseline_stops=0.0)
+    context.hdr_stops = stops
+    if context.stated_noise is not None:
+        context.stated_noise = context.stated_noise.amplified(gain)
+    return context.frame
 
 
 def masked_signal(frame: RawFrame, part: Literal["rows", "columns"]) -> np.ndarray:

@@ -7,12 +7,14 @@ from pydantic import Field
 
 from isp.color import LUMA_BT709
 from isp.engine.kernels.fast_math import exp2, log2
-from isp.engine.kernels.tables import grid_rows, interpolated, interpolated_across
+from isp.engine.kernels.tables import grid_rows
 from isp.engine.steps import MARGIN, clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
+from isp.stages._regions import region_table
 
 _MIDDLE_GRAY = 0.18
 _FLOOR = 0.004
+_TEXTURE_STOPS = 0.5
 _RED, _GREEN, _BLUE = LUMA_BT709.tolist()
 
 
@@ -39,17 +41,7 @@ class LocalTone(Stage):
             return []
         luminance = np.maximum(context.thumbnail() @ LUMA_BT709, 0)
         stops = np.log2((luminance + _FLOOR) / _MIDDLE_GRAY)
-        radius = max(1, round(self.radius * max(stops.shape)))
-        mean = _box_mean(stops, radius)
-        variance = np.maximum(_box_mean(stops**2, radius) - mean**2, 0)
-        # Differences under about half a stop are texture.
-        slope = variance / (variance + 0.25)
-        grids = np.stack([_box_mean(slope, radius), _box_mean(mean * (1 - slope), radius)])
-        # The grids are smooth, so a few rows of them are enough to spread across the frame.
-        rows = min(grids.shape[1], 2 + 2 * grids.shape[1] // radius)
-        places = (np.arange(rows) + 0.5) * grids.shape[1] / rows - 0.5
-        grids, cells = interpolated(grids.swapaxes(1, 2), places).swapaxes(1, 2), grids.shape[2]
-        table = interpolated_across(grids, context.shape[1], 0.5 / cells, 1 / cells)
+        table = region_table(stops, self.radius, _TEXTURE_STOPS, context.shape[1])
         # White stays white: the loss must not take the sensor's clip point under 1.
         loss = min(self.highlights, float(np.log2(max(context.headroom, 1.0))))
         context.headroom /= 2 ** max(loss, 0)
@@ -57,21 +49,11 @@ class LocalTone(Stage):
             Step(
                 _local_gain,
                 arguments={"shadows": self.shadows, "loss": loss},
-                table=np.ascontiguousarray(table),
+                table=table,
                 in_place=True,
                 scratch=1,
             )
         ]
-
-
-def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
-    # By running sums, which keeps SciPy off the start-up path.
-    for _ in range(2):
-        sums = np.concatenate([np.zeros_like(image[:1]), image.cumsum(axis=0)])
-        index = np.arange(len(image))
-        first, end = np.maximum(index - radius, 0), np.minimum(index + radius + 1, len(image))
-        image = ((sums[end] - sums[first]) / (end - first)[:, None]).T
-    return image
 
 
 @kernel(distinct=True)

@@ -62,10 +62,13 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
         context, stops = _planned(frame, pipeline)
         seen = context.frame
         black = float(np.mean(seen.black_level))
-        span = seen.white_level - black
+        hdr_gain = 2**context.hdr_stops
+        span = (seen.white_level - black) * hdr_gain
+        seen = seen.replace(white_level=black + span) if context.hdr_stops else seen
+        estimated = context.stated_noise and context.stated_noise.amplified(1 / hdr_gain)
         picture = thumbnail(seen) * span
         ceiling = _LINEAR_RANGE[1] * (min(seen.clip_level or math.inf, seen.white_level) - black)
-        layout, floor, change = (frame.shape, frame.cfa), _LINEAR_RANGE[0] * span, None
+        layout, floor, change = (frame.shape, frame.cfa), _LINEAR_RANGE[0] * span / hdr_gain, None
         # A guess that has changed holds for the last frame too.
         if last is not None and last[2] == layout:
             change = level_change(last[0] - (guess or 0), picture, floor, (last[1], ceiling))
@@ -80,13 +83,13 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
             metered=math.log2(max(float(np.median(picture[..., green])), floor)),
             sensitivity=math.log2(sensitivity(frame.exposure)) if frame.exposure else None,
             balance=np.log2(context.gains),
-            stops=stops,
+            stops=stops + context.hdr_stops,
             automatic=frame.baseline_stops is None,
             black=black,
             guessed_black=guess,
             white=seen.white_level,
             stated_white=frame.white_level,
-            noise=frame.noise or context.stated_noise,
+            noise=frame.noise or estimated,
             guessed_noise=frame.noise is None,
         )
 

@@ -68,7 +68,8 @@ def steady_sequence(frames: Iterable[FrameLike], pipeline: PipelineLike) -> list
             change["black_level"] = black
         if _follows_white(stages):
             change |= {"white_level": white, "clip_level": None}
-        if noise is not None:
+        # An HDR sensor's own profile has steps, which the held one lacks.
+        if noise is not None and not (reading.noise and reading.noise.steps):
             shot_noise, read_noise = noise / np.array([[white - black], [(white - black) ** 2]])
             change["noise"] = NoiseProfile(tuple(shot_noise.tolist()), tuple(read_noise.tolist()))
     return changes

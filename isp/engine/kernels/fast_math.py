@@ -29,3 +29,21 @@ def exp2(value: float) -> float:
     series = real(1 / 24) + rest * (real(1 / 120) + rest * real(1 / 720))
     series = real(1) + rest * (real(1) + rest * (real(0.5) + rest * (real(1 / 6) + rest * series)))
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+
+
+@inline
+def rough_log2(value: float) -> float:
+    """Return log2 of a positive float32, within 0.01 and without a step."""
+    bits = real(value).view(np.int32)
+    rest = real(np.int32(bits & 0x7FFFFF)) * real(2.0**-23)
+    return real(np.int32(bits >> 23)) - real(127) + rest * (real(1.346) - real(0.346) * rest)
+
+
+@inline
+def rough_exp2(value: float) -> float:
+    """Return 2 to a float32 power, within 0.4 % and without a step."""
+    value = clamp(value, real(-120), real(120))
+    whole = np.floor(value)
+    rest = value - whole
+    series = real(1) + rest * (real(0.66) + real(0.34) * rest)
+    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)

@@ -10,13 +10,17 @@ from isp.engine.jit import inline, kernel
 from isp.engine.steps import Step, Tile, at, clamp, real
 from isp.metadata import Box
 
+# The gain and offset that read a stored mosaic again, which holds -0.25 to 1.5.
+COUNTS_AFFINE = (2.0**-14, -0.25)
+
 
 def store(
     planes: np.ndarray, window: Box, halo: int, tile_width: int, *, fixed: bool
 ) -> list[Step]:
     """Write a window of the frame into a (planes, rows, columns) view of any layout.
 
-    Integer types get 0..1 as their full range, rounded. Floats get the values as they are.
+    Integer types get 0..1 as their full range, rounded. Floats get the values as they are, and a
+    single plane of uint16 gets counts for `COUNTS_AFFINE`.
     """
     place = {
         "window_top": window.top,
@@ -26,6 +30,8 @@ def store(
     }
     if planes.dtype.kind == "f":
         return [Step(_store_float, arguments=place, table=planes, in_place=True)]
+    if len(planes) == 1:
+        return [Step(_store_counts, arguments=place, table=planes, in_place=True)]
     pixels = planes.transpose(1, 2, 0)
     pack = _pack_fixed if fixed else _pack
     arguments = place if fixed else {**place, "full_scale": 256**planes.itemsize - 1}
@@ -157,6 +163,24 @@ def _turn(tile: Tile, *, window_top: int, window_left: int, halo: int, tile_widt
             index, address = index + step, address + 3 * room.itemsize
         for color in range(3):
             window[index // pitch, index % pitch // 3, color] = room[index + color]
+
+
+@kernel(distinct=True)
+def _store_counts(
+    tile: Tile, *, window_top: int, window_left: int, halo: int, tile_width: int
+) -> None:
+    mosaic, frame = tile.source[0], tile.table[0]
+    start, top, left, height, width = _overlap(
+        tile, frame.shape, window_top, window_left, halo, tile_width
+    )
+    gain, offset = COUNTS_AFFINE
+    for row in range(top, top + height):
+        line = frame[row]
+        fetch_ahead(line, ROWS_AHEAD * frame.strides[0] + 2 * left, 2 * width, True)
+        for x in range(width):
+            value = clamp(mosaic[at(start + x)], real(offset), real(1.5))
+            line[at(left + x)] = np.int32(value * real(1 / gain) + real(0.5 - offset / gain))
+        start += tile.stride
 
 
 @kernel(distinct=True)

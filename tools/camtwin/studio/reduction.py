@@ -3,7 +3,8 @@
 import numpy as np
 
 from isp import RawFrame
-from isp.metadata import Box, NoiseProfile
+from isp.linearization import linear_frame
+from isp.metadata import Box
 
 
 def reduced(frame: RawFrame, factor: int) -> RawFrame:
@@ -12,14 +13,12 @@ def reduced(frame: RawFrame, factor: int) -> RawFrame:
     factor = min(factor, frame.shape[0] // (8 * down), frame.shape[1] // (8 * across))
     if factor < 2:
         return frame
+    frame = linear_frame(frame)
     counts = _binned(_binned(frame.counts, 0, factor, down), 1, factor, across)
     if frame.counts.dtype == np.uint16:
         counts = np.rint(counts).astype(np.uint16)
     rows, columns = frame.masked_rows, frame.masked_columns
-    noise = frame.noise and NoiseProfile(
-        tuple(value / factor**2 for value in frame.noise.shot),
-        tuple(value / factor**2 for value in frame.noise.read),
-    )
+    noise = frame.noise and frame.noise.amplified(1, 1 / factor**2)
     return frame.replace(
         counts=counts,
         noise=noise,
