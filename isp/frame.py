@@ -165,8 +165,8 @@ class RawFrame(_Fields):
     def black_tile(self) -> np.ndarray:
         """The black level as a repeating (planes, rows, columns) tile; a mosaic has one plane."""
         black = np.asarray(self.black_level, np.float64)
-        if self.counts.ndim == 3:
-            planes = self.counts.shape[2]
+        if not self.cfa.pattern:
+            planes = len(self.cfa.colors)
             if black.ndim == 2:
                 return np.broadcast_to(black, (planes, *black.shape))
             return np.broadcast_to(black, (planes,)).reshape(planes, 1, 1)

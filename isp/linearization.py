@@ -1,11 +1,9 @@
 """Applying a frame's linearisation table outside the pipeline's kernels."""
 
-from copy import copy
+from functools import cached_property
 
 import numpy as np
 
-from isp.engine.jit import kernel
-from isp.engine.threads import for_strips
 from isp.frame import RawFrame
 
 _HIGHEST_CODE = 65535
@@ -19,32 +17,40 @@ def linear_counts(frame: RawFrame, counts: np.ndarray) -> np.ndarray:
     if counts.dtype != np.uint16:
         return np.interp(counts, np.arange(table.size), table).astype(np.float32)
     is_whole = np.array_equal(table, table.clip(0, _HIGHEST_CODE).round())
-    values = table.astype(np.uint16 if is_whole else np.float32)
-    codes, linear = counts.ravel().view(), np.empty(counts.size, values.dtype)
-    codes.flags.writeable = False
-    for_strips(lambda *part: _look_up(codes, values, linear, *part), codes.size, height=2**18)
-    return linear.reshape(counts.shape)
+    return table.astype(np.uint16 if is_whole else np.float32).take(counts, mode="clip")
 
 
-@kernel(distinct=True)
-def _look_up(
-    codes: np.ndarray, table: np.ndarray, linear: np.ndarray, start: int, stop: int
-) -> None:
-    last = np.uint16(min(table.size - 1, _HIGHEST_CODE))
-    for i in range(start, stop):
-        linear[np.uintp(i)] = table[min(codes[np.uintp(i)], last)]
+class _LinearFrame(RawFrame):
+    """A frame whose counts are looked up when first asked for, which a video's rarely are."""
+
+    coded: RawFrame
+
+    @cached_property
+    def counts(self) -> np.ndarray:  # type: ignore[override]
+        return linear_counts(self.coded, self.coded.counts)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return super().shape if "counts" in vars(self) else self.coded.shape
 
 
 def linear_frame(frame: RawFrame) -> RawFrame:
     """Return the frame with its table applied, also to the masked pixels."""
     if frame.linearization is None:
         return frame
-    linear = {
-        name: linear_counts(frame, np.asarray(counts))
-        for name in ("counts", "masked_rows", "masked_columns")
-        if (counts := getattr(frame, name)) is not None
-    }
-    # A plain copy, because `replace` would read every count again to check it.
-    result = copy(frame)
-    vars(result).update(linear, linearization=None)
-    return result
+    linear = _LinearFrame.__new__(_LinearFrame)
+    vars(linear).update(vars(frame), coded=frame, linearization=None)
+    del linear.counts
+    for name in ("masked_rows", "masked_columns"):
+        if (counts := getattr(frame, name)) is not None:
+            setattr(linear, name, linear_counts(frame, np.asarray(counts)))
+    return linear
+
+
+def stored_counts(frame: RawFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return counts that are at hand, and the float32 table that they still need, or none."""
+    if "counts" not in vars(frame) and isinstance(frame, _LinearFrame):
+        codes, table = frame.coded.counts, frame.coded.linearization
+        if codes.dtype == np.uint16 and table is not None:
+            return codes, table.astype(np.float32)
+    return frame.counts, np.empty(0, np.float32)

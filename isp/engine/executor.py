@@ -96,8 +96,6 @@ class Executor:
                 last.window = Box(top, left, item.rows, item.columns)
             elif isinstance(item, Barrier):
                 self._start_run(owner, item)
-            elif item.result is not None and last.owner == "input" and not last.steps:
-                self._source = item.result
             elif item.affine and last.owner == "input" and not last.steps:
                 last.owner, self._affine = owner, (self._affine[0] * item.affine[0], item.affine[1])
             elif last.steps and (merged := merged_matrices(last.steps[-1][1], item)) is not None:

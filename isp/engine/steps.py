@@ -80,9 +80,6 @@ class Step:
     affine
         (gain, offset), if that is all that the step does to every value. As a pipeline's first
         step, it is then merged into reading the counts.
-    result
-        (planes, rows, columns) counts, if the stage already has what the step makes of the frame's.
-        As a pipeline's first step, it is then not run, and these are read.
     narrows
         Whether it brings a mosaic into the range that fixed point can take over from it.
     """
@@ -95,7 +92,6 @@ class Step:
     scratch: int = 0
     affine: tuple[float, float] | None = None
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    result: np.ndarray | None = None
     narrows: bool = False
 
     def __post_init__(self) -> None:

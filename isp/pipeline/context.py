@@ -116,7 +116,7 @@ class Context:
 
     def thumbnail(self, *, coarse: bool = False) -> np.ndarray:
         """Return a small (rows, columns, colours) linear picture of the image as it now stands."""
-        picture = thumbnail(self.frame, 48) if coarse else self._thumbnail
+        picture = thumbnail(self.frame, 40) if coarse else self._thumbnail
         for effect in self._effects:
             picture = effect(picture)
         return picture

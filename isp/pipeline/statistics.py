@@ -6,6 +6,7 @@ from isp.cfa import repeat_tile
 from isp.engine.jit import kernel
 from isp.engine.steps import at
 from isp.frame import RawFrame
+from isp.linearization import stored_counts
 from isp.pipeline.noise import estimate_noise as estimate_noise
 from isp.pipeline.noise import unlocked
 
@@ -35,10 +36,11 @@ def thumbnail(frame: RawFrame, most_cells: int = 128) -> np.ndarray:
         len(frame.cfa.colors)
     )
     weights = (members / np.maximum(members.sum(axis=(0, 1, 2)), 1)).astype(np.float32)
-    counts = unlocked(frame.counts.reshape(frame.shape[0], -1))
+    stored, table = stored_counts(frame)
+    counts = unlocked(stored.reshape(frame.shape[0], -1))
     means = np.zeros((tops.size, lefts.size, weights.shape[-1]), np.float32)
     _weigh_patches(
-        counts, tops, lefts * len(black), weights.reshape(height, -1, means.shape[2]), means
+        counts, table, tops, lefts * len(black), weights.reshape(height, -1, means.shape[2]), means
     )
     levels = np.einsum("yxp,yxpc->c", patch_black, weights)
     return ((means - levels) / (frame.white_level - levels)).astype(np.float32)
@@ -46,7 +48,12 @@ def thumbnail(frame: RawFrame, most_cells: int = 128) -> np.ndarray:
 
 @kernel(distinct=True)
 def _weigh_patches(
-    counts: np.ndarray, tops: np.ndarray, lefts: np.ndarray, weights: np.ndarray, means: np.ndarray
+    counts: np.ndarray,
+    table: np.ndarray,
+    tops: np.ndarray,
+    lefts: np.ndarray,
+    weights: np.ndarray,
+    means: np.ndarray,
 ) -> None:
     for cell_row in range(tops.size):
         for y in range(weights.shape[0]):
@@ -55,4 +62,7 @@ def _weigh_patches(
                 for color in range(weights.shape[2]):
                     weight = weights[y, x, color]
                     for cell in range(lefts.size if weight else 0):
-                        means[cell_row, cell, color] += weight * line[at(lefts[cell] + x)]
+                        count = np.float32(line[at(lefts[cell] + x)])
+                        if table.size:
+                            count = table[at(min(int(count), table.size - 1))]
+                        means[cell_row, cell, color] += weight * count

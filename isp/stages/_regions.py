@@ -3,8 +3,6 @@
 The filter (He, Sun and Tang, 2013) follows strong edges, and so leaves no halo.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from isp.engine.kernels.tables import interpolated, interpolated_across
@@ -17,10 +15,10 @@ def region_table(stops: np.ndarray, size: float, texture: float, columns: int) -
     one.
     """
     radius = max(1, round(size * max(stops.shape)))
-    mean = _box_mean(stops, radius)
-    variance = np.maximum(_box_mean(stops**2, radius) - mean**2, 0)
+    mean, square = _box_mean(np.stack([stops, stops**2]), radius)
+    variance = np.maximum(square - mean**2, 0)
     slope = variance / (variance + texture**2)
-    grids = np.stack([_box_mean(slope, radius), _box_mean(mean * (1 - slope), radius)])
+    grids = _box_mean(np.stack([slope, mean * (1 - slope)]), radius)
     # The grids are smooth, so a few rows of them are enough to spread across the frame.
     rows = min(grids.shape[1], 2 + 2 * grids.shape[1] // radius)
     places = (np.arange(rows) + 0.5) * grids.shape[1] / rows - 0.5
@@ -28,12 +26,12 @@ def region_table(stops: np.ndarray, size: float, texture: float, columns: int) -
     return np.ascontiguousarray(interpolated_across(grids, columns, 0.5 / cells, 1 / cells))
 
 
-def _box_mean(image: np.ndarray, radius: int) -> np.ndarray:
-    down, across = (_averaging(length, radius) for length in image.shape)
-    return down @ image @ across.T
-
-
-@lru_cache(maxsize=8)
-def _averaging(length: int, radius: int) -> np.ndarray:
-    is_near = np.abs(np.arange(length)[:, None] - np.arange(length)) <= radius
-    return is_near / is_near.sum(axis=1, keepdims=True)
+def _box_mean(images: np.ndarray, radius: int) -> np.ndarray:
+    # By running sums, which keeps SciPy off the start-up path, and BLAS's threads off the cores.
+    for _ in range(2):
+        length = images.shape[1]
+        sums = np.concatenate([np.zeros_like(images[:, :1]), images.cumsum(axis=1)], axis=1)
+        index = np.arange(length)
+        first, end = np.maximum(index - radius, 0), np.minimum(index + radius + 1, length)
+        images = ((sums[:, end] - sums[:, first]) / (end - first)[:, None]).swapaxes(1, 2)
+    return images

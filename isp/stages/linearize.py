@@ -1,6 +1,5 @@
 """Undoing a sensor's non-linear response."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -29,11 +28,10 @@ class Linearize(Stage):
         steps = []
         if frame.linearization is not None:
             curve = frame.linearization / frame.white_level
+            is_whole = frame.counts.dtype.kind == "u"
+            steps.append(look_up_step(curve, frame.white_level, context.planes, whole=is_whole))
             # Statistics are taken from the counts, so later stages need the linear ones.
             context.frame = linear_frame(frame)
-            planes = np.atleast_3d(context.frame.counts).transpose(2, 0, 1)
-            step = look_up_step(curve, frame.white_level, context.planes)
-            steps.append(replace(step, result=np.ascontiguousarray(planes)))
         if self.polynomial:
             black = float(np.mean(frame.black_level)) / frame.white_level
             signal = (np.linspace(0, 1, _ENTRIES) - black) / (1 - black)
