@@ -58,7 +58,11 @@ def check_input(path: PathLike, *, limit: int = MAX_FILE_BYTES) -> Path:
 
 def read_text(path: PathLike) -> str:
     """Read UTF-8, UTF-16 or UTF-32 text, with any byte-order mark and any line ends."""
-    data = check_input(path, limit=MAX_TEXT_BYTES).read_bytes()
+    return decode_text(check_input(path, limit=MAX_TEXT_BYTES).read_bytes(), path)
+
+
+def decode_text(data: bytes, path: PathLike) -> str:
+    """Decode a file's bytes as `read_text` does. `path` names the file in an error."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -2,25 +2,23 @@
 
 import math
 import os
-from collections.abc import Mapping
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, overload
 
-import tomli_w
 from pydantic import Field, model_validator
 
 from isp.errors import SettingError, unknown_name, wrong_type
 from isp.files import PathLike, check_format, read_toml
 from isp.metadata import Box
 from isp.settings.parameters import Parameters, normal_key
+from sensor_sim.camera_file import FORMAT, camera_text, flattened, located_files, named_files
 from sensor_sim.effects import EFFECTS
 from sensor_sim.optics.lens import Lens
 from sensor_sim.optics.motor import Motor
 from sensor_sim.sensor.parameters import Ccd, Color, Defects, Noise, Sensor, Timing
 
 DEFAULT_CAMERA = "full_frame"
-FORMAT = 1
 _SHIPPED = Path(__file__).with_name("cameras")
 
 
@@ -106,8 +104,8 @@ class Camera(Parameters):
     def load(cls, camera: "CameraLike | None" = None) -> "Camera":
         """Return a shipped camera by name, or read a TOML file. None is the default camera.
 
-        A file with `base = "phone"` changes only what it names of that shipped camera. A `Camera`
-        is returned as it is.
+        A file with `base = "phone"` changes only what it names of that shipped camera. Paths in
+        it are relative to the file. A `Camera` is returned as it is.
         """
         if isinstance(camera, Camera):
             return camera
@@ -116,22 +114,37 @@ class Camera(Parameters):
         base = next((stored.pop(key) for key in list(stored) if normal_key(key) == "base"), None)
         try:
             if base is None:
-                return cls(name=file.stem).updated(_flattened(stored))
-            if normal_key(str(base)) not in cls.names():
+                start = cls(name=file.stem)
+            elif normal_key(str(base)) in cls.names():
+                start = cls.load(base).updated({"name": file.stem, "summary": ""})
+            else:
                 raise unknown_name("base camera", str(base), cls.names())
-            return cls.load(base).updated({"name": file.stem, "summary": "", **_flattened(stored)})
+            loaded = start.updated(flattened(stored))
+            files = located_files(loaded, file.resolve().parent)
+            return loaded.updated(files) if files else loaded
         except SettingError as error:
             raise SettingError(f"{file}: {error}") from None
 
-    def to_toml(self) -> str:
-        """Return a file with every setting, from which `load` gives this camera again."""
+    @classmethod
+    def input_files(cls, camera: "CameraLike | None" = None) -> list[Path]:
+        """List a camera's TOML file, if it has one, and the side files that it names."""
+        file = cls.source_file(camera)
+        if file is None:
+            return cls.load(camera).files
+        return [file, *(cls.load(file).files if file.is_file() else ())]
 
-        def spelled(value: Any) -> Any:
-            if isinstance(value, dict):
-                return {key: spelled(item) for key, item in value.items() if item != {}}
-            return "none" if value is None else value
+    @property
+    def files(self) -> list[Path]:
+        """The side files that its settings name."""
+        return [file for _, file in named_files(self)]
 
-        return tomli_w.dumps({"format": FORMAT, **spelled(self.model_dump())})
+    def to_toml(self, folder: PathLike | None = None) -> str:
+        """Return a file from which `load` gives this camera again.
+
+        `folder` is where it will be saved. Side files in there get relative paths, and all others
+        absolute ones.
+        """
+        return camera_text(self, folder)
 
     def resized(self, columns: int, rows: int | None = None) -> Self:
         """Return the camera in a mode with another number of pixels across the same width.
@@ -250,14 +263,3 @@ def _effect_name(effect: str) -> str:
     if normal_key(effect) not in EFFECTS:
         raise unknown_name("effect", effect, EFFECTS)
     return normal_key(effect)
-
-
-def _flattened(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn a file's tables into `table.key` settings."""
-    settings = {}
-    for name, table in stored.items():
-        if isinstance(table, dict):
-            settings.update({f"{name}.{key}": value for key, value in table.items()})
-        else:
-            settings[name] = table
-    return settings

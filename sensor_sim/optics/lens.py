@@ -1,6 +1,7 @@
 """The lens's settings, and the thin-lens formulas."""
 
 import math
+from pathlib import Path
 
 from pydantic import Field, field_validator
 
@@ -39,6 +40,9 @@ class Lens(Parameters):
     """The further loss in a corner, which shrinks as the iris closes."""
     color_shading: float = Field(default=0.0, ge=-0.9, le=0.9)
     """The share of red that a corner loses against green; blue gains a little."""
+    shading_table: Path | tuple[tuple[tuple[float, ...], ...], ...] | None = None
+    """Measured gains that undo the shading, as (points down, points across, colours) from corner
+    to corner, or their .npy file. They take the place of the three settings above."""
     distortion: float = Field(default=0.0, ge=-0.14, le=0.3)
     """How far a corner moves outwards, over its radius. Barrel is negative."""
     lateral_color: float = Field(default=0.0, ge=-0.02, le=0.02)

@@ -213,7 +213,7 @@ def input_files(scene: SceneLike, camera: CameraLike, depth: DepthLike = None) -
     import scenes
     from sensor_sim import Camera
 
-    named = (scenes.source_file(scene), Camera.source_file(camera), _metres_or_map(depth))
+    named = (scenes.source_file(scene), *Camera.input_files(camera), _metres_or_map(depth))
     return [file for file in named if isinstance(file, Path)]
 
 

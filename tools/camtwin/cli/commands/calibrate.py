@@ -77,7 +77,7 @@ def calibrate(
         name=output.resolve().name or "twin",
         settings=parse_settings(settings or ()),
     )
-    spare = [path for path in (config, camera and Camera.source_file(camera)) if path]
+    spare = [path for path in (config, *(Camera.input_files(camera) if camera else ())) if path]
     files = result.save(output, spare=spare)
     for note in result.notes:
         tell(f"note: {note}")
