@@ -16,6 +16,7 @@ from .pipeline import Budget as Budget
 from .pipeline import Governor as Governor
 from .pipeline import Pipeline as Pipeline
 from .pipeline import Result as Result
+from .projection import Intrinsics as Intrinsics
 from .stages.demosaic.function import demosaic as demosaic
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Exposure",
     "Governor",
     "InputError",
+    "Intrinsics",
     "Note",
     "OutputError",
     "Pipeline",

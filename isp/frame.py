@@ -23,6 +23,7 @@ from isp.metadata import (
     Warp,
 )
 from isp.notes import as_notes
+from isp.projection import Intrinsics
 
 # Squares of larger values would overflow the kernels' float32.
 _LARGEST_COUNT = 2.0**32
@@ -58,6 +59,7 @@ class _Fields:
     baseline_offset_stops: float = 0.0
     gain_table: GainTable | None = None
     given: frozenset[str] = frozenset()
+    intrinsics: Intrinsics | None = None
 
 
 class RawFrame(_Fields):
@@ -100,6 +102,8 @@ class RawFrame(_Fields):
         A table from count to linear DN, applied before the levels.
     gain_maps, warp
         The lens corrections that the file asks for.
+    intrinsics
+        The lens's calibration, by which the `optics` stage can undistort.
     phase
         (2, rows, columns) signals from the left and right half of the pupil, on any coarser grid
         that covers the frame, for phase-detection focus.

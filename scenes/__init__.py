@@ -4,6 +4,7 @@ from scenes.depth import read_depth
 from scenes.library.color_checker import color_checker_srgb, patch_centers
 from scenes.library.photographs import PHOTOGRAPHS
 from scenes.loading import DEFAULT_SCENE, SceneLike, load, source_file
+from scenes.panoramas import from_panorama
 from scenes.pictures import from_picture
 from scenes.registry import SCENES
 from scenes.scene import Layer, Scene
@@ -21,6 +22,7 @@ __all__ = [
     "SceneLike",
     "View",
     "color_checker_srgb",
+    "from_panorama",
     "from_picture",
     "load",
     "patch_centers",

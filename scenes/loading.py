@@ -1,5 +1,6 @@
 """Finding a scene by its name or file."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from isp.settings.plugins import is_plugin
 from isp.settings.registry import parameter_model
 from isp.settings.specs import parse_spec
 from scenes.depth import check_depth, read_depth
+from scenes.panoramas import Heading, from_panorama, has_panorama_shape
 from scenes.pictures import DEFAULT_DISTANCE_M, from_picture
 from scenes.registry import SCENES, Metres
 from scenes.scene import Scene
@@ -27,14 +29,11 @@ SceneLike = Scene | PathLike | np.ndarray
 Depth = PathLike | float | np.ndarray | None
 
 
-class _DepthOptions(Parameters):
+class _PictureOptions(Heading):
+    panorama: bool | None = None
     depth_unit_m: float | None = Field(default=None, gt=0)
     depth_disparity_m: float | None = Field(default=None, gt=0)
     depth_range_m: tuple[Metres, Metres] | None = None
-
-    @classmethod
-    def error_prefix(cls) -> str:
-        return "scene."
 
 
 def load(
@@ -59,13 +58,15 @@ def load(
         Of a picture, as in `from_picture`.
     settings
         Fields of `Scene`, `distance_m`, and the named scene's own options. None changes nothing.
+        A picture also takes `panorama`, `yaw_degrees` and `pitch_degrees` (see `from_panorama`).
+        A .hdr file that is twice as wide as it is high is a panorama unless that is false.
     """
     settings = {normal_key(key): value for key, value in settings.items() if value is not None}
     file = source_file(scene)
     picture = scene if isinstance(scene, np.ndarray) else file
     if picture is not None:
-        common, options = _split(settings, _DepthOptions)
-        return _of_picture(picture, depth, _DepthOptions(**options), encoding).updated(common)
+        common, options = _split(settings, _PictureOptions)
+        return _of_picture(picture, depth, _PictureOptions(**options), encoding).updated(common)
     if isinstance(scene, Scene):
         made, common = scene, _split(settings, Parameters)[0]
     else:
@@ -122,11 +123,18 @@ def _split(
 
 
 def _of_picture(
-    picture: Path | np.ndarray, depth: Depth, options: _DepthOptions, encoding: Encoding
+    picture: Path | np.ndarray, depth: Depth, options: _PictureOptions, encoding: Encoding
 ) -> Scene:
     source = name = "picture"
     if isinstance(picture, Path):
         source, name, picture = str(picture), picture.name, _read(check_input(picture))
+    is_panorama = options.panorama
+    if is_panorama is None:
+        is_panorama = name.lower().endswith(".hdr") and has_panorama_shape(picture.shape)
+    given = options.model_fields_set - {"panorama"}
+    heading = {key: getattr(options, key) for key in given & Heading.model_fields.keys()}
+    if heading and not is_panorama:
+        raise SettingError(f"scene.{min(heading)} needs scene.panorama=true")
     if isinstance(depth, str | os.PathLike):
         source = f"{source} with {depth}"
         depth = read_depth(
@@ -135,10 +143,14 @@ def _of_picture(
             disparity_m=options.depth_disparity_m,
             range_m=options.depth_range_m,
         )
-    elif options.model_fields_set:
-        raise SettingError(f"scene.{min(options.model_fields_set)} needs a depth map's file")
-    depth_m = DEFAULT_DISTANCE_M if depth is None else depth
+    elif unused := given - heading.keys():
+        raise SettingError(f"scene.{min(unused)} needs a depth map's file")
+    depth_m: Any = depth
+    if depth is None:
+        depth_m = math.inf if is_panorama else DEFAULT_DISTANCE_M
     try:
+        if is_panorama:
+            return from_panorama(picture, depth_m, encoding=encoding, name=name, **heading)
         return from_picture(picture, depth_m, encoding=encoding, name=name)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf, field_validator
+from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from isp.errors import SettingError
 from isp.settings.parameters import Parameters, normal_key
@@ -40,6 +40,9 @@ class Layer:
         (down, right) in frame widths a second, and the time between reversals.
     seconds
         The times on the camera's clock between which the layer is there.
+    by_direction
+        Whether `paint` and `mask` go by `view.directions()`, as a panorama does. Otherwise the
+        layer is flat, and square to the lens's axis.
     """
 
     paint: Paint
@@ -50,9 +53,12 @@ class Layer:
     velocity: tuple[float, float] = (0.0, 0.0)
     turn_seconds: float | None = None
     seconds: tuple[float, float] = (-math.inf, math.inf)
+    by_direction: bool = False
 
     def __post_init__(self) -> None:
         check_depth(self.depth_m)
+        if self.by_direction and np.ndim(self.depth_m):
+            raise SettingError("a layer that is painted by direction takes one distance, not a map")
         if not np.isfinite(self.velocity).all():
             raise SettingError(f"velocity must be finite, not {self.velocity}")
         if self.turn_seconds is not None and not self.turn_seconds > 0:
@@ -119,6 +125,12 @@ class Scene(Parameters):
     @classmethod
     def _known_illuminant(cls, value: Any) -> str | float:
         return parse_illuminant(value)
+
+    @model_validator(mode="after")
+    def _has_a_width(self) -> Self:
+        if self.field_of_view_degrees and all(layer.by_direction for layer in self.layers):
+            raise ValueError("field_of_view_degrees is for flat scenes; here the lens decides it")
+        return self
 
     def __repr__(self) -> str:
         return f"<Scene {self.name}, {self.illuminant} at {self.lux:g} lux>"

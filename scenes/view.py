@@ -1,9 +1,12 @@
 """The grid on which a camera asks a scene to draw itself, so that charts suit any sensor."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image
+
+from isp.projection import Intrinsics
 
 CHART_ASPECT = 1.5
 
@@ -14,16 +17,52 @@ class View:
 
     Coordinates start at the centre. At a zoom of 1, a chart 1 high and 1.5 wide just fits the
     grid, and a picture just covers it.
+
+    Attributes
+    ----------
+    intrinsics
+        The lens, for `directions`. None is a pinhole that sees 60° across.
+    frame
+        The (rows, columns) that a scene is fitted to, if the grid is larger or smaller than that.
     """
 
     rows: int
     columns: int
     zoom: float = 1.0
+    intrinsics: Intrinsics | None = None
+    frame: tuple[float, float] | None = None
+
+    @property
+    def frame_shape(self) -> tuple[float, float]:
+        """The (rows, columns) that a scene is fitted to."""
+        return self.frame or (self.rows, self.columns)
 
     @property
     def cell(self) -> float:
         """A cell's width in chart units."""
-        return 1 / (self.zoom * min(self.rows, self.columns / CHART_ASPECT))
+        return 1 / (self.zoom * min(self.frame_shape[0], self.frame_shape[1] / CHART_ASPECT))
+
+    @property
+    def lens(self) -> Intrinsics:
+        """The lens, with a cell for a pixel."""
+        if self.intrinsics is None:
+            return Intrinsics.pinhole(self.columns, self.rows, self.columns * math.sqrt(0.75))
+        return self.intrinsics.resized(self.columns, self.rows)
+
+    def directions(self) -> np.ndarray:
+        """Return where each cell looks, as (3, rows, columns): right, down and ahead."""
+        lens = self.lens
+        # Between nodes this far apart, straight lines are true to about a hundredth of a cell.
+        spacing = int(np.clip(min(lens.fx, lens.fy) / 150, 1, 8))
+        x, y = (np.arange(count // spacing + 2) * spacing for count in (self.columns, self.rows))
+        rays = lens.unproject(np.stack(np.meshgrid(x, y), axis=-1), clamp=True)
+        rays = np.moveaxis(rays, -1, 0).astype(np.float32, order="C")
+        for axis, count in ((2, self.columns), (1, self.rows)):
+            nodes, steps = np.divmod(np.arange(count), spacing)
+            slopes = np.diff(rays, axis=axis).take(nodes, axis)
+            slopes *= (steps / spacing).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+            rays = np.add(slopes, rays.take(nodes, axis), out=slopes)
+        return rays
 
     @property
     def x(self) -> np.ndarray:
@@ -53,18 +92,29 @@ class View:
 
     def magnification(self, shape: tuple[int, ...]) -> float:
         """Return the cells that one pixel of a picture of this shape spans."""
-        return self.zoom * max(self.rows / shape[0], self.columns / shape[1])
+        return self.zoom * max(self.frame_shape[0] / shape[0], self.frame_shape[1] / shape[1])
 
     def fit(self, plane: np.ndarray, method: str = "lanczos") -> np.ndarray:
         """Resample a 2-D picture to the grid, cropping it centrally or mirroring it outwards."""
         scale = self.magnification(plane.shape)
-        rows = min(self.rows, max(1, round(plane.shape[0] * scale)))
-        columns = min(self.columns, max(1, round(plane.shape[1] * scale)))
-        top = max(0.0, (plane.shape[0] - rows / scale) / 2)
-        left = max(0.0, (plane.shape[1] - columns / scale) / 2)
-        box = (left, top, plane.shape[1] - left, plane.shape[0] - top)
-        picture = Image.fromarray(np.ascontiguousarray(plane, np.float32))
+        # The same number of cells is left over on both sides, so that the middle stays the middle.
+        rows, columns = (
+            count
+            - 2 * max(0, min(math.floor((count - length * scale) / 2 + 1e-6), (count - 1) // 2))
+            for count, length in zip((self.rows, self.columns), plane.shape, strict=True)
+        )
+        source = np.ascontiguousarray(plane, np.float32)
+        wanted = np.array([rows, columns]) / scale
+        if (lacking := np.ceil((wanted - plane.shape) / 2 - 1e-6).clip(0, plane.shape)).any():
+            source = np.pad(source, [(int(count),) * 2 for count in lacking], "symmetric")
+        top, left = np.maximum((source.shape - wanted) / 2, 0).tolist()
+        box = (left, top, source.shape[1] - left, source.shape[0] - top)
+        picture = Image.fromarray(source)
         fitted = np.array(picture.resize((columns, rows), Image.Resampling[method.upper()], box))
+        if method.lower() in ("lanczos", "bicubic"):
+            from scenes.sampling import remove_ringing
+
+            remove_ringing(fitted, source, box)
         spare = (self.rows - rows, self.columns - columns)
         if not any(spare):
             return fitted

@@ -10,6 +10,7 @@ from isp.metadata import Exposure, Readout
 from sensor_sim import factory
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Imager, Moment, Setup
+from sensor_sim.optics.shading import illumination, image_circle
 from sensor_sim.sensor.charge import share_with_neighbors
 from sensor_sim.sensor.chip import Chain, Chip
 from sensor_sim.sensor.noise_kernels import fill_normals
@@ -61,8 +62,9 @@ class Body:
     def shading(self, f_number: float, color: int, place: tuple[slice, slice]) -> np.ndarray:
         """Return one colour's relative illumination on some of the whole sensor's pixels."""
         rows, columns = map(np.arange, self.camera.sensor.shape)
-        redness = self.response.redness[color]
-        return factory.shading(self.camera, f_number, redness, rows[place[0]], columns[place[1]])
+        grid = rows[place[0]], columns[place[1]]
+        light = illumination(self.camera, f_number, self.response, color, *grid)
+        return light * image_circle(self.camera, *grid)
 
     def expose(
         self,
@@ -86,9 +88,9 @@ class Body:
         )
         has_phase = self.camera.sensor.dual_pixel and min(self.camera.window[2:]) > 3
         return RawFrame(
-            picture,
-            masked_rows=rows if rows.size else None,
-            masked_columns=columns if columns.size else None,
+            self.camera.skipped(picture),
+            masked_rows=self.camera.skipped(rows, (1,)) if rows.size else None,
+            masked_columns=self.camera.skipped(columns, (0,)) if columns.size else None,
             phase=self._phase(setup, moment, exposure.gain, random) if has_phase else None,
             readout=readout,
             **fields,

@@ -6,11 +6,13 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, overload
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from isp.errors import SettingError, unknown_name, wrong_type
 from isp.files import PathLike, check_format, read_toml
 from isp.metadata import Box
+from isp.projection import Intrinsics
 from isp.settings.parameters import Parameters, normal_key
 from sensor_sim.camera_file import FORMAT, camera_text, flattened, located_files, named_files
 from sensor_sim.effects import EFFECTS
@@ -57,7 +59,7 @@ class Camera(Parameters):
         if min(box) < 0 or box.top + box.rows > rows or box.left + box.columns > columns:
             raise ValueError(f"readout.window {list(box)} does not lie inside {columns}x{rows}")
         if min(self.shape) < 1:
-            raise ValueError("readout.window and readout.binning leave no pixels")
+            raise ValueError("readout.window, binning and skipping leave no pixels")
         return self
 
     def __repr__(self) -> str:
@@ -147,10 +149,12 @@ class Camera(Parameters):
         return camera_text(self, folder)
 
     def resized(self, columns: int, rows: int | None = None) -> Self:
-        """Return the camera in a mode with another number of pixels across the same width.
+        """Return the camera with another number of pixels across the same width.
 
-        The view, depth of field, exposure, readout time and each pixel's noise stay as they are.
-        Without `rows`, so does the frame's shape.
+        The view, depth of field, exposure and readout time stay as they are, and without `rows`
+        so does the frame's shape. Each new pixel blurs over its whole area, but has the light and
+        noise of one native photosite. No real sensor does that: it stands in for the full frame at
+        less cost. The real modes are `readout.binning` and `readout.skipping`.
         """
         sensor = self.sensor
         Sensor(columns=columns)
@@ -195,23 +199,44 @@ class Camera(Parameters):
 
     @property
     def window(self) -> Box:
-        """The pixels that are read. Binning drops those that fill no whole bin."""
+        """The pixels that are read. Binning and skipping drop a last, incomplete group."""
         box = Box(*(self.readout.window or (0, 0, *self.sensor.shape)))
-        if self.readout.binning == 1:
+        if self.readout.reduction == 1:
             return box
-        down, across = (self.readout.binning * repeat for repeat in self.color.layout.period)
+        down, across = (self.readout.reduction * repeat for repeat in self.color.layout.period)
         return box._replace(rows=box.rows // down * down, columns=box.columns // across * across)
 
     @property
     def shape(self) -> tuple[int, int]:
         """A frame's (rows, columns)."""
-        return self.window.rows // self.readout.binning, self.window.columns // self.readout.binning
+        factor = self.readout.reduction
+        return self.window.rows // factor, self.window.columns // factor
+
+    def skipped(self, values: np.ndarray, axes: tuple[int, ...] = (0, 1)) -> np.ndarray:
+        """Return those of the window's rows and columns that `readout.skipping` reads."""
+        factor = self.readout.skipping
+        for axis in axes if factor > 1 else ():
+            repeats = np.arange(values.shape[axis]) // self.color.layout.period[axis]
+            values = values.compress(repeats % factor == (factor - 1) // 2, axis)
+        return values
+
+    def intrinsics(self, distance_m: float = math.inf) -> Intrinsics:
+        """Return the frame's geometry, as OpenCV would calibrate it at this focus."""
+        self.lens.check_distance(distance_m, "distance_m")
+        lens = self.lens.on_sensor(self.sensor.shape, self.sensor.pitch_m)
+        scale = self.lens.image_scale(1 / distance_m)
+        lens = lens.updated({"fx": lens.fx * scale, "fy": lens.fy * scale}).cropped(self.window)
+        if self.readout.skipping % 2 == 0:
+            # Of an even number of repeats, the one that is read lies before the middle.
+            down, across = self.color.layout.period
+            lens = lens.updated({"cx": lens.cx + across / 2, "cy": lens.cy + down / 2})
+        return lens.resized(self.shape[1], self.shape[0])
 
     @property
     def rolling_seconds(self) -> float:
         """The time from the start of one row's exposure to the next row's."""
         rolls = self.readout.shutter == "rolling" and self.ccd.architecture is None
-        return self.readout.line_time_us * 1e-6 if rolls else 0.0
+        return self.readout.line_time_us * 1e-6 / self.readout.skipping if rolls else 0.0
 
     @property
     def smear_seconds(self) -> float:
@@ -227,7 +252,7 @@ class Camera(Parameters):
     @property
     def frame_seconds(self) -> float:
         """The shortest time from one exposure to the next."""
-        reading = self.window.rows * self.readout.line_time_us * 1e-6
+        reading = self.window.rows / self.readout.skipping * self.readout.line_time_us * 1e-6
         return max(1 / self.readout.frames_per_second, reading)
 
     @property
@@ -235,15 +260,12 @@ class Camera(Parameters):
         """The blur that still counts as sharp."""
         if self.lens.circle_of_confusion_um is not None:
             return self.lens.circle_of_confusion_um * 1e-6
-        two_pixels = 2 * self.sensor.pitch_m * self.readout.binning
+        two_pixels = 2 * self.sensor.pitch_m * self.readout.reduction
         return max(two_pixels, math.hypot(*self.sensor.size_m) / 1500)
 
     def field_of_view_degrees(self, distance_m: float = math.inf) -> tuple[float, float]:
         """Return the frame's vertical and horizontal angle when it is focused at this distance."""
-        self.lens.check_distance(distance_m, "distance_m")
-        behind_m = self.lens.focal_length_m * self.lens.image_scale(1 / distance_m)
-        down, across = (count * self.sensor.pitch_m / (2 * behind_m) for count in self.window[2:])
-        return 2 * math.degrees(math.atan(down)), 2 * math.degrees(math.atan(across))
+        return self.intrinsics(distance_m).field_of_view_degrees()
 
     def hyperfocal_m(self, f_number: float | None = None) -> float:
         """Return the nearest focus at which infinity is still sharp."""

@@ -154,7 +154,8 @@ class SimulatedCamera:
         Time rises to 1/30 s, then gain to its limit, then time again.
         """
         unit = self._clamped(Exposure(seconds=1.0, f_number=f_number), self._exposure.f_number)
-        response, view = self._body.response, View(48, 72, self._setup.view().zoom)
+        response, whole = self._body.response, self._setup.view()
+        view = View(48, 72, whole.zoom, whole.intrinsics)
         image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
         for layer in self.scene.layers_at(self._seconds):
             planes = layer.paint(

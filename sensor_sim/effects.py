@@ -22,11 +22,15 @@ EFFECTS = {
     "breathing": _one("The image grows with close focus", "lens.breathing", 0, 1),
     "vignetting": Effect(
         "Dark corners",
-        {"lens.natural_vignetting": False, "lens.vignetting_stops": 0},
+        {"lens.natural_vignetting": False, "lens.vignetting_stops": 0, "lens.shading_table": None},
         {"lens.natural_vignetting": True, "lens.vignetting_stops": 1},
     ),
     "color_shading": _one("Tinted corners", "lens.color_shading", 0, 0.25),
-    "distortion": _one("Straight lines bend", "lens.distortion", 0, -0.08),
+    "distortion": Effect(
+        "Straight lines bend",
+        {"lens.distortion": 0, "lens.intrinsics": None},
+        {"lens.distortion": -0.08},
+    ),
     "lateral_color": _one("Colour fringes towards the corners", "lens.lateral_color", 0, 0.005),
     "longitudinal_color": _one("Colours focus apart", "lens.longitudinal_color_um", 0, 200),
     "spherical_aberration": _one("A glow at wide apertures", "lens.spherical_waves", 0, 20),

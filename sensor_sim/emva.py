@@ -28,7 +28,12 @@ _LEAST_DARK_VARIANCE = 0.24
 def _on_the_bench(camera: Camera) -> Camera:
     """Return a patch of the sensor as a lab tests it: defects mapped out, the light pulsed."""
     patch = {"sensor.rows": _SHAPE[0], "sensor.columns": _SHAPE[1], "readout.window": None}
-    bench = {"readout.binning": 1, "noise.shot": True, "ccd.mechanical_shutter": True}
+    bench = {
+        "readout.binning": 1,
+        "readout.skipping": 1,
+        "noise.shot": True,
+        "ccd.mechanical_shutter": True,
+    }
     return camera.switched("defects", False).updated(patch | bench)
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from isp.control.device import Capabilities, FocusRange, LensModel
 from isp.metadata import Exposure, GainMap, NoiseProfile, Shot, Warp
 from sensor_sim.camera import Camera
-from sensor_sim.optics.shading import relative_illumination
+from sensor_sim.optics.shading import illumination, shading_table
 from sensor_sim.sensor.chip import Chain
 from sensor_sim.sensor.response import Response
 
 _GAIN_MAP_POINTS = (17, 25)
+_MOST_POINTS = 129
 # ISO 12232's speed is this over the lux-seconds that saturate the sensor.
 _SATURATION_SPEED = 78.0
 
@@ -22,7 +23,7 @@ def capabilities(camera: Camera) -> Capabilities:
     lens, motor, sensor, readout = camera.lens, camera.motor, camera.sensor, camera.readout
     focus = None
     if lens.pinhole_um is None and motor.fixed_focus_m is None:
-        pitch_m = sensor.pitch_m * readout.binning
+        pitch_m = sensor.pitch_m * readout.reduction
         model = LensModel(lens.focal_length_m, pitch_m, camera.circle_of_confusion_m)
         backlash = motor.backlash_steps * motor.step_dioptres
         focus = FocusRange(0.0, motor.range_dioptres, motor.step_dioptres, backlash, model)
@@ -34,19 +35,6 @@ def capabilities(camera: Camera) -> Capabilities:
         exposure_delay_frames=readout.exposure_delay_frames,
         frame_seconds=camera.frame_seconds * (3 if camera.color.method == "sequential" else 1),
     )
-
-
-def shading(
-    camera: Camera, f_number: float, redness: float, rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """Return one colour's relative illumination on a grid of the whole sensor's pixels."""
-    sensor = camera.sensor
-    corner = math.hypot(*sensor.shape) / 2
-    y = ((rows - (sensor.rows - 1) / 2) / corner).astype(np.float32)
-    x = ((columns - (sensor.columns - 1) / 2) / corner).astype(np.float32)
-    squared = y[:, None] ** 2 + x**2
-    corner_m = corner * sensor.pitch_m
-    return relative_illumination(camera.lens, f_number, corner_m, squared, float(redness))
 
 
 def frame_fields(camera: Camera, response: Response, exposure: Exposure) -> dict[str, Any]:
@@ -76,6 +64,7 @@ def frame_fields(camera: Camera, response: Response, exposure: Exposure) -> dict
         "baseline_stops": 0.0,
         "gain_maps": _gain_maps(camera, response, f_number) if lens_data else (),
         "warp": _warp(camera, response) if lens_data else None,
+        "intrinsics": camera.intrinsics() if lens_data and camera.lens.intrinsics else None,
         "shot": shot,
     }
 
@@ -92,9 +81,15 @@ def _noise_profile(camera: Camera, chain: Chain, seconds: float, colors: int) ->
 
 def _gain_maps(camera: Camera, response: Response, f_number: float) -> tuple[GainMap, ...]:
     window = camera.window
-    rows = window.top - 0.5 + np.linspace(0, window.rows, _GAIN_MAP_POINTS[0])
-    columns = window.left - 0.5 + np.linspace(0, window.columns, _GAIN_MAP_POINTS[1])
-    light = [shading(camera, f_number, redness, rows, columns) for redness in response.redness]
+    # As many nodes as a measured table has, so that a whole frame's maps hold it exactly.
+    table = shading_table(camera, response)
+    points = _GAIN_MAP_POINTS if table is None else np.clip(table.shape[:2], 2, _MOST_POINTS)
+    if table is not None and window[2:] != camera.sensor.shape:
+        points = np.maximum(points, _GAIN_MAP_POINTS)
+    rows = window.top - 0.5 + np.linspace(0, window.rows, points[0])
+    columns = window.left - 0.5 + np.linspace(0, window.columns, points[1])
+    colors = range(len(response.redness))
+    light = [illumination(camera, f_number, response, color, rows, columns) for color in colors]
     white = response.electrons(np.ones(1), "D65")
     mixed = np.einsum("dc,c,cyx->yxd", response.mixing, white, light)
     gains = (response.mixing @ white / mixed).astype(np.float32)

@@ -3,16 +3,19 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isp.color import correlated_kelvin
-from isp.errors import SettingError
+from isp.errors import InputError, SettingError
 from isp.metadata import Box, Exposure
-from scenes import Layer
+from scenes import Layer, View
 from scenes.spectra import to_srgb, to_xyz
 from sensor_sim.body import Body
+from sensor_sim.optics.geometry import picture_directions, projected
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.pupil import Pupil, defocus_psf, motion_psf
 from sensor_sim.optics.resample import move
+from sensor_sim.optics.shading import image_circle
 from sensor_sim.optics.transfer import Sampling, apply_transfer
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import WHITE
@@ -24,7 +27,8 @@ class Truth:
     """The ground truth of one frame. Each part is worked out when it is first asked for.
 
     Pictures have the frame's size. `image` and `depth_m` show what a perfect lens would at the
-    middle of the exposure: with breathing and movement, without distortion or rolling shutter.
+    middle of the exposure: with breathing and movement, without `lens.distortion` or rolling
+    shutter. A lens with `intrinsics` keeps its geometry in them, since no pinhole sees 180°.
     """
 
     def __init__(self, body: Body, setup: Setup, moment: Moment, exposure: Exposure) -> None:
@@ -68,16 +72,17 @@ class Truth:
     def defects(self) -> np.ndarray:
         """Each count's `Defect` as uint8, which is 0 for a good pixel."""
         maps = [chip.defects for chip in self._body.chips]
-        return maps[0].copy() if len(maps) == 1 else np.stack(maps, axis=-1)
+        return self._camera.skipped(maps[0].copy() if len(maps) == 1 else np.stack(maps, axis=-1))
 
     @cached_property
     def image(self) -> np.ndarray:
         """(rows, columns, 3) linear sRGB: sharp, in D65, as bright as the frame, unclipped."""
-        view = self._setup.view()
+        view = self._view
         image = np.zeros((3, view.rows, view.columns), np.float32)
         for layer in self._layers:
             planes = self._placed(layer, layer.paint(view, to_srgb(layer.reflectances)))
             image += self._coverage(layer) * (np.maximum(planes, 0) - image)
+        image *= image_circle(self._camera, np.arange(view.rows), np.arange(view.columns))
         return self._framed(image) * np.float32(self.white_level)
 
     @cached_property
@@ -114,6 +119,30 @@ class Truth:
             raise SettingError(f"window {tuple(box)} does not lie inside {columns}x{rows} pixels")
         return float(np.median(inside))
 
+    def locate(self, points: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
+        """Return where (..., 2) points of a flat scene's picture lie in the frame, as (x, y).
+
+        `shape` is the picture's (rows, columns), and whole numbers are pixel centres on both
+        sides. This follows the lens's distortion and breathing, the readout's window and
+        reduction, and the back layer's movement. Outside the image circle it gives NaN.
+        """
+        camera, setup, moment = self._camera, self._setup, self._moment
+        points = np.asarray(points, np.float64)
+        if points.shape[-1:] != (2,):
+            raise InputError(f"points must have the shape (..., 2), not {points.shape}")
+        back = setup.scene.layers[0]
+        if back.by_direction:
+            raise InputError("this scene is not flat; use camera.intrinsics().project(directions)")
+        lens = camera.intrinsics(1 / moment.dioptres if moment.dioptres > 0 else np.inf)
+        still = found = lens.project(picture_directions(self._view, points, (shape[0], shape[1])))
+        factor = camera.readout.reduction
+        # Under a rolling shutter the time depends on the row, and the row on the time.
+        for _ in range(8 if setup.moves(back) else 0):
+            rows = camera.window.top + (np.asarray(found[..., 1]) + 0.5) * factor - 0.5
+            times = np.asarray(setup.middle(moment, rows))
+            found = still + setup.displacement(back, times)[..., ::-1] / factor
+        return found
+
     def psf(self, row: int | None = None, column: int | None = None) -> np.ndarray:
         """Return green's point spread at a pixel, by default the central one; it sums to 1.
 
@@ -124,7 +153,7 @@ class Truth:
         row, column = rows // 2 if row is None else row, columns // 2 if column is None else column
         if not (0 <= row < rows and 0 <= column < columns):
             raise SettingError(f"row {row}, column {column} lies outside {columns}x{rows} pixels")
-        lens, sensor, factor = camera.lens, camera.sensor, camera.readout.binning
+        lens, sensor, factor = camera.lens, camera.sensor, camera.readout.reduction
         pitch_m, dioptres = sensor.pitch_m * factor, float(self._surfaces[0][row, column])
         blur_m = lens.blur_m_per_dioptre(moment.f_number, moment.dioptres)
         radius = float(np.clip(blur_m * (moment.dioptres - dioptres) / (2 * pitch_m), -rows, rows))
@@ -137,7 +166,7 @@ class Truth:
             track = self._setup.track(layer, moment, self._middle_row, 1 / factor)
             psf = signal.fftconvolve(psf, motion_psf(track))
         response = self._body.response
-        aperture_m = sensor.aperture_m + pitch_m - sensor.pitch_m
+        aperture_m = sensor.aperture_m + (camera.readout.binning - 1) * sensor.pitch_m
         sampling = Sampling(pitch_m, aperture_m, sensor.anti_aliasing * sensor.pitch_m)
         psf = np.pad(np.maximum(psf, 0), _PSF_MARGIN + int((lens.pinhole_um or 0) * 1e-6 / pitch_m))
         wavelength_m = response.wavelengths_m[response.green]
@@ -156,7 +185,12 @@ class Truth:
 
     @property
     def _layers(self) -> tuple[Layer, ...]:
-        return self._setup.scene.layers_at(self._moment.start)
+        layers = self._setup.scene.layers_at(self._moment.start)
+        return tuple(projected(layer, self._camera) for layer in layers)
+
+    @property
+    def _view(self) -> View:
+        return self._setup.view(distorted=False)
 
     @property
     def _middle_row(self) -> float:
@@ -165,7 +199,7 @@ class Truth:
     @cached_property
     def _surfaces(self) -> tuple[np.ndarray, np.ndarray]:
         """Each pixel's dioptres, and the index of the layer that it sees."""
-        view = self._setup.view()
+        view = self._view
         dioptres = np.zeros((view.rows, view.columns), np.float32)
         seen = np.zeros(dioptres.shape, np.uint16)
         for index, layer in enumerate(self._layers):
@@ -175,7 +209,7 @@ class Truth:
                 dioptres, own if own.size == 1 else self._placed(layer, own[None])[0], where=covered
             )
             np.copyto(seen, index, where=covered)
-        factor = self._camera.readout.binning
+        factor = self._camera.readout.reduction
         centers = np.s_[factor // 2 :: factor, factor // 2 :: factor]
         return dioptres[self._camera.window.slices][centers], seen[self._camera.window.slices][
             centers
@@ -184,7 +218,7 @@ class Truth:
     def _coverage(self, layer: Layer) -> np.ndarray:
         if layer.mask is None:
             return np.ones((1, 1), np.float32)
-        mask = np.broadcast_to(layer.mask(self._setup.view()), (1, *self._camera.sensor.shape))
+        mask = np.broadcast_to(layer.mask(self._view), (1, *self._camera.sensor.shape))
         return np.minimum(self._placed(layer, mask)[0], 1)
 
     def _placed(self, layer: Layer, planes: np.ndarray) -> np.ndarray:
@@ -199,7 +233,7 @@ class Truth:
     def _framed(self, planes: np.ndarray) -> np.ndarray:
         """Cut out the window, bin it, and put the colours last."""
         (rows, columns), factor = self._camera.shape, self._camera.readout.binning
-        inside = np.moveaxis(planes, 0, -1)[self._camera.window.slices]
+        inside = self._camera.skipped(np.moveaxis(planes, 0, -1)[self._camera.window.slices])
         if factor > 1:
             inside = inside.reshape(rows, factor, columns, factor, -1).mean(axis=(1, 3))
         return np.ascontiguousarray(inside)

@@ -19,8 +19,8 @@ MOSAIC_SUFFIXES = frozenset({".npy", ".pgm", ".png", ".tif", ".tiff"})
 ASTRONOMY_SUFFIXES = frozenset({".fit", ".fits", ".fts", ".ser"})
 RAW_SUFFIXES = CAMERA_SUFFIXES | DUMP_SUFFIXES | ASTRONOMY_SUFFIXES
 PICTURE_SUFFIXES = frozenset({
-    ".avif", ".bmp", ".gif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg", ".npy", ".pgm", ".png",
-    ".pnm", ".ppm", ".tif", ".tiff", ".webp",
+    ".avif", ".bmp", ".exr", ".gif", ".hdr", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg", ".npy",
+    ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp",
 })  # fmt: skip
 OUTPUT_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".npy", ".y4m", ".yuv")
 _BAYER_WORD = re.compile(

@@ -1,14 +1,16 @@
 """Distortion and lateral chromatic aberration."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from isp.engine.kernels.bicubic import RUN, sample_run
 from isp.engine.steps import Barrier, Work, clamp, real
 from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, inline, kernel
+from isp.projection import Intrinsics
 from isp.stages._fringes import estimate_scales, scaling_steps
+from isp.stages._undistort import pinhole_for, undistortion
 
 # A warp that moves no pixel this far is not worth the softness of resampling.
 _LEAST_SHIFT = 0.05
@@ -16,7 +18,7 @@ _LEAST_SHIFT = 0.05
 
 @STAGES.register
 class Optics(Stage):
-    """Straighten lines and register the colours, by the frame's DNG warp or by these terms."""
+    """Straighten lines and register the colours, by a DNG warp, a calibration or these terms."""
 
     name: ClassVar[str] = "optics"
 
@@ -32,6 +34,23 @@ class Optics(Stage):
     estimate_fringes: bool = False
     """Measure red's and blue's size on a Bayer frame, where nothing states them."""
 
+    intrinsics: Intrinsics | None = Field(default=None, json_schema_extra={"format": "table"})
+    """An OpenCV calibration to undistort by, as `camtwin import` writes it."""
+    undistort: bool = False
+    """Undistort by the frame's own calibration, which a simulated lens with intrinsics records."""
+    field_of_view_degrees: float | None = Field(default=None, ge=1, le=170)
+    """Undistort to this angle across. None keeps the camera matrix, as OpenCV does."""
+
+    @model_validator(mode="after")
+    def _is_stated_once(self) -> Self:
+        if self.distortion and self._undistorts:
+            raise ValueError("give distortion, or undistort by a calibration, but not both")
+        return self
+
+    @property
+    def _undistorts(self) -> bool:
+        return bool(self.undistort or self.intrinsics or self.field_of_view_degrees)
+
     def plan(self, context: Context) -> list[Work]:
         warp = context.frame.warp
         is_stated = (self.red_scale, self.blue_scale) != (1, 1) or (
@@ -40,9 +59,29 @@ class Optics(Stage):
         scaling: list[Work] = []
         if self.estimate_fringes and not is_stated and context.shape == context.frame.shape:
             scaling += scaling_steps(context.shape, estimate_scales(context.frame))
-        return [*scaling, *self._warping(context)]
+        lens = self._calibration(context)
+        if lens is None:
+            return [*scaling, *self._warping(context)]
+        pinhole = pinhole_for(lens, self.field_of_view_degrees, self.zoom)
+        return [*scaling, *self._warping(context, colors_only=True), undistortion(lens, pinhole)]
 
-    def _warping(self, context: Context) -> list[Barrier]:
+    def _calibration(self, context: Context) -> Intrinsics | None:
+        if not self._undistorts:
+            return None
+        lens, (rows, columns) = self.intrinsics or context.frame.intrinsics, context.shape
+        if lens is None:
+            text = "the frame has no calibration to undistort by; give optics.intrinsics"
+            context.note(text, "dropped", "warp")
+            return None
+        if abs(lens.rows * columns / lens.columns - rows) > 2:
+            text = (
+                f"the lens was calibrated at {lens.columns}x{lens.rows}; this frame of "
+                f"{columns}x{rows} is taken to span the same width, about the same middle"
+            )
+            context.note(text, "assumed", "warp")
+        return lens.resized(columns, rows)
+
+    def _warping(self, context: Context, *, colors_only: bool = False) -> list[Barrier]:
         warp = context.frame.warp
         terms, center, aspect = np.zeros((3, 6)), (0.5, 0.5), 1.0
         if warp is None or self.distortion or (self.red_scale, self.blue_scale) != (1, 1):
@@ -53,7 +92,11 @@ class Optics(Stage):
             aspect = context.pixel_aspect
             per_color = len(warp.coefficients) == 3
             terms[:], center = warp.coefficients if per_color else warp.coefficients[0], warp.center
-        terms /= self.zoom ** np.array([1, 3, 5, 7, 2, 2])
+        if colors_only:
+            # The calibration undoes green's distortion, which leaves how the others differ from it.
+            terms += np.eye(6)[0] - terms[1]
+        else:
+            terms /= self.zoom ** np.array([1, 3, 5, 7, 2, 2])
         rows, columns = context.shape
         middle = center[0] * (rows - 1), center[1] * (columns - 1)
         radius = np.hypot(

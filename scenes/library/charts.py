@@ -89,7 +89,7 @@ def gray_steps(
     """Upright bars of equal width, from white down by `stops` in all, for tone and noise."""
 
     def shade(view: View) -> np.ndarray:
-        across = view.x / (view.columns * view.cell * view.zoom) + 0.5
+        across = view.x / (view.frame_shape[1] * view.cell * view.zoom) + 0.5
         step = np.clip(np.floor(across * steps), 0, steps - 1)
         return 0.9 * 2 ** (-stops * step / (steps - 1))
 

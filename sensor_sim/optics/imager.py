@@ -10,6 +10,7 @@ from isp.metadata import Box
 from scenes import Layer, Scene, View
 from sensor_sim.camera import Camera
 from sensor_sim.optics.defocus import Surface, convolve, defocus
+from sensor_sim.optics.geometry import projected, sensor_view
 from sensor_sim.optics.pupil import Pupil, motion_psf
 from sensor_sim.optics.resample import distort, move
 from sensor_sim.optics.shading import add_flare
@@ -53,13 +54,9 @@ class Setup:
         affordable = sensor.rows * sensor.columns <= _MOST_OVERSAMPLED_PIXELS
         return sensor.oversampling or (3 if self.scene.fine_detail and affordable else 1)
 
-    def view(self, oversampling: int = 1) -> View:
+    def view(self, oversampling: int = 1, *, distorted: bool = True) -> View:
         """Return the whole sensor's grid."""
-        sensor, zoom = self.camera.sensor, 1.0
-        if self.scene.field_of_view_degrees is not None:
-            half_width = math.tan(math.radians(self.scene.field_of_view_degrees) / 2)
-            zoom = 2 * half_width * self.camera.lens.focal_length_m / sensor.size_m[1]
-        return View(sensor.rows * oversampling, sensor.columns * oversampling, zoom)
+        return sensor_view(self.camera, self.scene, oversampling, distorted=distorted)
 
     def moves(self, layer: Layer) -> bool:
         """Tell whether a layer's image ever moves."""
@@ -73,9 +70,8 @@ class Setup:
         if self.scene.shake_degrees:
             waves = np.sin(2 * np.pi * self.tremor[0] * seconds[..., None, None] + self.tremor[1])
             radians = math.radians(self.scene.shake_degrees) * math.sqrt(2 / _TREMORS)
-            pixels += (
-                radians * waves.sum(axis=-2) * self.camera.lens.focal_length_m / sensor.pitch_m
-            )
+            focal = self.camera.lens.on_sensor(sensor.shape, sensor.pitch_m).fx
+            pixels += radians * waves.sum(axis=-2) * focal
         return pixels
 
     def middle(self, moment: Moment, rows: np.ndarray) -> np.ndarray:
@@ -211,7 +207,8 @@ class Imager:
     def _draw(self, setup: Setup, layer: Layer, f_number: float) -> Surface:
         """Return a layer at its best focus. A mask scales the planes and becomes the last."""
         lens, sensor, response = self._camera.lens, self._camera.sensor, self._response
-        view = setup.view(setup.oversampling)
+        view, layer = setup.view(setup.oversampling), projected(layer, self._camera)
+        distortion = 0.0 if layer.by_direction else lens.distortion
         palette = response.electrons(layer.reflectances, setup.scene.illuminant)
         planes = np.maximum(layer.paint(view, palette), 0)
         dioptres = layer.dioptres(view, grown=True)
@@ -225,13 +222,13 @@ class Imager:
         scales = 1 + lens.lateral_color * np.append(response.redness, 0)
         typical = float(np.median(dioptres[::16, ::16]))
         for plane, wavelength_m, scale in zip(planes, wavelengths_m, scales, strict=False):
-            if lens.distortion or scale != 1:
-                plane[:] = distort(plane, lens.distortion, scale)
+            if distortion or scale != 1:
+                plane[:] = distort(plane, distortion, scale)
             apply_transfer(plane, lens, f_number, wavelength_m, typical, sampling)
             if lens.corner_blur_um:
                 soften_corners(plane, lens.corner_blur_um * 1e-6 * lens.opening(f_number) / cell_m)
-        if lens.distortion and dioptres.size > 1:
-            dioptres = distort(dioptres, lens.distortion, 1.0, nearest=True)
+        if distortion and dioptres.size > 1:
+            dioptres = distort(dioptres, distortion, 1.0, nearest=True)
         box = None if layer.mask is None else _bounds(planes[-1])
         feather = max(1, round(view.magnification(np.shape(layer.depth_m) or planes.shape[1:])))
         return Surface(planes, dioptres, box, feather)

@@ -2,10 +2,12 @@
 
 import math
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from isp.errors import SettingError
+from isp.projection import Intrinsics
 from isp.settings.parameters import Parameters
 
 
@@ -45,6 +47,8 @@ class Lens(Parameters):
     to corner, or their .npy file. They take the place of the three settings above."""
     distortion: float = Field(default=0.0, ge=-0.14, le=0.3)
     """How far a corner moves outwards, over its radius. Barrel is negative."""
+    intrinsics: Intrinsics | None = Field(default=None, json_schema_extra={"format": "table"})
+    """An OpenCV calibration, which then sets the view. Such a lens does not breathe."""
     lateral_color: float = Field(default=0.0, ge=-0.02, le=0.02)
     """How much larger the image is at 610 nm than at 460 nm, as a share."""
     longitudinal_color_um: float = Field(default=0.0, ge=-1e4, le=1e4)
@@ -64,6 +68,23 @@ class Lens(Parameters):
         if blades in (1, 2):
             raise ValueError(f"an iris needs at least 3 blades, or 0 for a round one, not {blades}")
         return blades
+
+    @model_validator(mode="after")
+    def _is_stated_once(self) -> Self:
+        if self.intrinsics is not None and self.distortion:
+            raise ValueError("intrinsics state the distortion themselves, so set distortion to 0")
+        return self
+
+    def on_sensor(
+        self, shape: tuple[int, int], pitch_m: float, *, distorted: bool = True
+    ) -> Intrinsics:
+        """Return the geometry on a whole sensor; without `distorted`, leave `distortion` out."""
+        if self.intrinsics is not None:
+            return self.intrinsics.resized(shape[1], shape[0])
+        focal = self.focal_length_m / pitch_m
+        pinhole = Intrinsics.pinhole(shape[1], shape[0], focal)
+        k1 = self.distortion * (2 * focal / math.hypot(*shape)) ** 2
+        return pinhole.updated({"coefficients": (k1,)}) if distorted and k1 else pinhole
 
     @property
     def focal_length_m(self) -> float:
@@ -91,7 +112,7 @@ class Lens(Parameters):
 
     def image_scale(self, dioptres: float) -> float:
         """Return the image's size at a focus, over its size at infinity."""
-        if self.pinhole_um is not None:
+        if self.pinhole_um is not None or self.intrinsics is not None:
             return 1.0
         return 1 + self.breathing * (1 / (1 - self.focal_length_m * dioptres) - 1)
 

@@ -1,22 +1,13 @@
 """Moving, scaling and distorting planes, by Catmull-Rom interpolation."""
 
-from typing import Any
-
 import numpy as np
 
 from isp.engine.jit import inline, kernel
 from isp.engine.threads import for_strips
+from scenes.sampling import cubic
 
-_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+_ZERO = np.float32(0)
 _TABLE_LENGTH = 1024
-
-
-@inline
-def _cubic(a: Any, b: Any, c: Any, d: Any, part: Any) -> Any:
-    curve = (a + a + np.float32(4) * c - np.float32(5) * b - d) + part * (
-        np.float32(3) * (b - c) + d - a
-    )
-    return b + _HALF * part * (c - a + part * curve)
 
 
 @inline
@@ -92,19 +83,19 @@ def _move_rows(
             source, line, out = planes[plane], lines[0], result[plane, y]
             for x in range(stop - start):
                 at = np.uint64(left + start + x)
-                line[np.uint64(start + x)] = _cubic(
+                line[np.uint64(start + x)] = cubic(
                     source[a, at], source[b, at], source[c, at], source[d, at], down
                 )
             for outside in range(length - (stop - start)):
                 x = outside if outside < start else outside + stop - start
                 far = _inside(left + x, columns, mirror)
-                line[x] = _cubic(
+                line[x] = cubic(
                     source[a, far], source[b, far], source[c, far], source[d, far], down
                 )
             offset = np.float32(origin - left - 1)
             if step == 1:
                 for x in range(columns):
-                    value = _cubic(line[x], line[x + 1], line[x + 2], line[x + 3], offset)
+                    value = cubic(line[x], line[x + 1], line[x + 2], line[x + 3], offset)
                     out[x] = max(value, _ZERO)
                 continue
             for x in range(columns):
@@ -112,7 +103,7 @@ def _move_rows(
                 whole = np.int32(across)
                 cell = np.uint32(whole)
                 part = across - np.float32(whole)
-                value = _cubic(line[cell], line[cell + 1], line[cell + 2], line[cell + 3], part)
+                value = cubic(line[cell], line[cell + 1], line[cell + 2], line[cell + 3], part)
                 out[x] = max(value, _ZERO)
 
 
@@ -151,6 +142,6 @@ def _distort_rows(
             upper = above = below = lower = _ZERO
             for step in range(-1, 3):
                 at = _inside(row + step, rows, True)
-                value = _cubic(plane[at, a], plane[at, b], plane[at, c], plane[at, d], part)
+                value = cubic(plane[at, a], plane[at, b], plane[at, c], plane[at, d], part)
                 upper, above, below, lower = above, below, lower, value
-            result[y, x] = max(_cubic(upper, above, below, lower, np.float32(down - row)), _ZERO)
+            result[y, x] = max(cubic(upper, above, below, lower, np.float32(down - row)), _ZERO)

@@ -286,6 +286,8 @@ class Timing(Parameters):
     """Covered columns left of the picture."""
     binning: int = Field(default=1, ge=1, le=16)
     """Joins n × n pixels of one colour. A CCD adds their charge; CMOS averages their counts."""
+    skipping: int = Field(default=1, ge=1, le=16)
+    """Reads one repeat of the pattern in n, each way. It is n times faster, and it aliases."""
     window: tuple[int, int, int, int] | None = None
     """The part that is read, as [top, left, rows, columns] before binning."""
     lens_data: bool = True
@@ -295,4 +297,11 @@ class Timing(Parameters):
     def _is_in_order(self) -> Self:
         if self.shortest_seconds > self.longest_seconds:
             raise ValueError("shortest_seconds is above longest_seconds")
+        if self.binning > 1 and self.skipping > 1:
+            raise ValueError("give binning or skipping, not both")
         return self
+
+    @property
+    def reduction(self) -> int:
+        """The sensor's pixels to one of the frame's, each way."""
+        return self.binning * self.skipping

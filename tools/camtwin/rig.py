@@ -5,6 +5,7 @@ serves all four: a key that starts with `scene.`, `camera.` or `firmware.` goes 
 any other to a stage.
 """
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
@@ -208,12 +209,21 @@ def build_pipeline(
     return pipeline.updated(settings) if settings else pipeline
 
 
-def input_files(scene: SceneLike, camera: CameraLike, depth: DepthLike = None) -> list[Path]:
+def input_files(
+    scene: SceneLike, camera: CameraLike, depth: DepthLike = None, settings: Settings = None
+) -> list[Path]:
     """List the files that these name, for `check_outputs`."""
     import scenes
     from sensor_sim import Camera
 
     named = (scenes.source_file(scene), *Camera.input_files(camera), _metres_or_map(depth))
+    # A setting may name a camera's side file.
+    texts = (
+        value
+        for value in settings_for("camera", settings).values()
+        if isinstance(value, str | Path)
+    )
+    named += tuple(Path(text) for text in texts if os.path.isfile(text))  # noqa: PTH113
     return [file for file in named if isinstance(file, Path)]
 
 

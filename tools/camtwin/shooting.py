@@ -134,7 +134,7 @@ def shoot(
     )
     result = replace(result, notes=(*notes, *result.notes))
     report = _describe(photograph, truth, device.capabilities, controls) | describe_result(result)
-    inputs = (*rig.input_files(scene, camera, depth), *pipeline.files)
+    inputs = (*rig.input_files(scene, camera, depth, settings), *pipeline.files)
     return SimulatedShot(photograph.frame, truth, result, report, inputs)
 
 

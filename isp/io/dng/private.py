@@ -20,6 +20,7 @@ from isp.io.tiff.directories import Value
 from isp.io.tiff.tags import Tag
 from isp.metadata import ColorCalibration, NoiseProfile
 from isp.notes import Note
+from isp.projection import Intrinsics
 
 FORMAT = 1
 _MARK = b"camtwin\0"
@@ -56,6 +57,8 @@ def encode_private(frame: RawFrame, order: list[int], tags: dict[int, Any]) -> b
     }
     if frame.noise and min(frame.noise.shot) == 0:
         record["noise"] = frame.noise.shot, frame.noise.read
+    if frame.intrinsics is not None:
+        record["intrinsics"] = frame.intrinsics.model_dump()
     text = json.dumps(record, default=lambda array: array.tolist(), separators=(",", ":"))
     return _MARK + text.encode()
 
@@ -117,6 +120,7 @@ def _typed(record: dict[str, Any], dng: Dng) -> dict[str, Any]:
         "shot": {"iso": optional("iso", positive), "model": str(record["model"])},
         "fields": {
             **noise,
+            "intrinsics": Intrinsics(**record["intrinsics"]) if "intrinsics" in record else None,
             "clip_level": optional("clip_level", float),
             "linearization": optional("linearization", array),
             "color_matrix": optional("color_matrix", array),

@@ -11,6 +11,12 @@ from isp.io._samples import npy_samples, page_samples, png_samples, pnm_samples,
 from isp.io._source import Readable, Source, open_source
 from isp.io.camera.containers import container_of, first_directory
 from isp.io.camera.stderr import quiet_decoders
+from isp.io.pictures.high_dynamic_range import (
+    EXR_MARK,
+    RADIANCE_MARK,
+    exr_samples,
+    radiance_samples,
+)
 from isp.io.pictures.icc import to_srgb
 from isp.io.pictures.pixels import as_picture
 from isp.io.tiff.tags import PHOTOMETRIC_CFA, PHOTOMETRIC_GRAY, PHOTOMETRIC_RGB, Tag
@@ -37,6 +43,7 @@ def read_picture(
     Returns
     -------
     (rows, columns) for grey, else (rows, columns, 3); uint8, uint16 or float32, as in the file.
+    Radiance and EXR files give linear floats.
     """
     with open_source(source, name, max_pixels) as file:
         container = container_of(file)
@@ -46,6 +53,10 @@ def read_picture(
             return _finished(file, npy_samples(file))
         if container == "PNM":
             return _finished(file, _full_range(*pnm_samples(file)))
+        if file.peek(0, 2) == RADIANCE_MARK:
+            return _finished(file, radiance_samples(file))
+        if file.peek(0, 4) == EXR_MARK:
+            return _finished(file, exr_samples(file), is_premultiplied=True)
         picture = _read_tiff(file) if container == "TIFF" else None
         return _read_with_pillow(file) if picture is None else picture
 

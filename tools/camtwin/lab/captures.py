@@ -139,12 +139,12 @@ class Rig:
         return plugin_files([self.located(scene)])
 
     def camera_files(self, camera: str | None) -> list[Path]:
-        """List the file that describes a camera."""
+        """List the files that describe a camera."""
         if camera is None:
             return []
         # A file without a suffix is known only by being there, which is not so in another folder.
         is_own = normal_key(camera) not in Camera.names() and os.path.isfile(self.home / camera)  # noqa: PTH113
-        return [self.home / (camera if is_own else Camera.source_file(camera))]
+        return Camera.input_files(self.home / (camera if is_own else Camera.source_file(camera)))
 
     def scene(self, case: Case) -> scenes.Scene:
         """Return a case's scene under its light."""

@@ -52,7 +52,7 @@ _UNIT_BY_WORDS = {
     r"^(\w+ )?f number\b": "f/",
     r"^percent\b": "%",
     r"^min area\b": "px²",
-    r"^(iterations|passes|rounds|taps|binning)\b": "×",
+    r"^(iterations|passes|rounds|taps|binning|skipping)\b": "×",
     r"\bin DN\b": "DN",
     r"\bstops of\b": "EV",
     r"standard deviations": "σ",
@@ -156,6 +156,8 @@ def _control(
     key: str, prefix: str, schema: Schema, names: Choices | None, inline_arrays: bool
 ) -> Control | None:
     members = [{**schema, **member} for member in schema.get("anyOf", [{}])]
+    if schema.get("format") == "table":
+        return None
     forms = [member for member in members if member.get("type") != "null"]
     choices = names or [choice for form in forms for choice in form.get("enum", ())]
     kind = "choice" if choices else _kind(forms, inline_arrays)

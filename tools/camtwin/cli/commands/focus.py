@@ -105,7 +105,7 @@ def focus(
         for note, index in frames.notes.items():
             tell(f"note: {frames.items[index]}: {note}")
     else:
-        check_plot(plot, rig.input_files(scene, camera, depth))
+        check_plot(plot, rig.input_files(scene, camera, depth, settings))
         device = rig.build_device(
             scene, camera, rig_settings, depth=depth, illuminant=illuminant, lux=lux,
             distance=distance, size=size, seed=seed, focus=start,

@@ -113,7 +113,7 @@ def record(
     pipeline = choose_pipeline(preset, config, rest, default="realtime")
     log = log or output.with_suffix(".log.csv")
     timeline = timeline or output.with_suffix(".timeline.png")
-    inputs = [*rig.input_files(scene, camera, depth), config, *pipeline.files]
+    inputs = [*rig.input_files(scene, camera, depth, settings), config, *pipeline.files]
     check_outputs([output, log, timeline], inputs)
     if fps is not None:
         for key, value in rig.settings_for("camera", settings).items():

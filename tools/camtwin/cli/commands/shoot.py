@@ -73,7 +73,7 @@ def shoot(
     pipeline = choose_pipeline(preset, config, rig.settings_for("stages", settings))
     destination = Destination(output, taps, int(bit_depth), quality, str(subsampling))
     shooting.check_raw_path(raw)
-    inputs = [*rig.input_files(scene, camera, depth), config, *pipeline.files]
+    inputs = [*rig.input_files(scene, camera, depth, settings), config, *pipeline.files]
     check_outputs([raw, *destination.files(pipeline)], inputs)
     note_idle_picture_options(context, output)
     shot = shooting.shoot(

@@ -76,7 +76,7 @@ class Calibration:
         values = {name: asdict(value) for name, value in self.values.items()}
         report = {"format": FORMAT, "values": values, "notes": self.notes}
         contents = self._side_files | {
-            "camera.toml": self._sources() + self.camera.to_toml(),
+            "camera.toml": self._sources() + self.camera.to_toml(folder),
             "tuning.toml": self._tuning.to_toml(),
             "report.json": json.dumps(report, indent=2, ensure_ascii=False) + "\n",
         }
@@ -140,8 +140,8 @@ def calibrate(
         raise InputError(f"{chart}: give one shot of the chart, not {len(shots[2])}")
     light = None if illuminant is None else parse_illuminant(illuminant)
     found, session = Findings(), Session(dump)
-    if isinstance(base, str | os.PathLike):
-        session.files.append(Camera.source_file(base))
+    if base is not None:
+        session.files += Camera.input_files(base)
     if isinstance(pipeline, str | os.PathLike) and Path(pipeline).is_file():
         session.files.append(Path(pipeline))
     base = None if base is None else Camera.load(base)

@@ -34,7 +34,7 @@ def starting_camera(
         frame, shape, cfa = real, real.shape, real.cfa
     else:
         frame, shape, cfa = None, real, base.color.layout if base else Cfa.parse("mono")
-    whole = {"readout.binning": 1, "readout.window": None}
+    whole = {"readout.binning": 1, "readout.skipping": 1, "readout.window": None}
     camera = (base or Camera().updated(_PLAIN)).updated(whole).resized(shape[1], shape[0])
     if cfa.pattern or len(cfa.colors) == 1:
         color = {"color.method": "mosaic", "color.cfa": cfa.name if cfa.pattern else "mono"}

@@ -1,0 +1,80 @@
+"""Radiance and OpenEXR pictures, which hold linear light."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from isp.io._source import Source
+from isp.io.camera.stderr import quiet_decoders
+
+RADIANCE_MARK, EXR_MARK = b"#?", b"\x76\x2f\x31\x01"
+_RADIANCE_SIZE = re.compile(rb"\n\r?\n([-+][XY]) +(\d{1,9}) +([-+][XY]) +(\d{1,9})\r?\n")
+_SRGB_CHROMATICITIES = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
+
+
+def radiance_samples(source: Source) -> np.ndarray:
+    """Return a Radiance file's (rows, columns, 3) floats."""
+    import imagecodecs
+
+    head = source.peek(0, 1 << 16)
+    size = _RADIANCE_SIZE.search(head)
+    if size is None:
+        raise source.error("the Radiance header is damaged: it states no size")
+    if b"32-bit_rle_xyze" in head[: size.start()]:
+        raise source.error("cannot read Radiance's XYZE; save it as RGBE")
+    source.check_size(int(size[2]), int(size[4]))
+    # The decoder knows only the plainest header.
+    header = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %d +X %d\n" % (int(size[2]), int(size[4]))
+    with source.decoding("Radiance picture"), quiet_decoders():
+        samples = imagecodecs.rgbe_decode(header + source.peek(size.end(), source.size))
+    if size[1].endswith(b"X"):
+        samples = samples.transpose(1, 0, 2)
+    axes = {size[1], size[3]}
+    return samples[:: 1 if b"-Y" in axes else -1, :: 1 if b"+X" in axes else -1]
+
+
+def exr_samples(source: Source) -> np.ndarray:
+    """Return the first part's grey or sRGB floats, and after them any premultiplied alpha."""
+    try:
+        import OpenEXR
+    except ImportError:
+        raise source.error("EXR needs OpenEXR: pip install 'camtwin[formats]'") from None
+    with source.decoding("EXR picture"), quiet_decoders():
+        header = dict(OpenEXR.File(source.rewound(), header_only=True).header())
+        (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
+        source.check_size(bottom - top + 1, right - left + 1)
+        channels = OpenEXR.File(source.rewound(), separate_channels=True).channels()
+        planes = [channels[name].pixels for name in _picture_channels(source, list(channels))]
+        samples = np.stack(planes, axis=-1).astype(np.float32)
+        # Half floats overflow in the sun, and renderers leave the odd NaN.
+        brightest = samples.max(initial=0, where=np.isfinite(samples))
+        np.nan_to_num(samples, copy=False, posinf=brightest, neginf=0)
+        if len(planes) >= 3 and "chromaticities" in header:
+            samples[..., :3] = samples[..., :3] @ _to_srgb(header["chromaticities"]).T
+    return samples[..., 0] if len(planes) == 1 else samples
+
+
+def _picture_channels(source: Source, names: list[str]) -> list[str]:
+    # Renderers name each pass, as in "ViewLayer.Combined.R".
+    layers = sorted((name[:-1] for name in names if name[-2:] in ("R", ".R")), key=len)
+    layers.sort(key=lambda layer: bool(layer) and "combined" not in layer.lower())
+    for layer in layers:
+        if {f"{layer}G", f"{layer}B"} <= set(names):
+            return [layer + color for color in "RGBA" if layer + color in names]
+    if len(names) == 1 or set(names) == {"Y", "A"}:
+        return sorted(names, reverse=True)
+    raise source.error(
+        f"it has no R, G and B channels, only {', '.join(names[:8])}; save it as RGB"
+    )
+
+
+def _to_srgb(chromaticities: Any) -> np.ndarray:
+    """Return the matrix from other primaries to sRGB's, which keeps white white."""
+    if np.allclose(chromaticities, _SRGB_CHROMATICITIES, atol=1e-3):
+        return np.eye(3)
+    import colour
+
+    points = np.reshape(chromaticities, (4, 2))
+    space = colour.RGB_Colourspace("file", points[:3], points[3])
+    return colour.matrix_RGB_to_RGB(space, colour.RGB_COLOURSPACES["sRGB"], "Bradford")
