@@ -91,7 +91,7 @@ def _footprint(down: float, across: float, columns: int, wrap: bool) -> tuple[fl
     length = np.sqrt(down * down + across * across)
     # The source's pixels are means over a width of one already.
     width = np.sqrt(max(length * length - 1, 0.0))
-    taps = min(max(int(np.ceil(width)), 1), _MOST_TAPS)
+    taps = min(max(int(np.ceil(1.5 * width)), 1), _MOST_TAPS)
     share = width / (max(length, 1e-9) * taps)
     return down * share, across * share, taps
 

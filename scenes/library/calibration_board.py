@@ -45,13 +45,15 @@ def calibration_board(
         board, pattern, margin = np.float32(1) * is_facing, np.float32(1), np.float32(1)
         for axis, corners in enumerate((columns, rows)):
             place, half = rays[axis] * reach - origin[axis], (corners + 1) / 2
-            width = np.maximum(np.hypot(*np.gradient(place)), 1e-6)
+            width = np.maximum(np.hypot(*np.gradient(place)), 1e-3)
             # A square wave's mean over a cell is the slope of a triangle wave across it.
-            before, after = (np.abs((place + half + side * width) % 2 - 1) for side in (-0.5, 0.5))
-            pattern = pattern * (after - before) / width
-            margin = margin * np.clip((half - np.abs(place)) / width + 0.5, 0, 1)
+            before, after = (
+                np.clip(place + half + side * width, 0, 2 * half) for side in (-0.5, 0.5)
+            )
+            pattern = pattern * (np.abs(after % 2 - 1) - np.abs(before % 2 - 1)) / width
+            margin = margin * (after - before) / width
             board = board * np.clip((half + 1 - np.abs(place)) / width + 0.5, 0, 1)
-        paper = _LIGHT + (_DARK - _LIGHT) * margin * (1 + pattern.clip(-1, 1)) / 2
+        paper = _LIGHT + (_DARK - _LIGHT) * np.clip((margin + pattern) / 2, 0, 1)
         return _SURROUND + board * (paper - _SURROUND)
 
     return Scene(layers=(Layer(shade_paint(shade), distance_m, by_direction=True),))

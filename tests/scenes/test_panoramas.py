@@ -52,7 +52,7 @@ def test_files_are_panoramas_by_their_kind_or_a_setting(tmp_path):
     assert scenes.load(tmp_path / "sky.hdr", yaw_degrees=20).layers[0].by_direction
     assert not scenes.load(tmp_path / "sky.hdr", panorama=False).layers[0].by_direction
     assert scenes.load(SKY, panorama=True).layers[0].by_direction
-    with pytest.raises(SettingError, match="needs scene.panorama"):
+    with pytest.raises(SettingError, match=r"needs scene\.panorama"):
         scenes.load(SKY, yaw_degrees=20)
     with pytest.raises(SettingError, match="for flat scenes"):
         scenes.load(SKY, panorama=True, field_of_view_degrees=40)

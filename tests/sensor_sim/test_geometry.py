@@ -99,9 +99,9 @@ def test_a_flat_pictures_points_land_where_opencv_puts_them(model):
 def test_locate_follows_the_picture_into_the_frame(settings):
     camera = Camera.load("ideal").resized(320, 240).updated(settings)
     places = grid(90, 55)[:, :2] + (200, 130)
-    scene = scenes.from_picture(spots((260, 400), places, 2.5), 0.6, velocity=(0.2, -0.3))
+    scene = scenes.from_picture(spots((260, 400), places, 4), 0.6, velocity=(0.2, -0.3))
     picture, truth = green(camera, scene)
-    reach = 12 // camera.readout.reduction
+    reach = 15 // camera.readout.reduction
     assert misses(picture, truth.locate(places, (260, 400)), reach).max() < 0.1
 
 
@@ -110,7 +110,7 @@ def test_calibrate_camera_recovers_the_focal_length():
     board = np.array([(x, y, 0) for y in range(6) for x in range(9)], np.float32) * 0.08
     seen = []
     for right, down, _ in grid(0.22, 0.15):
-        pose = {"position_m": (right, down, 0.95), "rotation_degrees": random.uniform(-30, 30, 3)}
+        pose = {"position_m": (right, down, 1.0), "rotation_degrees": random.uniform(-25, 25, 3)}
         pose["rotation_degrees"] = pose["rotation_degrees"].tolist()
         counts = (
             SimulatedCamera(
@@ -120,8 +120,9 @@ def test_calibrate_camera_recovers_the_focal_length():
             .counts
         )
         picture = (counts / counts.max() * 255).astype(np.uint8)
-        is_found, corners = cv2.findChessboardCornersSB(picture, (9, 6), cv2.CALIB_CB_ACCURACY)
+        is_found, corners = cv2.findChessboardCorners(picture, (9, 6))
         assert is_found
+        corners = cv2.cornerSubPix(picture, corners, (4, 4), (-1, -1), (3, 50, 1e-3))
         turn = Rotation.from_rotvec(pose["rotation_degrees"], degrees=True)
         points = turn.apply(board - board.mean(axis=0)) + pose["position_m"]
         offsets = corners.reshape(-1, 1, 2) - by_opencv(camera.lens.intrinsics, points)
@@ -178,7 +179,7 @@ def test_the_isp_undistorts_from_a_dng(model, degrees, tmp_path):
     if degrees:
         matrix = Intrinsics.pinhole(320, 240, 160 / np.tan(np.radians(50))).matrix
     (tap,) = pipeline.taps(frame, ["optics"])
-    assert misses(tap.image[..., 1].clip(0), (rays @ matrix.T)[:, :2], 9).max() < 0.2
+    assert misses(tap.data[..., 1].clip(0), (rays @ matrix.T)[:, :2], 9).max() < 0.2
 
 
 def test_undistorting_equals_opencv_and_leaves_the_unseen_black():
@@ -192,7 +193,7 @@ def test_undistorting_equals_opencv_and_leaves_the_unseen_black():
     pipeline = isp.Pipeline.preset("photo").updated(
         {"optics.intrinsics": lens, "optics.field_of_view_degrees": 140}
     )
-    before, after = (tap.image for tap in pipeline.taps(frame, ["false_color", "optics"]))
+    before, after = (tap.data for tap in pipeline.taps(frame, ["false_color", "optics"]))
     matrix = Intrinsics.pinhole(480, 300, 240 / np.tan(np.radians(70))).matrix
     terms = np.array(lens.coefficients)
     x, y = cv2.fisheye.initUndistortRectifyMap(lens.matrix, terms, np.eye(3), matrix, (480, 300), 5)

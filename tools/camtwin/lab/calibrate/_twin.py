@@ -11,6 +11,7 @@ from isp.cfa import Cfa
 from isp.frame import RawFrame
 from isp.metadata import Exposure
 from sensor_sim import Camera, factory
+from sensor_sim.optics.shading import illumination
 from sensor_sim.sensor.response import Response
 
 # Values that are one setting of the twin each. Where none was found, the base camera's stands.
@@ -110,7 +111,9 @@ def with_shading(
     found: Findings, camera: Camera, gains: np.ndarray, flat: RawFrame, *, free_view: bool
 ) -> Camera:
     """Fit the lens's vignetting to measured gains, and with `free_view` its angle of view too."""
-    redness = Response(camera.sensor, camera.color).redness
+    camera = camera.updated({"lens.shading_table": None})
+    response = Response(camera.sensor, camera.color)
+    colors = range(len(response.redness))
     f_number = (flat.exposure and flat.exposure.f_number) or camera.lens.f_numbers[0]
     rows, columns = (
         np.linspace(-0.5, camera.sensor.shape[axis] - 0.5, gains.shape[axis]) for axis in (0, 1)
@@ -127,7 +130,7 @@ def with_shading(
 
         def misses(values: np.ndarray) -> np.ndarray:
             trial = varied(values)
-            light = [factory.shading(trial, f_number, share, rows, columns) for share in redness]
+            light = [illumination(trial, f_number, response, at, rows, columns) for at in colors]
             return np.append(np.log(np.stack(light, axis=-1) * gains), 0.03 * values[1:])
 
         limits = ((0, -0.9, -1.5), (6, 0.9, 1))
