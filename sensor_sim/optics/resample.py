@@ -41,6 +41,19 @@ def add_enlarged(planes: np.ndarray, coarse: np.ndarray, factor: int) -> None:
     for_strips(add_strip, planes.shape[1])
 
 
+def darkest_nearby(plane: np.ndarray, reach: int) -> np.ndarray:
+    """Return the least value within `reach` cells each way."""
+    # This takes a fraction of the time of SciPy's minimum filter.
+    darkest = plane
+    for axis in (0, 1):
+        source, darkest = darkest.swapaxes(0, axis), darkest.copy()
+        lines = darkest.swapaxes(0, axis)
+        for step in range(1, reach + 1):
+            np.minimum(lines[step:], source[:-step], out=lines[step:])
+            np.minimum(lines[:-step], source[step:], out=lines[:-step])
+    return darkest
+
+
 def move(planes: np.ndarray, shifts: np.ndarray, scale: float, *, mirror: bool) -> np.ndarray:
     """Enlarge planes about their centre, then shift each row by its own (down, right) cells.
 

@@ -7,10 +7,12 @@ from scipy import fft, ndimage
 
 from isp.engine.threads import for_strips, thread_count
 from sensor_sim.optics.lens import Lens
+from sensor_sim.optics.resample import darkest_nearby
 
 _REFERENCE_M = 550e-9
 _TABLE_LENGTH = 512
 _MOST_NODES = 1024
+_NEAR_CELLS = 2
 
 
 class Sampling(NamedTuple):
@@ -80,7 +82,23 @@ def apply_transfer(
         spectrum[first:end] *= radial * vertical[first:end, None] * horizontal
 
     for_strips(multiply, len(plane))
-    np.maximum(fft.idctn(spectrum, overwrite_x=True, workers=thread_count()), 0, out=plane)
+    # A grid's limited band rings beside a lamp. But a point spread is never negative, so a cell
+    # gets at least the darkest value near it, times the share of the spread that lies that near.
+    floor = darkest_nearby(plane, _NEAR_CELLS)
+    floor *= np.float32(_share_nearby(radii, otf, sampling))
+    np.maximum(fft.idctn(spectrum, overwrite_x=True, workers=thread_count()), floor, out=plane)
+
+
+def _share_nearby(
+    radii: np.ndarray, otf: np.ndarray, sampling: Sampling, count: int = 256
+) -> float:
+    """Return the share of the point spread that lies within `_NEAR_CELLS` each way."""
+    cycles, side = np.arange(count) / (2 * count), 2 * _NEAR_CELLS + 1
+    weights = side * np.sinc(side * cycles) / np.sinc(cycles) * _sensor_otf(count, sampling) / count
+    weights[0] /= 2
+    frequencies = _frequencies(count) / sampling.cell
+    radial = np.interp(np.hypot(frequencies[:, None], frequencies), radii, otf)
+    return float(np.clip(np.einsum("y,yx,x", weights, radial, weights), 0, 1))
 
 
 def _frequencies(count: int) -> np.ndarray:

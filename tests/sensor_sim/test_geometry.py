@@ -264,3 +264,17 @@ def test_no_pixel_beside_a_lamp_falls_under_the_wall(columns, settings):
     )
     assert (bright[0] >= 0.98 * plain[0]).all()
     assert (bright[1].image >= 0.98 * plain[1].image).all()
+
+
+@pytest.mark.parametrize("name", ["full_frame", "phone", "machine_vision"])
+@pytest.mark.parametrize("focus", [0.5, 3])
+def test_nor_does_one_behind_a_real_lens(name, focus):
+    wall = np.full((64, 96), 0.1, np.float32)
+    lit = wall.copy()
+    lit[20, 30] = lit[40:43, 60:64] = 1e4
+    camera, seen = Camera.load(name).resized(150).switched("flare", False), []
+    for picture in (wall, lit):
+        device = SimulatedCamera(camera, scenes.from_picture(picture, velocity=(0.11, 0.17)))
+        device.shoot(isp.Exposure(seconds=1e-3), focus)
+        seen.append(device.truth().camera_image)
+    assert (seen[1] / seen[0]).min() > 0.98
