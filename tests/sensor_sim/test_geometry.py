@@ -99,7 +99,9 @@ def test_a_flat_pictures_points_land_where_opencv_puts_them(model):
 def test_locate_follows_the_picture_into_the_frame(settings):
     camera = Camera.load("ideal").resized(320, 240).updated(settings)
     places = grid(90, 55)[:, :2] + (200, 130)
-    scene = scenes.from_picture(spots((260, 400), places, 4), 0.6, velocity=(0.2, -0.3))
+    # Spots are wide enough not to alias, and no wider, since distortion shifts their centroids.
+    sigma = 1 + camera.readout.reduction
+    scene = scenes.from_picture(spots((260, 400), places, sigma), 0.6, velocity=(0.2, -0.3))
     picture, truth = green(camera, scene)
     reach = 15 // camera.readout.reduction
     assert misses(picture, truth.locate(places, (260, 400)), reach).max() < 0.1
