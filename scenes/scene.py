@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf, field_validator
+from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from isp.errors import SettingError, wrong_type
 from isp.settings.parameters import Parameters, normal_key
@@ -44,6 +44,9 @@ class Layer:
     pulse
         Makes the layer a lamp that switches on and off, whatever the mains do. It adds its light
         to what lies behind it, which is therefore how the lamp looks while it is off.
+    by_direction
+        Whether `paint` and `mask` go by `view.directions()`, as a panorama does. Otherwise the
+        layer is flat, and square to the lens's axis.
     """
 
     paint: Paint
@@ -55,11 +58,14 @@ class Layer:
     turn_seconds: float | None = None
     seconds: tuple[float, float] = (-math.inf, math.inf)
     pulse: Pulse | None = None
+    by_direction: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.pulse, Pulse | None):
             raise wrong_type("pulse", self.pulse, "a Pulse")
         check_depth(self.depth_m)
+        if self.by_direction and np.ndim(self.depth_m):
+            raise SettingError("a layer that is painted by direction takes one distance, not a map")
         if not np.isfinite(self.velocity).all():
             raise SettingError(f"velocity must be finite, not {self.velocity}")
         if self.turn_seconds is not None and not self.turn_seconds > 0:
@@ -126,6 +132,12 @@ class Scene(Parameters):
     @classmethod
     def _known_illuminant(cls, value: Any) -> str | float:
         return parse_illuminant(value)
+
+    @model_validator(mode="after")
+    def _has_a_width(self) -> Self:
+        if self.field_of_view_degrees and all(layer.by_direction for layer in self.layers):
+            raise ValueError("field_of_view_degrees is for flat scenes; here the lens decides it")
+        return self
 
     def __repr__(self) -> str:
         return f"<Scene {self.name}, {self.illuminant} at {self.lux:g} lux>"

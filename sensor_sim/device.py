@@ -163,7 +163,8 @@ class SimulatedCamera:
 
     def _mid_tones(self, unit: Exposure) -> float:
         """Return the mean level a second at base gain; for an HDR sensor, the log-average."""
-        response, view = self._body.response, View(48, 72, self._setup.view().zoom)
+        response, whole = self._body.response, self._setup.view()
+        view = View(48, 72, whole.zoom, whole.intrinsics)
         image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
         for layer in self.scene.layers_at(self._seconds):
             planes = layer.paint(

@@ -20,6 +20,7 @@ from isp.io.tiff.directories import Value
 from isp.io.tiff.tags import Tag
 from isp.metadata import ColorCalibration, NoiseProfile
 from isp.notes import Note
+from isp.projection import Intrinsics
 
 FORMAT = 1
 _MARK = b"camtwin\0"
@@ -65,6 +66,8 @@ def encode_private(
         record["noise_steps"] = frame.noise.steps
     if companding is not None:
         record["companding"] = companding
+    if frame.intrinsics is not None:
+        record["intrinsics"] = frame.intrinsics.model_dump()
     text = json.dumps(record, default=lambda array: array.tolist(), separators=(",", ":"))
     return _MARK + text.encode()
 
@@ -136,6 +139,7 @@ def _typed(record: dict[str, Any], dng: Dng) -> dict[str, Any]:
         "shot": {"iso": optional("iso", positive), "model": str(record["model"])},
         "fields": {
             **noise,
+            "intrinsics": Intrinsics(**record["intrinsics"]) if "intrinsics" in record else None,
             "clip_level": optional("clip_level", float),
             "linearization": optional("linearization", array),
             "color_matrix": optional("color_matrix", array),
