@@ -16,7 +16,7 @@ from isp.pipeline.stage import Domain
 from isp.pipeline.statistics import thumbnail
 
 _BINS = 512
-_SHOWN_MID_TONES = 0.15
+_SHOWN_MID_TONES, _DARKEST_COUNTS = 0.15, 32
 _HISTOGRAM_SAMPLES = 1_000_000
 
 
@@ -101,11 +101,9 @@ def _hdr_stops(frame: RawFrame) -> float:
     if span <= 2**16:
         return stops if stops is not None and stops > 4 else 0.0
     if stops is None:
-        from isp.control.statistics import log_average
-
-        # Mid-tones of a few counts are noise, which more gain would only show as light.
-        mid_tones = max(log_average(thumbnail(frame).max(axis=2)), 8 / span)
-        stops = math.log2(_SHOWN_MID_TONES / mid_tones)
+        # The geometric mean, which lamps hardly move. A few counts are noise, and count as more.
+        levels = np.maximum(thumbnail(frame, 40).max(axis=2), _DARKEST_COUNTS / span)
+        stops = math.log2(_SHOWN_MID_TONES) - float(np.log2(levels).mean())
     return stops if stops > 1 else 0.0
 
 

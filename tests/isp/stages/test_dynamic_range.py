@@ -49,7 +49,8 @@ def test_a_lamp_ten_thousand_times_its_wall_keeps_its_colour_and_has_no_dark_rin
     picture = Pipeline.preset(preset).process(hdr_frame(scene, baseline_stops=12)).image
     red, green, blue = picture[100, 100]
     assert red > 230 and max(green, blue) < 0.75 * red
-    assert picture.max(axis=2).min() > 0.8 * picture[10, 10, 1]
+    across = np.concatenate([picture[95:105].reshape(-1, 3), picture[:, 95:105].reshape(-1, 3)])
+    assert across.max(axis=1).min() > 0.95 * picture[10, 10, 1]
 
 
 def test_an_ordinary_frame_is_left_alone(mosaic, texture):

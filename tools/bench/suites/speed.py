@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import rawpy
 
+import camtwin
 import isp
 from bench.data import real_file
 from bench.frames import busy_frame
@@ -63,9 +64,21 @@ def _on_a_real_frame() -> Iterator[Figure]:
         yield Figure(f"real frame, {size}: {name} over {peer}", ratio, "×", least)
 
 
+def _on_an_hdr_frame() -> Iterator[Figure]:
+    """Race a companded night scene against a plain frame, both with their noise and balance."""
+    frame = camtwin.shoot("night_road", camera="automotive_hdr").frame
+    realtime = isp.Pipeline.preset("realtime")
+    frames = {"companded": frame, "plain": busy_frame(*frame.shape)}
+    seconds = race({name: partial(realtime.process, each) for name, each in frames.items()}, 31, 15)
+    yield Figure("1080p: realtime on a companded frame", 1000 * seconds["companded"], "ms")
+    ratio = seconds["companded"] / seconds["plain"]
+    yield Figure("1080p: that over its time on a plain one", ratio, "×", at_most=2.5)
+
+
 def run() -> Iterator[Figure]:
     """Race on a real frame, and on a made one at each size."""
     yield from _on_a_real_frame()
+    yield from _on_an_hdr_frame()
     realtime, photo, best = map(isp.Pipeline.preset, ("realtime", "photo", "best"))
     for size, (shape, rounds, burst) in _SIZES.items():
         frame = busy_frame(*shape)
