@@ -6,7 +6,7 @@ from isp import notebook
 from isp.color import daylight_matrix, srgb_encode
 from isp.frame import RawFrame
 from isp.linearization import linear_counts
-from isp.metadata import Box, Exposure
+from isp.metadata import Box, Exposure, shutter_text
 from isp.notebook import numbers, quantity
 from isp.orientation import upright
 
@@ -90,7 +90,6 @@ def _colors(frame: RawFrame, box: Box) -> np.ndarray:
 
 
 def _exposure(exposure: Exposure) -> str:
-    seconds = exposure.seconds
-    time = f"1/{1 / seconds:.0f} s" if seconds < 0.2 else f"{seconds:.3g} s"
+    time = shutter_text(exposure.seconds)
     aperture = f", f/{exposure.f_number:.3g}" if exposure.f_number else ""
     return f"{time}{aperture}, gain {exposure.gain:.3g}"

@@ -137,3 +137,8 @@ class Readout:
     """Where the focus motor stood by its own count, which backlash makes inexact."""
     lens_moving: bool = False
     """Whether the lens travelled or settled during the exposure."""
+
+
+def shutter_text(seconds: float) -> str:
+    """Write an exposure time as a photographer does."""
+    return f"1/{1 / seconds:.0f} s" if seconds < 0.2 else f"{seconds:.3g} s"

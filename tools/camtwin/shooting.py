@@ -14,6 +14,7 @@ from camtwin.idle_settings import idle_in_firmware
 from isp import Pipeline, RawFrame, Result, SettingError, io
 from isp.control import Capabilities, Firmware, FirmwareSettings, Photograph
 from isp.files import PathLike, check_outputs
+from isp.metadata import shutter_text
 from sensor_sim import Truth
 
 
@@ -184,8 +185,7 @@ def _gains(gains: list[float]) -> str:
 def summary(report: dict[str, Any]) -> list[tuple[str, str]]:
     """Put a shot's report into a few rows for people."""
     exposure, focus = report["exposure"], report["focus"]
-    seconds = exposure["seconds"]
-    parts = [f"1/{1 / seconds:.0f} s" if seconds < 0.2 else f"{seconds:.3g} s"]
+    parts = [shutter_text(exposure["seconds"])]
     parts += [f"f/{exposure['f_number']:.3g}"] if exposure["f_number"] else []
     parts += [
         f"gain {exposure['gain']:.3g}"

@@ -31,6 +31,24 @@ image = isp.Pipeline.preset(sys.argv[1]).process(frame).image
 peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 print((peak - frame.counts.nbytes - image.nbytes) / 1e6)
 """
+_DEVELOP_FILM = """
+import re, sys
+from camtwin.cli import main
+try:
+    main(["develop", sys.argv[1], "-o", sys.argv[1][:-4], "--preset", "realtime", "--black", "2048",
+          "--set", "scale.width=320"])
+except SystemExit as end:
+    assert not end.code
+print(1024e-6 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+"""
+
+
+def _write_film(folder: str, frames: int) -> str:
+    """Write a dump of 12 MP frames. All but the first are holes, which take no room on the disk."""
+    counts, name = busy_frame(3000, 4000).counts, f"film{frames}_4000x3000_14bit_rggb.raw"
+    counts.tofile(Path(folder, name))
+    os.truncate(Path(folder, name), frames * counts.nbytes)
+    return name
 
 
 def run() -> Iterator[Figure]:
@@ -68,3 +86,9 @@ def run() -> Iterator[Figure]:
                 yield Figure(
                     f"{preset}, {size}: memory beyond input and output", beyond, "MB", at_most=300
                 )
+        short, long = (
+            float(python("-c", _DEVELOP_FILM, _write_film(folder, frames)).split()[-1])
+            for frames in (10, 420)
+        )
+        yield Figure("developing a dump of 10 GB: peak memory", long, "MB")
+        yield Figure("that over a dump of ten frames", long / short, "×", at_most=1.2)
