@@ -36,7 +36,7 @@ import re, sys
 from camtwin.cli import main
 try:
     main(["develop", sys.argv[1], "-o", sys.argv[1][:-4], "--preset", "realtime", "--black", "2048",
-          "--set", "scale.width=320"])
+          "--set", "scale.longest_side=320"])
 except SystemExit as end:
     assert not end.code
 print(1024e-6 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
