@@ -9,7 +9,7 @@ import numpy as np
 
 from isp.errors import SettingError, unknown_name
 
-COLOR_LETTERS = "RGBCMYWE"
+COLOR_LETTERS = "RGBCMYWEI"
 MAX_PERIOD = 16
 BAYER_ORDERS = ("rggb", "grbg", "gbrg", "bggr")
 
@@ -19,6 +19,8 @@ _NAMED = {
     "quad": "rrgg/rrgg/ggbb/ggbb",
     "rgbw": "wbwg/bwgw/wgwr/gwrw",
     "cmyg": "gm/yc",
+    "rgbir": "bgrg/gigi/rgbg/gigi",
+    "rgbir2x2": "bg/ir",
     "mono": "w",
 }
 
@@ -30,9 +32,9 @@ class Cfa:
     Attributes
     ----------
     colors
-        One letter for each colour: R, G, B, C(yan), M(agenta), Y(ellow), W(hite), E(merald).
-        Everything that a frame gives per colour comes in this order. Red, green and blue sensors
-        always have "RGB", with both greens as one colour.
+        One letter for each colour: R, G, B, C(yan), M(agenta), Y(ellow), W(hite), E(merald),
+        I(nfrared). Everything that a frame gives per colour comes in this order. Red, green and
+        blue sensors always have "RGB", with both greens as one colour.
     pattern
         Rows of indices into `colors`. Empty when every pixel has every colour.
     """
@@ -43,6 +45,8 @@ class Cfa:
     def __post_init__(self) -> None:
         if not 1 <= len(self.colors) <= 4 or not set(self.colors) <= set(COLOR_LETTERS):
             raise SettingError(f"cfa: needs 1 to 4 colours of {COLOR_LETTERS}, not '{self.colors}'")
+        if self.has_infrared and (self.colors != "RGBI" or not self.pattern):
+            raise SettingError(f"cfa: infrared pixels need a mosaic of RGBI, not '{self.colors}'")
         if not self.pattern:
             return
         if len({len(row) for row in self.pattern}) != 1 or max(self.period) > MAX_PERIOD:
@@ -52,7 +56,7 @@ class Cfa:
 
     @classmethod
     def parse(cls, name: "str | Cfa") -> "Cfa":
-        """Read a name (rggb, xtrans, quad, rgbw, cmyg, mono, rgb) or rows such as "gm/yc".
+        """Read a name (rggb, xtrans, quad, rgbw, rgbir, cmyg, mono, rgb) or rows such as "gm/yc".
 
         "rgb" is a sensor without a mosaic, whose counts have three planes.
         """
@@ -88,6 +92,11 @@ class Cfa:
     def is_mosaic(self) -> bool:
         """Whether pixels lack colours, so that the frame needs demosaicing."""
         return bool(self.pattern) and len(self.colors) > 1
+
+    @property
+    def has_infrared(self) -> bool:
+        """Whether this is an RGB-IR pattern."""
+        return "I" in self.colors
 
     @property
     def is_bayer(self) -> bool:

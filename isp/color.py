@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isp.errors import unknown_name
+from isp.infrared import visible_calibrations
 from isp.metadata import ColorCalibration
 
 Encoding = Literal["srgb", "linear"] | None
@@ -38,6 +39,8 @@ IDEAL_FILTERS = {
     "Y": (1.0, 1.0, 0.0),
     "W": (1.0, 1.0, 1.0),
     "E": (0.0, 0.7, 0.3),
+    # It passes none of them. A dark grey shows its pixels in pictures of a mosaic.
+    "I": (0.1, 0.1, 0.1),
 }
 
 
@@ -116,6 +119,8 @@ def daylight_matrix(calibrations: Sequence[ColorCalibration], colors: str) -> np
     """Return camera → sRGB by the calibration nearest daylight, or by ideal filters without any."""
     if len(colors) == 1:
         return np.ones((3, 1))
+    if "I" in colors:
+        return np.pad(daylight_matrix(visible_calibrations(calibrations), "RGB"), [(0, 0), (0, 1)])
     if not calibrations:
         return camera_to_srgb(np.array([IDEAL_FILTERS[letter] for letter in colors]))
     nearest = min(calibrations, key=lambda item: abs(1 / item.kelvin - 1 / D65_KELVIN))

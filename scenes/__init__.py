@@ -1,6 +1,7 @@
 """Scenes to photograph: surfaces with spectra and depth, under a light."""
 
 from scenes.depth import read_depth
+from scenes.infrared import FULL_WAVELENGTHS_NM
 from scenes.library.color_checker import color_checker_srgb, patch_centers
 from scenes.library.photographs import PHOTOGRAPHS
 from scenes.loading import DEFAULT_SCENE, SceneLike, load, source_file
@@ -12,6 +13,7 @@ from scenes.view import View
 
 __all__ = [
     "DEFAULT_SCENE",
+    "FULL_WAVELENGTHS_NM",
     "ILLUMINANTS",
     "PHOTOGRAPHS",
     "SCENES",

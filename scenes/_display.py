@@ -15,8 +15,10 @@ def html(scene: Scene) -> str:
     light = scene.illuminant
     down, right = scene.velocity
     flicker = f"±{scene.flicker_depth:.0%} on mains of {scene.flicker_hz:g} Hz"
+    lamp = f"{scene.infrared_nm:g} nm, {scene.infrared_w_per_m2:g} W/m²"
     rows = [
         ("Light", f"{light if isinstance(light, str) else f'{light:g} K'}, {scene.lux:g} lux"),
+        ("Infrared", lamp if scene.infrared_w_per_m2 else None),
         ("Flicker", flicker if scene.flicker_hz else None),
         ("Distance", quantity(scene.distance_m, "m", ".3g")),
         ("Layers", len(scene.layers)),

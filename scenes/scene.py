@@ -13,11 +13,14 @@ from isp.errors import SettingError
 from isp.settings.parameters import Parameters, normal_key
 from isp.settings.plugins import pickle_code
 from scenes.depth import check_depth, fit_dioptres
-from scenes.spectra import parse_illuminant, table
+from scenes.infrared import FULL_WAVELENGTHS_NM, Light, MixedLight
+from scenes.spectra import WAVELENGTHS_NM, parse_illuminant, table
 from scenes.textures import Paint, leaves_paint
 from scenes.view import View
 
 Speed = Annotated[float, Field(ge=-1000, le=1000)]
+# Only a scale, which `level` and `light` cancel between them.
+_LEVEL_PER_WATT = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,8 @@ class Layer:
     depth_m
         One distance, or a map that covers the view as a picture does. It may be infinite.
     spectra
-        (spectra, wavelengths) reflectances. None means three that stand for linear sRGB.
+        (spectra, wavelengths) reflectances at `FULL_WAVELENGTHS_NM`, or at `WAVELENGTHS_NM`, and
+        then constant past 780 nm. None means three that stand for linear sRGB.
     mask
         Returns the share of each cell that the layer covers. None covers all.
     velocity, turn_seconds
@@ -53,6 +57,12 @@ class Layer:
 
     def __post_init__(self) -> None:
         check_depth(self.depth_m)
+        lengths = (1, len(WAVELENGTHS_NM), len(FULL_WAVELENGTHS_NM))
+        if self.spectra is not None and np.atleast_1d(self.spectra).shape[-1] not in lengths:
+            raise SettingError(
+                f"spectra need {lengths[1]} or {lengths[2]} wavelengths, from 380 nm in steps "
+                f"of 5, not the shape {np.shape(self.spectra)}"
+            )
         if not np.isfinite(self.velocity).all():
             raise SettingError(f"velocity must be finite, not {self.velocity}")
         if self.turn_seconds is not None and not self.turn_seconds > 0:
@@ -96,6 +106,10 @@ class Scene(Parameters):
     """A name from `ILLUMINANTS`, or kelvin."""
     lux: float = Field(default=1000.0, ge=0, le=1e9)
     """The illuminance on the surfaces. A reflectance ρ has a luminance of lux × ρ / π."""
+    infrared_w_per_m2: float = Field(default=0.0, ge=0, le=1e6)
+    """An infrared lamp's irradiance on the surfaces. It adds to the light of `lux`."""
+    infrared_nm: float = Field(default=850.0, ge=780, le=1050)
+    """That lamp's peak, usually 850 or 940. It is an LED, 40 nm wide at half its height."""
     flicker_hz: float = Field(default=0.0, ge=0, le=1e5)
     """The mains frequency, such as 50 or 60; the light pulses at twice that. 0 is steady."""
     flicker_depth: float = Field(default=0.5, ge=0, le=1)
@@ -140,6 +154,19 @@ class Scene(Parameters):
         distance = fields.pop("distance_m", None)
         scene = super().updated(fields)
         return scene if distance is None else scene.at_distance(distance)
+
+    @property
+    def level(self) -> float:
+        """How many times `light` falls on the surfaces: `lux`, unless there is an infrared lamp."""
+        return self.lux + _LEVEL_PER_WATT * self.infrared_w_per_m2
+
+    @property
+    def light(self) -> Light:
+        """The light's spectrum, at a `level` of 1."""
+        if not self.infrared_w_per_m2:
+            return self.illuminant
+        lux, watts = self.lux / self.level, self.infrared_w_per_m2 / self.level
+        return MixedLight(self.illuminant, lux, self.infrared_nm, watts)
 
     @property
     def distance_m(self) -> float:

@@ -1,4 +1,4 @@
-"""Illuminants, reflectances and the standard observer, on one grid of wavelengths."""
+"""Illuminants, reflectances and the standard observer, from 380 to 780 nm."""
 
 import io
 import re
@@ -19,7 +19,6 @@ STEP_NM = 5.0
 WAVELENGTHS_NM = np.arange(380.0, 781.0, STEP_NM)
 KELVIN_RANGE = (1000.0, 25000.0)
 LUMENS_PER_WATT = 683.0
-PHOTON_JOULES = 6.62607015e-34 * 299792458.0 / (WAVELENGTHS_NM * 1e-9)
 
 _STANDARD = (
     *("A", "D50", "D55", "D65", "D75", "E"),
@@ -55,6 +54,11 @@ def parse_illuminant(value: str | float) -> str | float:
     text = str(value).strip()
     if normal_key(text) in _SPELLINGS:
         return _SPELLINGS[normal_key(text)]
+    if re.fullmatch(r"(n?ir|infrared|led)?[-_ ]?(850|940) ?(nm)?|n?ir|infrared", text.lower()):
+        raise SettingError(
+            f"'{text}' is an infrared lamp, which has no lux: set scene.infrared_w_per_m2 "
+            "and scene.infrared_nm, and a lux of 0 for no other light"
+        )
     number = re.fullmatch(r"(-?\d+(?:\.\d*)?)\s*k?", text, re.IGNORECASE)
     if number is None:
         raise unknown_name("illuminant", text, [name.lower() for name in ILLUMINANTS])
@@ -63,24 +67,30 @@ def parse_illuminant(value: str | float) -> str | float:
     return float(number[1])
 
 
+def standard_illuminant(illuminant: str | float) -> str | float:
+    """Return the CIE's name for an illuminant, or its kelvin."""
+    name = parse_illuminant(illuminant)
+    return _ALIASES.get(name, name) if isinstance(name, str) else name
+
+
 @lru_cache(maxsize=64)
 def illuminant_watts(illuminant: str | float) -> np.ndarray:
     """Return the W/m² in each band of wavelengths that make one lux.
 
     A temperature means a black body below 5,000 K, and CIE daylight from there on.
     """
-    name = parse_illuminant(illuminant)
-    name = _ALIASES.get(name, name) if isinstance(name, str) else name
+    name = standard_illuminant(illuminant)
     if isinstance(name, str):
         power = table(name)
     else:
-        power = _black_body(name) if name < 5000 else _daylight(name)
+        power = black_body(name, WAVELENGTHS_NM) if name < 5000 else _daylight(name)
     return power / (LUMENS_PER_WATT * table("observer")[1] @ power)
 
 
 def to_xyz(reflectances: np.ndarray, illuminant: str | float) -> np.ndarray:
     """Return the CIE XYZ of (..., wavelengths) reflectances; a perfect white has Y = 1."""
-    return LUMENS_PER_WATT * (reflectances * illuminant_watts(illuminant)) @ table("observer").T
+    visible = reflectances[..., : len(WAVELENGTHS_NM)]
+    return LUMENS_PER_WATT * (visible * illuminant_watts(illuminant)) @ table("observer").T
 
 
 def to_srgb(reflectances: np.ndarray) -> np.ndarray:
@@ -90,8 +100,9 @@ def to_srgb(reflectances: np.ndarray) -> np.ndarray:
     return (to_xyz(reflectances, "D65") * D65_WHITE / white) @ XYZ_TO_SRGB.T
 
 
-def _black_body(kelvin: float) -> np.ndarray:
-    return WAVELENGTHS_NM**-5 / np.expm1(1.4388e7 / (WAVELENGTHS_NM * kelvin))
+def black_body(kelvin: float, wavelengths_nm: np.ndarray) -> np.ndarray:
+    """Return Planck's relative power."""
+    return wavelengths_nm**-5 / np.expm1(1.4388e7 / (wavelengths_nm * kelvin))
 
 
 def _daylight(kelvin: float) -> np.ndarray:

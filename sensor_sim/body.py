@@ -47,7 +47,7 @@ class Body:
         """Return the lux that a white surface gives on the axis, by the camera equation."""
         lens = self.camera.lens
         working_f_number = moment.f_number * lens.image_scale(moment.dioptres)
-        return setup.scene.lux * lens.transmission / (4 * working_f_number**2)
+        return setup.scene.level * lens.transmission / (4 * working_f_number**2)
 
     def white_per_e(self, gain: float) -> float:
         """Return the share of the white level that one electron in every photosite gives."""
@@ -91,6 +91,7 @@ class Body:
             masked_columns=columns if columns.size else None,
             phase=self._phase(setup, moment, exposure.gain, random) if has_phase else None,
             readout=readout,
+            notes=self.response.notes(setup.scene),
             **fields,
         )
 

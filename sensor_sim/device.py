@@ -158,7 +158,7 @@ class SimulatedCamera:
         image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
         for layer in self.scene.layers_at(self._seconds):
             planes = layer.paint(
-                view, response.electrons(layer.reflectances, self.scene.illuminant)
+                view, response.electrons(layer.reflectances, self.scene.light)
             )
             image += (1 if layer.mask is None else layer.mask(view)) * (planes - image)
         lux = self._body.sensor_lux(self._setup, self._moment(0.0, unit, self._move.target))

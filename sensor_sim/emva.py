@@ -10,7 +10,7 @@ from PIL import Image
 from isp.errors import OutputError
 from isp.files import PathLike, write_file
 from isp.metadata import Exposure
-from scenes import WAVELENGTHS_NM
+from scenes import FULL_WAVELENGTHS_NM
 from sensor_sim.camera import Camera, CameraLike
 from sensor_sim.sensor.chip import Chain, Chip
 from sensor_sim.sensor.response import Response
@@ -56,7 +56,7 @@ def configured_emva(camera: CameraLike) -> dict[str, float]:
         "dsnu_e": math.hypot(
             noise.dsnu_e, noise.column_e, seams * ccd.tap_offset_dn / chain.dn_per_e
         ),
-        "wavelength_nm": float(WAVELENGTHS_NM[efficiency.argmax()]),
+        "wavelength_nm": float(FULL_WAVELENGTHS_NM[efficiency.argmax()]),
     }
 
 

@@ -54,15 +54,14 @@ class Truth:
     @property
     def white_balance(self) -> tuple[float, ...]:
         """The gain of each colour that makes a grey at the centre neutral; green's is 1."""
-        white = self._body.response.white(self.illuminant)
-        return tuple((white[self._body.response.green] / white).tolist())
+        return self._body.response.white_balance(self._setup.scene.light)
 
     @property
     def white_level(self) -> float:
         """The value in `image` of a perfect white. Divide by it for reflectance."""
         response = self._body.response
         lux = self._body.sensor_lux(self._setup, self._moment)
-        return float(response.white(self.illuminant)[response.green] * lux * self._per_lux)
+        return float(response.visible_white(self._setup.scene.light)[response.green] * lux * self._per_lux)
 
     @property
     def defects(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What exposure and white balance know of a frame: one small decimated pass over its counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ from isp.cfa import Cfa
 from isp.control.cells import black_by_color, cells_of, flat_counts
 from isp.control.window import Window
 from isp.engine.jit import kernel
+from isp.infrared import subtraction, visible_calibrations
 from isp.inputs import FrameLike, as_frame
 from isp.linearization import linear_counts
 from isp.metadata import ColorCalibration, GainMap
@@ -61,9 +62,19 @@ class Statistics:
         """Return the fractions of the frame in which every colour stays under these levels."""
         return np.interp(levels, BIN_EDGES, self._cumulative)
 
+    def without_infrared(self) -> "Statistics":
+        """Return an RGB-IR sensor's statistics as white balance needs them: of visible light."""
+        zones = self.zones @ subtraction().T.astype(np.float32)
+        calibrations = _visible_calibrations(tuple(self.calibrations))
+        return replace(self, zones=zones, colors="RGB", calibrations=calibrations)
+
     def inside(self, window: Window) -> tuple[slice, slice]:
         """Return the index of the zones that a window covers."""
         return window.box(self.zones.shape).slices
+
+
+# The same objects for every frame, because the estimators cache by them.
+_visible_calibrations = lru_cache(maxsize=4)(visible_calibrations)
 
 
 @lru_cache(maxsize=16)

@@ -69,6 +69,9 @@ def _estimate(statistics: Statistics, estimator: Callable[..., Any]) -> np.ndarr
     colors = statistics.colors
     if len(colors) == 1:
         return np.ones(1)
+    if "I" in colors:
+        visible = _estimate(statistics.without_infrared(), estimator)
+        return None if visible is None else np.append(visible, 1.0)
     answer = estimator(statistics)
     try:
         light = np.asarray(answer, np.float64).reshape(len(colors))

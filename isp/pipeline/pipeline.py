@@ -257,7 +257,7 @@ class Pipeline:
             if wanted is None or name in wanted:
                 data = executor.picture(np.dtype(np.float32))
                 data = data[..., 0] if data.shape[2] == 1 else data
-                yield Tap(name, domain, data, frame.cfa, frame.orientation)
+                yield Tap(name, domain, data, context.frame.cfa, frame.orientation)
 
 
 PipelineLike = Pipeline | PathLike

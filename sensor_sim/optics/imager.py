@@ -198,7 +198,7 @@ class Imager:
 
     @staticmethod
     def _sharp_key(setup: Setup, moment: Moment) -> object:
-        return setup.view(setup.oversampling), setup.scene.illuminant, moment.f_number
+        return setup.view(setup.oversampling), setup.scene.light, moment.f_number
 
     def _surface(self, setup: Setup, layer: Layer, moment: Moment) -> Surface:
         key = self._sharp_key(setup, moment)
@@ -212,7 +212,7 @@ class Imager:
         """Return a layer at its best focus. A mask scales the planes and becomes the last."""
         lens, sensor, response = self._camera.lens, self._camera.sensor, self._response
         view = setup.view(setup.oversampling)
-        palette = response.electrons(layer.reflectances, setup.scene.illuminant)
+        palette = response.electrons(layer.reflectances, setup.scene.light)
         planes = np.maximum(layer.paint(view, palette), 0)
         dioptres = layer.dioptres(view, grown=True)
         if layer.mask is not None:

@@ -1,12 +1,14 @@
 """The sensor's settings, in a datasheet's units. The defaults are a sensor without faults."""
 
 import math
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from isp.cfa import Cfa
 from isp.settings.parameters import Parameters
+from sensor_sim.sensor.sensitivities import read_sensitivities
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Electrons = Annotated[float, Field(ge=0, le=1e6)]
@@ -124,13 +126,21 @@ class Color(Parameters):
     method: Literal["mosaic", "three_chip", "stacked", "sequential"] = "mosaic"
     """A filter on each pixel, a prism and three chips, three layers of silicon, or three shots."""
     cfa: str = "rggb"
-    """A mosaic's pattern: a Bayer order, xtrans, quad, rgbw, cmyg, mono, or rows like "gm/yc"."""
+    """A mosaic's pattern: a Bayer order, xtrans, quad, rgbw, rgbir, cmyg, mono, or rows: "gm/yc"."""
     filters: Literal["dyes", "nikon_d5100", "srgb"] = "dyes"
     """Typical dyes, a measured camera's, or the impossible ones that give exact sRGB."""
     infrared_cut_nm: float | None = Field(default=660.0, ge=500, le=1200)
     """Where the infrared filter passes half. None is no filter."""
+    infrared_pass_nm: float | None = Field(default=None, ge=780, le=1050)
+    """The centre of a second band, 60 nm wide, that the filter passes. RGB-IR has 850 if none."""
+    near_infrared: bool = True
+    """Whether the typical curves go on past 780 nm. Measured ones always do."""
     curves: dict[str, Curve] = Field(default_factory=dict)
     """Measured quantum efficiency by colour letter, as [nm, 0..1] points. It replaces the above."""
+    sensitivities: dict[str, Curve] = Field(default_factory=dict)
+    """Instead of `curves`, the relative response to equal power: points, or a JSON or CSV file."""
+    measured_bare: bool = False
+    """Whether `curves` or `sensitivities` lack the infrared filter, so that it is added."""
 
     @field_validator("cfa")
     @classmethod
@@ -139,7 +149,12 @@ class Color(Parameters):
             raise ValueError("for a sensor without a mosaic, set color.method")
         return Cfa.parse(name).name
 
-    @field_validator("curves", mode="before")
+    @field_validator("sensitivities", mode="before")
+    @classmethod
+    def _from_file(cls, given: Any) -> Any:
+        return read_sensitivities(given) if isinstance(given, str | os.PathLike) else given
+
+    @field_validator("curves", "sensitivities", mode="before")
     @classmethod
     def _by_capital_letter(cls, curves: Any) -> Any:
         if not isinstance(curves, dict):
@@ -148,11 +163,17 @@ class Color(Parameters):
 
     @model_validator(mode="after")
     def _curves_fit(self) -> Self:
-        if self.curves and not set(self.curves) >= set(self.layout.colors):
-            raise ValueError(f"curves needs one for each of {', '.join(self.layout.colors)}")
-        for letter, points in self.curves.items():
-            if not any(380 <= nm <= 780 and value > 0 for nm, value in points):
-                raise ValueError(f"curves.{letter} has no point above 0 between 380 and 780 nm")
+        if self.curves and self.sensitivities:
+            raise ValueError("give curves or sensitivities, and set the other to {}")
+        name = "curves" if self.curves else "sensitivities"
+        measured = self.curves or self.sensitivities
+        if measured and not set(measured) >= set(self.layout.colors):
+            raise ValueError(f"{name} needs one for each of {', '.join(self.layout.colors)}")
+        for letter, points in measured.items():
+            if not any(380 <= nm <= 1100 and value > 0 for nm, value in points):
+                raise ValueError(f"{name}.{letter} has no point above 0 between 380 and 1100 nm")
+        if self.layout.has_infrared and not measured and self.filters != "dyes":
+            raise ValueError(f"the {self.filters} filters have no infrared pixels; use dyes")
         return self
 
     @property

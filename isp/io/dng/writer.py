@@ -146,7 +146,9 @@ def _as_counts(values: Any, dtype: np.dtype) -> np.ndarray:
 def _color_codes(cfa: Cfa) -> np.ndarray:
     # DNG has no emerald; like other writers we call it cyan, or else whatever is free.
     spare = next(letter for letter in "CMYWRGB" if letter not in cfa.colors)
-    return np.array([PLANE_COLORS.index(letter) for letter in cfa.colors.replace("E", spare)])
+    # Nor has it infrared, which passes for white and is named in our private record.
+    letters = cfa.colors.replace("E", spare).replace("I", "W")
+    return np.array([PLANE_COLORS.index(letter) for letter in letters])
 
 
 def _level_fields(frame: RawFrame, order: list[int]) -> dict[int, Any]:

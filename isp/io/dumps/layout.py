@@ -168,7 +168,7 @@ def layout_of(name: str, given: DumpLayout | None) -> DumpLayout:
     if order and find("quad(?:bayer)?"):
         upper, lower = (2 * row[0] + 2 * row[1] for row in (order[1][:2], order[1][2:]))
         found["cfa"] = "/".join([upper, upper, lower, lower])
-    elif pattern := order or find("(mono|xtrans|quad|rgbw|cmyg)[0-9]*"):
+    elif pattern := order or find("(mono|xtrans|quad|rgbw|rgbir2x2|rgbir|cmyg)[0-9]*"):
         found["cfa"] = pattern[1]
     stated = given.stated if given else {}
     if "word_bits" in stated or "alignment" in stated or "byte_order" in stated:

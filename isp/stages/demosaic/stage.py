@@ -51,6 +51,9 @@ class Demosaic(Stage):
         if len(cfa.colors) == 1:
             context.affect_thumbnail(lambda picture: np.repeat(picture, 3, axis=2))
             return [Step(_replicate, in_place=True)]
+        if cfa.has_infrared:
+            text = "the infrared is not taken out of the colours: no infrared stage runs"
+            context.note(text, "dropped", "infrared")
         work: list[Work] = []
         built_in = str(getattr(method, "__module__", "")).startswith(f"{__package__}.")
         if cfa.is_mosaic and not built_in:

@@ -21,7 +21,7 @@ from sensor_sim.camera import DEFAULT_CAMERA
 # A wider sensor is read in a reduced mode, unless the user asks for more.
 _WIDEST_LIVE_COLUMNS = 1800
 _FOCUS_WINDOW = 0.15
-_FILTER_ARRAYS = ("rggb", "grbg", "gbrg", "bggr", "xtrans", "quad", "rgbw", "cmyg", "mono")
+_FILTER_ARRAYS = ("rggb", "grbg", "gbrg", "bggr", "xtrans", "quad", "rgbw", "rgbir", "cmyg", "mono")
 # The size is set by `columns`, within the limit, and the focus window by a click.
 _WITHHELD = ("sensor.columns", "sensor.rows", "sensor.oversampling", "focus.windows")
 
