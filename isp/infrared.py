@@ -20,4 +20,6 @@ def visible_calibrations(
 ) -> tuple[ColorCalibration, ...]:
     """Return the calibrations of the three colours that the subtraction leaves."""
     matrix = subtraction(leak)
-    return tuple(ColorCalibration(item.kelvin, matrix @ item.xyz_to_camera) for item in calibrations)
+    return tuple(
+        ColorCalibration(item.kelvin, matrix @ item.xyz_to_camera) for item in calibrations
+    )

@@ -12,7 +12,15 @@ from isp.errors import SettingError, unknown_name, wrong_type
 from isp.files import PathLike, check_format, read_toml
 from isp.metadata import Box
 from isp.settings.parameters import Parameters, normal_key
-from sensor_sim.camera_file import FORMAT, camera_text, flattened, located_files, named_files
+from sensor_sim.camera_file import (
+    FORMAT,
+    camera_text,
+    flattened,
+    implied_by_version,
+    located_files,
+    named_files,
+    with_located_sensitivities,
+)
 from sensor_sim.effects import EFFECTS
 from sensor_sim.optics.lens import Lens
 from sensor_sim.optics.motor import Motor
@@ -110,7 +118,8 @@ class Camera(Parameters):
         if isinstance(camera, Camera):
             return camera
         file = cls.source_file(camera)
-        stored = check_format(read_toml(file), str(file), FORMAT)
+        table = read_toml(file)
+        stored = check_format(table, str(file), FORMAT)
         base = next((stored.pop(key) for key in list(stored) if normal_key(key) == "base"), None)
         try:
             if base is None:
@@ -119,8 +128,9 @@ class Camera(Parameters):
                 start = cls.load(base).updated({"name": file.stem, "summary": ""})
             else:
                 raise unknown_name("base camera", str(base), cls.names())
-            loaded = start.updated(flattened(stored))
-            files = located_files(loaded, file.resolve().parent)
+            folder = file.resolve().parent
+            loaded = start.updated(with_located_sensitivities(flattened(stored), folder))
+            files = located_files(loaded, folder) | implied_by_version(table, loaded.color)
             return loaded.updated(files) if files else loaded
         except SettingError as error:
             raise SettingError(f"{file}: {error}") from None

@@ -7,7 +7,8 @@ from typing import Any
 import tomli_w
 
 from isp.files import PathLike
-from isp.settings.parameters import Parameters
+from isp.settings.parameters import Parameters, normal_key
+from sensor_sim.sensor.parameters import Color
 
 FORMAT = 2
 # The settings of version 1. Any other is written only where it differs from its default, and then
@@ -66,6 +67,23 @@ def located_files(model: Parameters, folder: Path) -> dict[str, Path]:
     }
 
 
+def with_located_sensitivities(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Start the path of a sensitivities file from a folder. The camera keeps only its values."""
+    return {
+        key: folder / Path(value.replace("\\", "/")).expanduser()
+        if normal_key(key) == "color.sensitivities" and isinstance(value, str)
+        else value
+        for key, value in settings.items()
+    }
+
+
+def implied_by_version(table: Mapping[str, Any], color: Color) -> dict[str, Any]:
+    """Return what a file means without saying so: version 1's typical curves end at 780 nm."""
+    stated = {normal_key(key): value for key, value in flattened(table).items()}
+    is_implied = stated.get("format", 1) == 1 and "color.near_infrared" not in stated
+    return {"color.near_infrared": False} if is_implied and color.is_open_past_780 else {}
+
+
 def camera_text(camera: Parameters, folder: PathLike | None) -> str:
     """Return the TOML of a camera, in the oldest version that can hold it."""
     tables, version = camera.model_dump(), 1
@@ -77,10 +95,15 @@ def camera_text(camera: Parameters, folder: PathLike | None) -> str:
                 version = FORMAT
         elif isinstance(value, Parameters):
             for key in tables[name].keys() - _VERSION_1[name].split():
-                if _is_default(value, key):
+                if key == "near_infrared" and isinstance(value, Color) and value.is_open_past_780:
+                    # Here the two versions' defaults differ.
+                    version = FORMAT if value.near_infrared else version
+                elif _is_default(value, key):
                     del tables[name][key]
                 else:
                     version = FORMAT
+    if version == 1:
+        tables["color"].pop("near_infrared", None)
     return tomli_w.dumps({"format": version, **_spelled(tables, folder)})
 
 

@@ -157,9 +157,7 @@ class SimulatedCamera:
         response, view = self._body.response, View(48, 72, self._setup.view().zoom)
         image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
         for layer in self.scene.layers_at(self._seconds):
-            planes = layer.paint(
-                view, response.electrons(layer.reflectances, self.scene.light)
-            )
+            planes = layer.paint(view, response.electrons(layer.reflectances, self.scene.light))
             image += (1 if layer.mask is None else layer.mask(view)) * (planes - image)
         lux = self._body.sensor_lux(self._setup, self._moment(0.0, unit, self._move.target))
         per_second = lux * self._body.white_per_e(1.0)

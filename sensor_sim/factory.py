@@ -55,11 +55,14 @@ def frame_fields(camera: Camera, response: Response, exposure: Exposure) -> dict
     window, lens_data = camera.window, camera.readout.lens_data
     daylight_e = response.white("D55").max() * camera.readout.binning**2
     full = (chain.saturation_dn - chain.black_dn) / (chain.white_dn - chain.black_dn)
+    speed = _SATURATION_SPEED * daylight_e * chain.white_per_e / full
+    if camera.sensor.base_iso is not None:
+        speed = camera.sensor.base_iso * exposure.gain
     shot = Shot(
         make="camtwin",
         model=camera.name,
         lens=f"{camera.lens.focal_length_mm:g} mm f/{camera.lens.f_numbers[0]:.3g}",
-        iso=max(1, round(_SATURATION_SPEED * daylight_e * chain.white_per_e / full)),
+        iso=max(1, round(speed)),
         focal_length_mm=camera.lens.focal_length_mm,
     )
     f_number = exposure.f_number or camera.lens.f_numbers[0]

@@ -61,7 +61,9 @@ class Truth:
         """The value in `image` of a perfect white. Divide by it for reflectance."""
         response = self._body.response
         lux = self._body.sensor_lux(self._setup, self._moment)
-        return float(response.visible_white(self._setup.scene.light)[response.green] * lux * self._per_lux)
+        return float(
+            response.visible_white(self._setup.scene.light)[response.green] * lux * self._per_lux
+        )
 
     @property
     def defects(self) -> np.ndarray:

@@ -65,6 +65,10 @@ class Statistics:
     def without_infrared(self) -> "Statistics":
         """Return an RGB-IR sensor's statistics as white balance needs them: of visible light."""
         zones = self.zones @ subtraction().T.astype(np.float32)
+        # At an edge, infrared pixels see other things than their neighbours. That averages out.
+        padded = np.pad(zones, [(1, 1), (1, 1), (0, 0)], "edge")
+        rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
+        zones = (rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16
         calibrations = _visible_calibrations(tuple(self.calibrations))
         return replace(self, zones=zones, colors="RGB", calibrations=calibrations)
 

@@ -40,7 +40,7 @@ class ColorMatrix(Stage):
             text = "the frame has no colour matrix, so a typical one was used"
             context.note(text, "assumed", "color_matrix")
         else:
-            if self.by_illuminant and len(frame.calibrations) > 1:
+            if self.by_illuminant and len(frame.calibrations) > 1 and not frame.cfa.has_infrared:
                 matrix = _under_light(tuple(frame.calibrations), tuple(context.gains.tolist()))
             else:
                 matrix = frame_matrix(frame)

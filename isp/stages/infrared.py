@@ -9,14 +9,17 @@ from pydantic import Field
 
 from isp.cfa import BAYER_ORDERS, Cfa
 from isp.engine.executor import Executor, Schedule
+from isp.engine.kernels.tables import NO_CEILING
 from isp.frame import RawFrame
 from isp.infrared import TYPICAL_LEAK, subtraction, visible_calibrations
 from isp.metadata import GainMap, NoiseProfile
-from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel, real
+from isp.pipeline import STAGES, Context, Stage, Step, Tile, at, kernel
 from isp.pipeline.stage import Domain
+from isp.stages.shading import Shading
 
 Leak = Annotated[float, Field(ge=0, le=4)]
 _CLIPPED = 0.98
+_MOST_STOPS = 2.5
 # Levels are rounded to this share of the highest, so that a video's frames share their filters.
 _LEVEL_STEP = 1 / 16
 
@@ -47,8 +50,19 @@ class Infrared(Stage):
         kept = slice(3) if is_color else slice(3, 4)
         means = np.maximum(context.thumbnail().mean(axis=(0, 1)), 0)
         levels = tuple(np.rint(means / max(means.max(), 1e-9) / _LEVEL_STEP) * _LEVEL_STEP)
-        step = _step(frame.cfa, cfa, self.leak, levels, context.headroom)
+        # Pixels see the same infrared only once their colour shading is corrected.
+        steps = Shading(strength=0).plan(context)
+        least = min(
+            (float(step.table.min()) for step in steps if step.table is not None), default=1
+        )
+        clip = _CLIPPED * least * context.headroom if is_color else NO_CEILING
+        steps.append(_step(frame.cfa, cfa, self.leak, levels, clip, context.headroom))
 
+        baseline = frame.baseline_stops
+        if baseline is not None:
+            # The exposure was metered on both kinds of light, and one of them is gone.
+            share = (matrix @ means).max() / max(means.max(), 1e-9)
+            baseline = min(baseline - np.log2(np.clip(share, 2**-_MOST_STOPS, 1)), 16.0)
         noise = context.noise
         shot, read = np.array(noise.shot), np.array(noise.read)
         # The subtracted light leaves its shot noise behind.
@@ -59,11 +73,12 @@ class Infrared(Stage):
         context.affect_thumbnail(lambda picture: picture @ matrix.T.astype(np.float32))
         # Statistics are taken from the counts, so later stages need the separated ones.
         context.frame = frame.replace(
-            counts=_filtered(frame, step, context.threads),
+            counts=_filtered(frame, steps, context.threads),
             cfa=cfa,
             black_level=0.0,
             white_level=1.0,
             clip_level=None,
+            baseline_stops=baseline,
             linearization=None,
             masked_rows=None,
             masked_columns=None,
@@ -71,9 +86,9 @@ class Infrared(Stage):
             white_balance=frame.white_balance and frame.white_balance[kept],
             color_matrix=_visible_matrix(frame) if is_color else None,
             calibrations=visible_calibrations(frame.calibrations, self.leak) if is_color else (),
-            gain_maps=tuple(_by_color(item, frame.cfa, kept) for item in frame.gain_maps),
+            gain_maps=tuple(_common_part(item, frame.cfa) for item in frame.gain_maps),
         )
-        return [step]
+        return steps
 
 
 @lru_cache(maxsize=8)
@@ -86,7 +101,12 @@ def _nearest_bayer(cfa: Cfa) -> Cfa:
 
 @lru_cache(maxsize=16)
 def _step(
-    source: Cfa, target: Cfa, leak: tuple[float, ...], levels: tuple[float, ...], white: float
+    source: Cfa,
+    target: Cfa,
+    leak: tuple[float, ...],
+    levels: tuple[float, ...],
+    clip: float,
+    white: float,
 ) -> Step:
     from isp.stages._infrared_filters import design
 
@@ -95,13 +115,13 @@ def _step(
     infrared = levels[3] * np.append(leak, 1)
     visible = np.maximum(np.subtract(levels, infrared), 0)
     table = design(source, matrix[target.color_map((down, across))], visible, infrared)
-    arguments = {"down": down, "across": across, "white": white, "whiten": int(target.is_mosaic)}
+    arguments = {"down": down, "across": across, "clip": clip, "white": white}
     return Step(_separate, arguments=arguments, table=table, halo=int(np.abs(table[:, :2]).max()))
 
 
-def _filtered(frame: RawFrame, step: Step, threads: int | None) -> np.ndarray:
+def _filtered(frame: RawFrame, steps: list[Step], threads: int | None) -> np.ndarray:
     executor = Executor(frame.normalized()[None], 1.0, frame.cfa.period, Schedule(threads))
-    executor.add(Infrared.name, [step], 1)
+    executor.add(Infrared.name, steps, 1)
     return executor.picture(np.dtype(np.float32))[..., 0]
 
 
@@ -113,17 +133,17 @@ def _visible_matrix(frame: RawFrame) -> np.ndarray | None:
     return matrix + np.diag(1 - matrix.sum(axis=1))
 
 
-def _by_color(item: GainMap, cfa: Cfa, kept: slice) -> GainMap:
-    """Restate a map for some places in the pattern as one for the colours there."""
+def _common_part(item: GainMap, cfa: Cfa) -> GainMap:
+    """Return the gain that a map gives all pixels alike: its geometric mean over the pattern."""
     colors = cfa.color_map(tuple(np.lcm(cfa.period, item.pitch)))
     covered = np.roll(colors, np.negative(item.offset), (0, 1))[:: item.pitch[0], :: item.pitch[1]]
-    shares = np.bincount(covered.ravel(), minlength=4) / np.bincount(colors.ravel())
-    gains = np.maximum(item.gains, 1e-3) ** shares.astype(np.float32)
-    return replace(item, gains=gains[..., kept], offset=(0, 0), pitch=(1, 1))
+    shares = np.bincount(covered.ravel(), minlength=4) / colors.size
+    gains = (np.maximum(item.gains, 1e-3) ** shares).prod(axis=2, keepdims=True)
+    return replace(item, gains=gains.astype(np.float32), offset=(0, 0), pitch=(1, 1))
 
 
 @kernel(distinct=True)
-def _separate(tile: Tile, *, down: int, across: int, white: float, whiten: int) -> None:
+def _separate(tile: Tile, *, down: int, across: int, clip: float, white: float) -> None:
     source, target, table, stride = tile.source[0], tile.target[0], tile.table, tile.stride
     for row in range(tile.first_row, tile.end_row):
         start, end = row * stride, (row + 1) * stride
@@ -136,8 +156,8 @@ def _separate(tile: Tile, *, down: int, across: int, white: float, whiten: int) 
                 for i in range(start + phase, end, across):
                     target[at(i)] += weight * source[at(i + offset)]
     # A full pixel has lost its count of infrared, and the difference would be dark and tinted.
-    for i in range(tile.start, tile.stop if whiten else tile.start):
+    for i in range(tile.start, tile.stop):
         beside = max(source[at(i - 1)], source[at(i + 1)])
         highest = max(source[at(i)], beside, source[at(i - stride)], source[at(i + stride)])
-        if highest >= real(_CLIPPED) * white:
+        if highest >= clip:
             target[at(i)] = white

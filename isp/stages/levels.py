@@ -27,6 +27,8 @@ class Levels(Stage):
 
     black: float | tuple[float, ...] | None = None
     """Black level in DN, or one for each colour, in place of the frame's."""
+    black_16_bit: float | tuple[float, ...] | None = None
+    """Unless `black` is set, the same on a 16-bit scale for any depth: 4096 is 64 at 10 bits."""
     white: float | None = Field(default=None, gt=0)
     """White level in DN, in place of the frame's."""
     masked: Literal["off", "level", "rows"] = "off"
@@ -60,6 +62,10 @@ class Levels(Stage):
     def _tuned(self, level: str, context: Context) -> Any:
         """Return this stage's "black" or "white", unless the user gave one for the frame."""
         value = getattr(self, level)
+        if level == "black" and value is None and self.black_16_bit is not None:
+            white = self.white or context.frame.white_level
+            full_scale = 2.0 ** np.ceil(np.log2(white))
+            value = np.multiply(self.black_16_bit, full_scale / 2**16).tolist()
         if value is not None and f"{level}_level" in context.frame.given:
             text = f"the {level} level that was given is used in place of the tuning's"
             context.note(text, "changed", f"{level}_level")

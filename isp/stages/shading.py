@@ -37,7 +37,7 @@ class Shading(Stage):
 
     name: ClassVar[str] = "shading"
     takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
-    after: ClassVar[tuple[str, ...]] = ("levels", "dark_frame", "smear", "highlights")
+    after: ClassVar[tuple[str, ...]] = ("levels", "dark_frame", "smear", "infrared", "highlights")
 
     map: Path | None = None
     """NPY gains, (down, across[, colours]) from corner to corner, or one for every pixel."""

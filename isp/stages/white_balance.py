@@ -26,7 +26,13 @@ class WhiteBalance(Stage):
 
     name: ClassVar[str] = "white_balance"
     takes: ClassVar[tuple[Domain, ...]] = ("mosaic",)
-    after: ClassVar[tuple[str, ...]] = ("levels", "dark_frame", "smear", "channel_matching")
+    after: ClassVar[tuple[str, ...]] = (
+        "levels",
+        "dark_frame",
+        "smear",
+        "channel_matching",
+        "infrared",
+    )
 
     method: str = "as_shot"
     """`as_shot`, or the name of an estimator. A frame without a white balance is estimated."""

@@ -94,13 +94,20 @@ def read_frames(frames: Iterable[RawFrame], pipeline: Pipeline) -> Iterator[Read
 def _planned(frame: RawFrame, pipeline: Pipeline) -> tuple[Context, float]:
     """Let the stages make their estimates without developing; return the baseline they chose."""
     context, stops = Context(frame, stages=pipeline.stages), 0.0
+    mosaic = None
     for stage in pipeline.stages:
         if stage.enabled:
             before = context.exposure
+            if context.frame.cfa.has_infrared:
+                mosaic = context.frame, context.stated_noise
             stage = stage.looked_up(context)
             stage.plan(context)
             context.planes = 3 if stage.gives else context.planes
             if stage.name == "exposure":
                 stops = math.log2(context.exposure / before) - getattr(stage, "stops", 0.0)
                 break
+    if mosaic is not None and not context.frame.cfa.has_infrared:
+        # Readings go back into the frames, which still have their four colours.
+        context.frame, context.stated_noise = mosaic
+        context.gains = np.append(np.broadcast_to(context.gains, 3), 1)
     return context, stops

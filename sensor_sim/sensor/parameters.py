@@ -17,6 +17,8 @@ Curve = Annotated[
 ]
 
 MAX_SENSOR_PIXELS = 160_000_000
+# This far past its edge, an infrared filter passes nothing.
+CUT_TAIL_NM = 120
 _BOLTZMANN = 1.380649e-23
 _ELECTRON_COULOMBS = 1.602176634e-19
 _ZERO_CELSIUS = 273.15
@@ -59,6 +61,8 @@ class Sensor(Parameters):
     """Gain up to this is applied before the converter."""
     max_digital_gain: float = Field(default=4.0, ge=1, le=1024)
     """Further gain multiplies the counts."""
+    base_iso: float | None = Field(default=None, ge=1, le=1e6)
+    """The ISO that frames state at a gain of 1. None is ISO 12232's saturation speed."""
     dual_pixel: bool = False
     """Whether frames carry phase data from the two halves of the pupil."""
     oversampling: int | None = Field(default=None, ge=1, le=9)
@@ -126,7 +130,7 @@ class Color(Parameters):
     method: Literal["mosaic", "three_chip", "stacked", "sequential"] = "mosaic"
     """A filter on each pixel, a prism and three chips, three layers of silicon, or three shots."""
     cfa: str = "rggb"
-    """A mosaic's pattern: a Bayer order, xtrans, quad, rgbw, rgbir, cmyg, mono, or rows: "gm/yc"."""
+    """The pattern: a Bayer order, xtrans, quad, rgbw, rgbir, cmyg, mono, or rows: "gm/yc"."""
     filters: Literal["dyes", "nikon_d5100", "srgb"] = "dyes"
     """Typical dyes, a measured camera's, or the impossible ones that give exact sRGB."""
     infrared_cut_nm: float | None = Field(default=660.0, ge=500, le=1200)
@@ -175,6 +179,12 @@ class Color(Parameters):
         if self.layout.has_infrared and not measured and self.filters != "dyes":
             raise ValueError(f"the {self.filters} filters have no infrared pixels; use dyes")
         return self
+
+    @property
+    def is_open_past_780(self) -> bool:
+        """Whether `near_infrared` matters: the curves are typical, and the filter lets it in."""
+        is_typical = not (self.curves or self.sensitivities or self.layout.has_infrared)
+        return is_typical and (self.infrared_cut_nm or math.inf) + CUT_TAIL_NM > 780
 
     @property
     def layout(self) -> Cfa:

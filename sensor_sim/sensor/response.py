@@ -12,7 +12,7 @@ from isp.notes import Note
 from scenes import Scene
 from scenes.infrared import FULL_WAVELENGTHS_NM, VISIBLE, Light, MixedLight, extended, light_watts
 from scenes.spectra import table, to_xyz
-from sensor_sim.sensor.parameters import Color, Sensor
+from sensor_sim.sensor.parameters import CUT_TAIL_NM, Color, Sensor
 
 _NM = FULL_WAVELENGTHS_NM
 WHITE = np.ones_like(_NM)
@@ -41,6 +41,9 @@ class Response:
         nearest = int(np.abs(self.wavelengths_m - 540e-9).argmin())
         self.green = self.cfa.colors.index("G") if "G" in self.cfa.colors else nearest
         """The colour that the lens focuses, and that white balance leaves alone."""
+        if self.cfa.has_infrared:
+            # Every pixel gets the same infrared image, so its own pixels must not blur it more.
+            self.wavelengths_m[-1] = self.wavelengths_m[self.green]
         self.redness = (self.wavelengths_m - self.wavelengths_m[self.green]) / _RED_TO_BLUE_M
 
     def electrons(self, reflectances: np.ndarray, light: Light) -> np.ndarray:
@@ -134,7 +137,7 @@ def infrared_filter(color: Color) -> np.ndarray:
     """Return the share of each wavelength that the infrared filter passes."""
     if color.infrared_cut_nm is None:
         return WHITE
-    blocked = np.greater(_NM, max(color.infrared_cut_nm + 120, 780))
+    blocked = np.greater(_NM, max(color.infrared_cut_nm + CUT_TAIL_NM, 780))
     passed = np.where(blocked, 0, 1 - _rise(color.infrared_cut_nm, 12))
     if band_nm := color.infrared_pass_nm or 850 * color.layout.has_infrared:
         passed = np.maximum(passed, _rise(band_nm - 30, 3) * _rise(band_nm + 30, -3))

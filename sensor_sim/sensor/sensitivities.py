@@ -65,7 +65,7 @@ def _from_table(text: str) -> tuple[list[str], np.ndarray]:
     if not data:
         raise InputError("no sensitivities: expected rows of a wavelength and each colour's value")
     delimiter = next((mark for mark in ";\t" if mark in data[-1]), ",")
-    if delimiter == "," and not re.match(r'\s*[^\s,]+\s*,', re.sub(r"^\s*\d+,\d+ ", "", data[-1])):
+    if delimiter == "," and not re.match(r"\s*[^\s,]+\s*,", re.sub(r"^\s*\d+,\d+ ", "", data[-1])):
         delimiter = " "
     header: list[str] = []
     rows: list[list[float]] = []
