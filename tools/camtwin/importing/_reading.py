@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from camtwin.importing import _opencv, _ros
+from camtwin.importing import _libcamera, _opencv, _ros
 from camtwin.importing._document import parse
 from camtwin.importing._result import Imported
 from isp.errors import InputError, SettingError, wrong_type
@@ -28,7 +28,7 @@ class Reader(Protocol):
         """Make a camera called `name`. `base` supplies what the file does not state."""
 
 
-READERS: tuple[Reader, ...] = (_ros, _opencv)
+READERS: tuple[Reader, ...] = (_ros, _opencv, _libcamera)
 
 
 def import_file(

@@ -16,7 +16,8 @@ def register(app: Typer) -> None:
 
 def import_camera(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="An OpenCV calibration or a ROS camera_info file.")
+        Path,
+        Argument(metavar="FILE", help="An OpenCV or ROS calibration, or a Raspberry Pi tuning."),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where to write.")],
     camera: Annotated[
