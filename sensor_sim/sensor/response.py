@@ -108,7 +108,9 @@ def _quantum_efficiency(sensor: Sensor, color: Color) -> np.ndarray:
         if color.sensitivities:
             # These are responses to energy, and a photon's energy falls with its wavelength.
             curves /= _NM
-            curves *= sensor.quantum_efficiency / max(curves.max(), 1e-12)
+            # Taking the filter away must not change the response to visible light.
+            peak = curves[:, VISIBLE].max() if color.measured_bare else curves.max()
+            curves = np.minimum(curves * sensor.quantum_efficiency / max(peak, 1e-12), 1)
         return curves * infrared_filter(color) if color.measured_bare else curves
     if color.method == "stacked":
         curves = np.array([_absorbed(*_JUNCTIONS_UM[letter]) for letter in letters])

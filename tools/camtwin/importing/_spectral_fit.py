@@ -16,7 +16,7 @@ _POINTS_NM = np.r_[380:700:20, 700, 740, 780, 815, 850, 900, 950, 1000, 1050, 11
 # The bends lie at these points. From 780 nm on, where no figure tells anything, there is none.
 _KNOTS_NM = np.r_[400:701:30, 780]
 # What counts as one unit of miss: in log grey, in a patch over white, and in the log of a bend.
-_GRAY_MISS, _PATCH_MISS, _BEND, _KINK = 0.005, 0.05, 0.7, 0.2
+_GRAY_MISS, _PATCH_MISS, _BEND, _KINK = 0.03, 0.05, 0.5, 0.15
 
 
 def fit_sensitivities(
@@ -49,7 +49,11 @@ def fit_sensitivities(
 
     def misses(values: np.ndarray) -> np.ndarray:
         curves, bends = bent(values), values.reshape(3, -1)
-        parts = [gray_misses(curves) / _GRAY_MISS, bends / _BEND, np.diff(bends, 2) / _KINK]
+        # Real lamps scatter about any smooth curve, so the worst grey counts most.
+        gray = gray_misses(curves) / _GRAY_MISS
+        parts = [gray * np.hypot(2, gray), bends / _BEND, np.diff(bends, 2) / _KINK]
+        # Only ratios are known, so green keeps its height against the infrared.
+        parts.append(100 * np.log(grays[:1] @ curves[1] / (grays[0] @ typical[1])))
         for light, matrix, wanted in charts:
             seen = light @ curves.T
             error = (seen / seen[-1]) @ matrix.T - wanted
