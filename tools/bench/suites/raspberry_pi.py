@@ -34,7 +34,9 @@ def run() -> Iterator[Figure]:
         twins[f"from {target}"] = imported.camera
         assert imported.tuning is not None
         miss = np.abs(matrix_at(imported.tuning, 4950) - real.color_matrix).max()
-        yield Figure(f"imx296 from {target}: matrix at 4950 K, worst entry", miss, "", at_most=0.005)
+        yield Figure(
+            f"imx296 from {target}: matrix at 4950 K, worst entry", miss, "", at_most=0.005
+        )
     for name, twin in twins.items():
         ratios = noise_ratios(twin, real)
         worst = 100 * ratios[np.abs(ratios - 1).argmax()] - 100

@@ -33,12 +33,19 @@ def calibrate(
         list[Path] | None, _shots("--darks", "RAW shots with the lens covered")
     ] = None,
     flats: Annotated[list[Path] | None, _shots("--flats", "RAW pairs of an even field")] = None,
-    chart: Annotated[Path | None, Option(metavar="FILE", help="A RAW of a ColorChecker.")] = None,
+    chart: Annotated[
+        list[Path] | None,
+        Option(metavar="FOLDER|FILE", help="RAW shots of a ColorChecker. Repeatable."),
+    ] = None,
+    sensitivities: Annotated[
+        Path | None, Option(metavar="FILE", help="Measured spectral curves, as JSON or CSV.")
+    ] = None,
     emva: Annotated[Path | None, Option(metavar="FILE", help="An EMVA 1288 descriptor.")] = None,
     corners: Corners = None,
     edition: ChartEdition = Edition.classic,
     illuminant: Annotated[
-        str | None, Option(metavar="NAME|KELVIN", help="The light on the chart; else guessed.")
+        list[str] | None,
+        Option(metavar="NAME|KELVIN", help="The light on each chart, in order; else guessed."),
     ] = None,
     camera: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A camera that supplies what is not measured.")
@@ -50,8 +57,10 @@ def calibrate(
     dump: Any = None,
 ) -> None:
     """Fit black level, defects, noise, shading and colour; write an ISP tuning and a twin."""
-    if not (darks or flats or chart or emva):
-        raise BadParameter("give at least one of --darks, --flats, --chart and --emva")
+    if not (darks or flats or chart or emva or sensitivities):
+        raise BadParameter(
+            "give at least one of --darks, --flats, --chart, --emva and --sensitivities"
+        )
     if chart is None and (corners or illuminant):
         raise BadParameter("--corners and --illuminant go with --chart")
     if chart is None:
@@ -66,7 +75,8 @@ def calibrate(
     result = fit(
         darks=_expanded(darks),
         flats=_expanded(flats),
-        chart=chart,
+        chart=_expanded(chart),
+        sensitivities=sensitivities,
         emva=emva,
         corners=numbers(corners, 8, "--corners"),
         edition=edition.value,

@@ -4,7 +4,7 @@ import io
 import json
 import os
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from camtwin.idle_settings import no_effect
 from camtwin.lab import measure
-from camtwin.lab.calibrate import _color, _sensor, _twin
+from camtwin.lab.calibrate import _color, _sensor, _tables, _twin
 from camtwin.lab.calibrate._darks import Darks, fit_darks
 from camtwin.lab.calibrate._findings import Findings, Value, rounded
 from camtwin.lab.calibrate._flats import fit_flats, joined
@@ -26,7 +26,6 @@ from camtwin.lab.measure._linear import Linear
 from camtwin.lab.measure._reference import Edition
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_outputs, write_file
-from isp.frame import RawFrame
 from isp.io import DumpLayout
 from isp.pipeline import Pipeline, TunedSensor
 from isp.pipeline.pipeline import PipelineLike
@@ -101,16 +100,17 @@ def calibrate(
     *,
     darks: Shots = (),
     flats: Shots = (),
-    chart: PathLike | RawFrame | None = None,
+    chart: Shots | None = None,
     emva: PathLike | None = None,
     corners: ArrayLike | None = None,
     edition: Edition = "classic",
-    illuminant: str | float | None = None,
+    illuminant: str | float | Sequence[str | float] | None = None,
     base: CameraLike | None = None,
     pipeline: PipelineLike | None = None,
     dump: DumpLayout | None = None,
     name: str = "twin",
     settings: Mapping[str, Any] | None = None,
+    sensitivities: PathLike | None = None,
 ) -> Calibration:
     """Fit a camera to any of its dark frames, flat fields, a ColorChecker shot and an EMVA set.
 
@@ -119,26 +119,30 @@ def calibrate(
     Parameters
     ----------
     darks, flats
-        RAW frames, files or folders, all at one gain. Flats of equal brightness form pairs.
+        RAW frames, files or folders, at any gains and lights. Equal flats form pairs.
     chart, corners, edition
-        A RAW shot of a ColorChecker, with the options of `measure.color_error`.
+        RAW shots of a ColorChecker under any lights, with the options of `measure.color_error`.
     emva
         An EMVA 1288 descriptor. It adds quantum efficiency; darks and flats override its figures.
     illuminant
-        The chart's light, by name or in kelvin. Without it, it is guessed from the greys.
+        Each chart's light, by name or in kelvin. Without it, it is read from a file name such as
+        chart_3000k.dng, or guessed from the greys.
     base, pipeline
         The camera that supplies what was not measured, and the pipeline to tune ("photo").
     dump
         The layout of headerless files.
     settings
         Changes to the tuning's stages, which also replace measured values.
+    sensitivities
+        A JSON or CSV file of measured spectral sensitivities.
     """
     shots = [listed(darks), listed(flats), listed(() if chart is None else chart)]
-    if not any(shots) and emva is None:
+    if not any(shots) and emva is None and sensitivities is None:
         raise SettingError("nothing to calibrate from: give darks, flats, a chart or an EMVA set")
-    if len(shots[2]) > 1:
-        raise InputError(f"{chart}: give one shot of the chart, not {len(shots[2])}")
-    light = None if illuminant is None else parse_illuminant(illuminant)
+    named = [] if illuminant is None else np.atleast_1d(illuminant).tolist()
+    chart_lights = [parse_illuminant(light) for light in named]
+    if len(chart_lights) not in (0, 1, len(shots[2])):
+        raise SettingError(f"give one illuminant, or one for each of the {len(shots[2])} charts")
     found, session = Findings(), Session(dump)
     if base is not None:
         session.files += Camera.input_files(base)
@@ -150,13 +154,16 @@ def calibrate(
     if emva is not None and figures is not None:
         _sensor.record_emva(found, figures)
         session.files += read_descriptor(emva).files
+    (shots[0], shots[1]), *other_gains = _tables.split_by_gain(session, shots[0], shots[1])
     dark = fit_darks(session.read(shots[0], "dark")) if shots[0] else None
     session.black = dark.black if dark else None
     flat = fit_flats(session.read(shots[1], "flat")) if shots[1] else None
-    shading = flat.shading if flat else None
-    chart_shots = list(islice(session.read(shots[2], "chart"), 2))
-    if len(chart_shots) > 1:
-        raise InputError(f"{chart}: it holds several frames; choose the chart's with --frame")
+    shading = flat.fields[0].shading if flat and flat.fields else None
+    chart_shots = list(islice(session.read(shots[2], "chart"), len(shots[2]) + 1))
+    if len(chart_shots) > len(shots[2]):
+        raise InputError(
+            f"{chart_shots[-1][0]}: it holds several frames; choose the chart's with --frame"
+        )
 
     found.notes += [f"{shot}: {note}" for note, shot in session.notes.items()]
     if frames := session.firsts:
@@ -165,15 +172,23 @@ def calibrate(
         camera = _twin.starting_camera(found, base, through_lens)
     elif figures is not None:
         camera = _twin.starting_camera(found, base, figures.shape)
+    else:
+        camera = base or Camera()
+        found.record("white_level_dn", camera.sensor.white_level, "assumed", "the base camera's")
+        found.record("black_level_dn", camera.sensor.black_level_dn, "assumed", "needs darks")
     if flat is not None and (flat.pairs or not found.is_measured("gain_dn_per_e")):
         how = "flat pairs" if flat.pairs else "single flats"
         _sensor.record_gain(found, flat.levels, dark, how, paired=flat.pairs > 0)
-    patches = None
+    charts: list[_color.LitChart] = []
     for label, frame in chart_shots:
+        # The first chart's figures are the report's.
+        alone = Findings(dict(found.values), notes=found.notes) if charts else found
         try:
-            patches = _color.record_chart(found, frame, corners, edition, shading)
+            patches = _color.record_chart(alone, frame, corners, edition, flat)
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
+        light = chart_lights[len(charts) % len(chart_lights)] if chart_lights else None
+        charts.append(_color.LitChart(patches, light or _tables.named_kelvin(label), alone))
         if not found.is_measured("gain_dn_per_e") and session.has_first_gain(frame):
             levels = joined(patch_levels(Linear.of(frame), patches.outlines))
             _sensor.record_gain(found, levels, dark, "the chart, roughly", paired=False)
@@ -182,14 +197,20 @@ def calibrate(
     _sensor.record_defects(found, dark, flat)
 
     camera = _twin.with_sensor(found, camera)
-    if patches is not None and patches.colors.shape[1] >= 3:
-        _color.record_filters(found, camera, patches, light)
-    elif light is not None:
+    _tables.record_gains(found, session, other_gains)
+    if charts and charts[0].chart.colors.shape[1] >= 3:
+        lit = _color.record_lights_seen(found, camera, charts)
+        if sensitivities is None:
+            _color.record_filters(found, camera, lit)
+    elif chart_lights:
         found.notes.append(no_effect("the illuminant", "there is no chart in colour"))
     camera = camera.updated(rounded(found.twin) | {"name": name, "summary": ""})
-    if shading is not None:
+    if sensitivities is not None:
+        session.files.append(Path(sensitivities))
+        camera = _color.with_sensitivities(found, camera, sensitivities)
+    if flat is not None and shading is not None:
         camera = _twin.with_shading(found, camera, shading, frames["flat"], free_view=base is None)
-        found.side_files["shading.npy"], found.tuning["shading.map"] = shading, "shading.npy"
+        _tables.record_shading_maps(found, flat, session.first.cfa.colors)
     if base is None and frames:
         camera = _twin.with_speed(found, camera, session.first.shot.iso)
     _twin.record_assumptions(found, camera)
@@ -200,7 +221,7 @@ def calibrate(
     sensor = (
         TunedSensor.of(session.first)
         if frames
-        else TunedSensor(white_level=found["white_level_dn"])
+        else figures and TunedSensor(white_level=found["white_level_dn"])
     )
     tuning = _tuned(found, start, dark).updated(own).with_sensor(sensor)
     values = dict(sorted(found.values.items(), key=lambda item: [*_TITLES].index(item[1].source)))
@@ -213,17 +234,24 @@ def calibrate(
 def _tuned(found: Findings, pipeline: Pipeline, darks: Darks | None) -> Pipeline:
     """Return the pipeline with what was measured. Assumed values stay out of it."""
     settings, span = found.tuning, found.span_dn
+
+    def by_gain(name: str, convert: Callable[[Any], Any]) -> Any:
+        rows = found[f"{name}_by_gain"] if f"{name}_by_gain" in found.values else [(1, found[name])]
+        return _tables.over("gain", {gain: convert(value) for gain, value in rows})
+
     if found.is_measured("black_level_dn"):
-        settings["levels.black"] = found["black_level_dn"]
+        settings["levels.black"] = by_gain("black_level_dn", lambda level: level)
     if found.is_measured("clip_level_dn") and found["clip_level_dn"] < found["white_level_dn"]:
         # A little below, because noise scatters the counts of full pixels.
         span = 0.99 * (span - found["white_level_dn"] + found["clip_level_dn"])
         settings["levels.white"] = float(np.mean(found["black_level_dn"])) + span
     if found.is_measured("gain_dn_per_e"):
-        settings["denoise.shot"] = min(found["gain_dn_per_e"] / span, 1.0)
+        settings["denoise.shot"] = by_gain("gain_dn_per_e", lambda dn: min(dn / span, 1.0))
     if found.is_measured("dark_noise_dn"):
-        settings["denoise.read"] = min(found["dark_noise_dn"] / span, 1.0) ** 2
+        settings["denoise.read"] = by_gain("dark_noise_dn", lambda dn: min(dn / span, 1.0) ** 2)
     # Subtracting an average adds its noise, so the pattern has to be well above that.
+    # It also holds for one gain only.
+    darks = None if "dark_noise_dn_by_gain" in found.values else darks
     if darks is not None and darks.pattern_variance > 4 * darks.variance / darks.count:
         found.side_files["dark.npy"], settings["dark_frame.files"] = darks.average, ["dark.npy"]
     stages = {stage.name for stage in pipeline.stages}

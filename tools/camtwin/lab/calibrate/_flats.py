@@ -21,6 +21,18 @@ _BLOCKS = 96
 # EMVA 1288 fits gain below this share of saturation, where sensors are linear.
 _LINEAR_SHARE = 0.7
 _DIMMEST = 0.02
+# Flats whose colours differ by more than this, in the logarithm, had different lights.
+_SAME_LIGHT = 0.12
+
+
+class Field(NamedTuple):
+    """The flats under one light."""
+
+    name: str
+    gray: np.ndarray
+    """Each colour's level in the middle."""
+    shading: np.ndarray
+    """(points down, points across, colours) gains from corner to corner, 1 in the centre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +43,19 @@ class Flats:
     """The photon-transfer curve of all colours, from pairs if there are any."""
     pairs: int
     clip: float
-    shading: np.ndarray | None
-    """(points down, points across, colours) gains from corner to corner, 1 in the centre."""
+    fields: list[Field]
+    """One for each light, that with the most flats first."""
     pattern: tuple[float, float]
     """A signal, and the variance of the fixed pattern at it."""
     defects: Defects | None
+
+    def shading_under(self, gray: np.ndarray) -> np.ndarray:
+        """Return the shading of the light that is nearest to this colour."""
+        return min(self.fields, key=lambda field: _color_step(field.gray, gray)).shading
+
+
+def _color_step(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.ptp(np.log(np.maximum(first, 1e-4) / np.maximum(second, 1e-4))))
 
 
 class _Flat(NamedTuple):
@@ -45,9 +65,15 @@ class _Flat(NamedTuple):
     """The level of the brightest part."""
     is_piled: bool
 
+    @property
+    def gray(self) -> np.ndarray:
+        down, across = (length // 3 for length in self.blocks.shape[:2])
+        return np.maximum(self.blocks[down:-down, across:-across].mean(axis=(0, 1)), 1e-4)
+
     def matches(self, other: "_Flat") -> bool:
-        """Whether the two are equally bright, but for a lamp's drift."""
-        return bool(np.abs(self.blocks.mean() - other.blocks.mean()) < 0.03 * self.blocks.mean())
+        """Whether the two are equally bright in every colour, but for a lamp's drift."""
+        ours, theirs = self.blocks.mean(axis=(0, 1)), other.blocks.mean(axis=(0, 1))
+        return bool((np.abs(ours - theirs) < 0.03 * np.maximum(ours, ours.mean())).all())
 
 
 def fit_flats(shots: Iterable[tuple[str, RawFrame]]) -> Flats:
@@ -93,11 +119,19 @@ def fit_flats(shots: Iterable[tuple[str, RawFrame]]) -> Flats:
     if lit and total.size > 1:
         span = frame.white_level - float(np.mean(frame.black_level))
         defects = find_defects(total.reshape(frame.counts.shape) * span / len(lit), frame, lit=True)
+    lights: list[list[_Flat]] = []
+    for flat in lit:
+        same = (light for light in lights if _color_step(light[0].gray, flat.gray) < _SAME_LIGHT)
+        if (light := next(same, None)) is None:
+            lights.append(light := [])
+        light.append(flat)
+    block = np.divide(factor, frame.shape)
+    lights.sort(key=len, reverse=True)
     return Flats(
         levels=Levels(*(column[linear] for column in curve)),
         pairs=len(pairs),
         clip=clip,
-        shading=_shading(lit, np.divide(factor, frame.shape)) if lit else None,
+        fields=[Field(light[0].name, light[0].gray, _shading(light, block)) for light in lights],
         pattern=max(patterns, default=(math.nan, math.nan)),
         defects=defects,
     )

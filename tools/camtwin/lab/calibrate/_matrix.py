@@ -45,19 +45,19 @@ def matrix_error(matrix: np.ndarray, balanced: np.ndarray, reference: np.ndarray
 
 def fit_color(balanced: np.ndarray, reference: np.ndarray, usable: np.ndarray) -> ColorFit:
     """Fit (24, 3) camera values to their references, and score it by leaving each patch out."""
-    matrix, gain = _fit(balanced[usable], reference[usable])
+    matrix, gain = fit_matrix(balanced[usable], reference[usable])
     wanted = linear_to_lab(reference)
     held_out = []
     for patch in np.flatnonzero(usable):
         others = usable & (np.arange(len(usable)) != patch)
-        without, scale = _fit(balanced[others], reference[others])
+        without, scale = fit_matrix(balanced[others], reference[others])
         seen = linear_to_lab(scale * balanced[[patch]] @ without.T)
         held_out.append(deltaE_ciede2000(wanted[[patch]], seen))
     errors = deltaE_ciede2000(wanted, linear_to_lab(gain * balanced @ matrix.T))
     return ColorFit(matrix, float(errors[usable].mean()), float(np.mean(held_out)))
 
 
-def _fit(camera: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, float]:
+def fit_matrix(camera: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the white-preserving matrix and the exposure gain with the least ΔE2000."""
     gain = float(reference[:, 1].sum() / camera[:, 1].sum())
     camera, wanted = gain * camera, linear_to_lab(reference)

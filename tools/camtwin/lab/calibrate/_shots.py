@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +46,7 @@ class Session:
     notes: dict[str, str] = field(default_factory=dict)
     """Each warning from reading, and the first shot that had it."""
     _first_name: str = ""
+    _mode: "Session | None" = None
 
     @property
     def first(self) -> RawFrame:
@@ -56,6 +57,15 @@ class Session:
         """Whether a frame has the first one's gain, as far as the files say."""
         ours, theirs = _sensitivity(self.first), _sensitivity(frame)
         return not (ours and theirs) or abs(ours / theirs - 1) < 0.02
+
+    def sensitivity(self, shot: Path | RawFrame) -> float:
+        """Return a shot's ISO, or 0 if it states none."""
+        frames = [shot] if isinstance(shot, RawFrame) else self._open(shot)
+        return next(map(_sensitivity, frames), 0.0)
+
+    def at_another_gain(self) -> "Session":
+        """Return a session for shots of the same sensor mode at one other gain."""
+        return replace(self, black=None, firsts={}, _first_name="", _mode=self)
 
     def read(self, shots: list[Path | RawFrame], kind: str) -> Iterator[tuple[str, RawFrame]]:
         """Yield (name, frame) with linear counts. Only a "chart" may have another gain."""
@@ -86,9 +96,10 @@ class Session:
         return read_frames(path, dump=self.dump)
 
     def _check(self, frame: RawFrame, name: str, *, any_gain: bool) -> None:
-        wanted, found = (f"{x.shape[1]}x{x.shape[0]} {x.cfa}" for x in (self.first, frame))
+        mode = self._mode or self
+        wanted, found = (f"{x.shape[1]}x{x.shape[0]} {x.cfa}" for x in (mode.first, frame))
         if found != wanted:
-            raise InputError(f"{name} is {found}, but {self._first_name} is {wanted}")
+            raise InputError(f"{name} is {found}, but {mode._first_name} is {wanted}")
         if min(np.floor_divide(frame.shape, frame.cfa.period)) < _SMALLEST_REPEATS:
             raise InputError(f"{name}: {found} is too small to calibrate from")
         if not 63 <= frame.white_level <= 65535:
@@ -99,7 +110,7 @@ class Session:
         if not any_gain and not self.has_first_gain(frame):
             raise InputError(
                 f"{name} has ISO {_sensitivity(frame):g}, but {self._first_name} has "
-                f"{_sensitivity(self.first):g}; take all darks and flats at one gain"
+                f"{_sensitivity(self.first):g}; take both darks and flats at one gain at least"
             )
 
 

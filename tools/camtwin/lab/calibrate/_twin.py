@@ -42,8 +42,9 @@ def starting_camera(
     else:
         method = camera.color.method
         color = {"color.method": "three_chip" if method == "mosaic" else method}
-    keeps_curves = set(cfa.colors) <= set(camera.color.curves)
-    camera = camera.updated(color | ({} if keeps_curves else {"color.curves": {}}))
+    keeps_curves = set(cfa.colors) <= set(camera.color.curves or camera.color.sensitivities)
+    typical: dict[str, dict] = {"color.curves": {}, "color.sensitivities": {}}
+    camera = camera.updated(color | ({} if keeps_curves else typical))
     found.record("size", f"{shape[1]}x{shape[0]}", "file", "columns × rows")
     found.record("cfa", cfa.name, "file" if frame else "assumed", "the colour pattern")
     if base is not None or frame is None:
