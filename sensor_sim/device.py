@@ -167,9 +167,7 @@ class SimulatedCamera:
         view = View(48, 72, whole.zoom, whole.intrinsics)
         image = np.zeros((len(response.cfa.colors), view.rows, view.columns))
         for layer in self.scene.layers_at(self._seconds):
-            planes = layer.paint(
-                view, response.electrons(layer.reflectances, self.scene.illuminant)
-            )
+            planes = layer.paint(view, response.electrons(layer.reflectances, self.scene.light))
             change = planes if layer.pulse else planes - image
             image += (1 if layer.mask is None else layer.mask(view)) * change
         lux = self._body.sensor_lux(self._setup, self._moment(0.0, unit, self._move.target))

@@ -1,12 +1,14 @@
 """The sensor's settings, in a datasheet's units. The defaults are a sensor without faults."""
 
 import math
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from isp.cfa import Cfa
 from isp.settings.parameters import Parameters
+from sensor_sim.sensor.sensitivities import read_sensitivities
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Electrons = Annotated[float, Field(ge=0, le=1e6)]
@@ -15,6 +17,8 @@ Curve = Annotated[
 ]
 
 MAX_SENSOR_PIXELS = 160_000_000
+# This far past its edge, an infrared filter passes nothing.
+CUT_TAIL_NM = 120
 _BOLTZMANN = 1.380649e-23
 _ELECTRON_COULOMBS = 1.602176634e-19
 _ZERO_CELSIUS = 273.15
@@ -57,6 +61,8 @@ class Sensor(Parameters):
     """Gain up to this is applied before the converter."""
     max_digital_gain: float = Field(default=4.0, ge=1, le=1024)
     """Further gain multiplies the counts."""
+    base_iso: float | None = Field(default=None, ge=1, le=1e6)
+    """The ISO that frames state at a gain of 1. None is ISO 12232's saturation speed."""
     dual_pixel: bool = False
     """Whether frames carry phase data from the two halves of the pupil."""
     oversampling: int | None = Field(default=None, ge=1, le=9)
@@ -124,13 +130,21 @@ class Color(Parameters):
     method: Literal["mosaic", "three_chip", "stacked", "sequential"] = "mosaic"
     """A filter on each pixel, a prism and three chips, three layers of silicon, or three shots."""
     cfa: str = "rggb"
-    """A mosaic's pattern: a Bayer order, xtrans, quad, rgbw, cmyg, mono, or rows like "gm/yc"."""
+    """The pattern: a Bayer order, xtrans, quad, rgbw, rgbir, cmyg, mono, or rows: "gm/yc"."""
     filters: Literal["dyes", "nikon_d5100", "srgb"] = "dyes"
     """Typical dyes, a measured camera's, or the impossible ones that give exact sRGB."""
     infrared_cut_nm: float | None = Field(default=660.0, ge=500, le=1200)
     """Where the infrared filter passes half. None is no filter."""
+    infrared_pass_nm: float | None = Field(default=None, ge=780, le=1050)
+    """The centre of a second band, 60 nm wide, that the filter passes. RGB-IR has 850 if none."""
+    near_infrared: bool = True
+    """Whether the typical curves go on past 780 nm. Measured ones always do."""
     curves: dict[str, Curve] = Field(default_factory=dict)
     """Measured quantum efficiency by colour letter, as [nm, 0..1] points. It replaces the above."""
+    sensitivities: dict[str, Curve] = Field(default_factory=dict)
+    """Instead of `curves`, the relative response to equal power: points, or a JSON or CSV file."""
+    measured_bare: bool = False
+    """Whether `curves` or `sensitivities` lack the infrared filter, so that it is added."""
 
     @field_validator("cfa")
     @classmethod
@@ -139,7 +153,12 @@ class Color(Parameters):
             raise ValueError("for a sensor without a mosaic, set color.method")
         return Cfa.parse(name).name
 
-    @field_validator("curves", mode="before")
+    @field_validator("sensitivities", mode="before")
+    @classmethod
+    def _from_file(cls, given: Any) -> Any:
+        return read_sensitivities(given) if isinstance(given, str | os.PathLike) else given
+
+    @field_validator("curves", "sensitivities", mode="before")
     @classmethod
     def _by_capital_letter(cls, curves: Any) -> Any:
         if not isinstance(curves, dict):
@@ -148,12 +167,24 @@ class Color(Parameters):
 
     @model_validator(mode="after")
     def _curves_fit(self) -> Self:
-        if self.curves and not set(self.curves) >= set(self.layout.colors):
-            raise ValueError(f"curves needs one for each of {', '.join(self.layout.colors)}")
-        for letter, points in self.curves.items():
-            if not any(380 <= nm <= 780 and value > 0 for nm, value in points):
-                raise ValueError(f"curves.{letter} has no point above 0 between 380 and 780 nm")
+        if self.curves and self.sensitivities:
+            raise ValueError("give curves or sensitivities, and set the other to {}")
+        name = "curves" if self.curves else "sensitivities"
+        measured = self.curves or self.sensitivities
+        if measured and not set(measured) >= set(self.layout.colors):
+            raise ValueError(f"{name} needs one for each of {', '.join(self.layout.colors)}")
+        for letter, points in measured.items():
+            if not any(380 <= nm <= 1100 and value > 0 for nm, value in points):
+                raise ValueError(f"{name}.{letter} has no point above 0 between 380 and 1100 nm")
+        if self.layout.has_infrared and not measured and self.filters != "dyes":
+            raise ValueError(f"the {self.filters} filters have no infrared pixels; use dyes")
         return self
+
+    @property
+    def is_open_past_780(self) -> bool:
+        """Whether `near_infrared` matters: the curves are typical, and the filter lets it in."""
+        is_typical = not (self.curves or self.sensitivities or self.layout.has_infrared)
+        return is_typical and (self.infrared_cut_nm or math.inf) + CUT_TAIL_NM > 780
 
     @property
     def layout(self) -> Cfa:
