@@ -116,7 +116,9 @@ class Context:
 
     def thumbnail(self, *, coarse: bool = False) -> np.ndarray:
         """Return a small (rows, columns, colours) linear picture of the image as it now stands."""
-        picture = thumbnail(self.frame, 40) if coarse else self._thumbnail
+        # Once one has been taken, a stage may have replaced the frame that the effects start from.
+        is_first = "_thumbnail" not in vars(self)
+        picture = thumbnail(self.frame, 40) if coarse and is_first else self._thumbnail
         for effect in self._effects:
             picture = effect(picture)
         return picture
