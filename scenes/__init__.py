@@ -1,6 +1,7 @@
 """Scenes to photograph: surfaces with spectra and depth, under a light."""
 
 from scenes.depth import read_depth
+from scenes.footage import Footage
 from scenes.infrared import FULL_WAVELENGTHS_NM
 from scenes.library.color_checker import color_checker_srgb, patch_centers
 from scenes.library.photographs import PHOTOGRAPHS
@@ -20,6 +21,7 @@ __all__ = [
     "PHOTOGRAPHS",
     "SCENES",
     "WAVELENGTHS_NM",
+    "Footage",
     "Layer",
     "Pulse",
     "Scene",

@@ -11,11 +11,14 @@ from scipy import ndimage
 
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_input
+from isp.io.pictures.high_dynamic_range import EXR_MARK, exr_depth
 from isp.limits import check_size
 from scenes.view import View
 
 # Neighbours whose distances differ by more than this share lie on different surfaces.
 EDGE_RATIO = 0.04
+DEPTH_SUFFIXES = (".exr", ".npy", ".pfm", ".pgm", ".png", ".tif", ".tiff")
+_CARLA_REACH_M = 1000
 _PFM_HEADER = re.compile(rb"P([fF])\s+(\d{1,9})\s+(\d{1,9})\s+(-?)[\d.eE+-]+\r?\s")
 
 
@@ -34,10 +37,12 @@ def read_depth(
     unit_m: float | None = None,
     disparity_m: float | None = None,
     range_m: tuple[float, float] | None = None,
+    carla: bool = False,
 ) -> np.ndarray:
-    """Read a PNG, TIFF, NPY or PFM map as float32 metres, with its holes filled.
+    """Read a PNG, TIFF, EXR, NPY or PFM map as float32 metres, with its holes filled.
 
     Without an option, floats are metres and integers of 16 bits or more are millimetres.
+    An infinite distance is sky. A disparity of zero is a hole.
 
     Parameters
     ----------
@@ -48,16 +53,18 @@ def read_depth(
     range_m
         Read relative inverse depth, as depth networks give it: the largest value lies at the
         first distance and the smallest at the second. Zero is then a value, not a hole.
+    carla
+        Read CARLA's PNG, whose three colours are one number. Its largest is sky.
     """
-    if sum(option is not None for option in (unit_m, disparity_m, range_m)) > 1:
-        raise SettingError("give only one of depth_unit_m, depth_disparity_m and depth_range_m")
-    stored = _read_map(check_input(path))
+    if sum(option is not None for option in (unit_m, disparity_m, range_m)) + carla > 1:
+        raise SettingError("give only one of depth_unit_m, depth_disparity_m, depth_range_m and depth_carla")
+    stored = _read_map(check_input(path), carla)
     with np.errstate(all="ignore"):
         values = stored.astype(np.float32)
         if range_m is not None:
             values = _from_relative(values, range_m)
         elif disparity_m is not None:
-            values = np.float32(disparity_m) / values
+            values = np.where(values > 0, np.float32(disparity_m) / values, 0)
         elif unit_m is None and stored.itemsize == 1:
             raise InputError(
                 f"{path}: an 8-bit depth map has no usual unit; set scene.depth_range_m=[near,far] "
@@ -77,19 +84,25 @@ def _from_relative(values: np.ndarray, range_m: tuple[float, float]) -> np.ndarr
     return 1 / (nearness / min(range_m) + (1 - nearness) / max(range_m))
 
 
-def _read_map(path: Path) -> np.ndarray:
+def _read_map(path: Path, carla: bool) -> np.ndarray:
     try:
         values = _decode(path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each decoder has its own errors for a damaged file.
-        raise InputError(f"{path}: not a readable PNG, TIFF, NPY or PFM map: {error}") from None
+        raise InputError(f"{path}: not a readable PNG, TIFF, EXR, NPY or PFM map: {error}") from None
+    if carla:
+        if values.dtype != np.uint8 or values.shape[2:] not in ((3,), (4,)):
+            raise InputError(f"{path}: CARLA's depth map is an 8-bit colour picture; this is not")
+        shares = values[..., :3] @ np.array([1, 256, 65536]) / (2**24 - 1)
+        values = np.where(shares < 1, _CARLA_REACH_M * shares, np.inf)
     if values.ndim == 3 and values.shape[0] == 1:
         values = values[0]
     if values.ndim == 3 and values.shape[2] <= 4:
         planes = values[..., : 3 if values.shape[2] >= 3 else 1]
         if not np.array_equal(planes.min(axis=2), planes.max(axis=2), equal_nan=True):
-            raise InputError(f"{path}: this is a colour picture; a depth map has one value a pixel")
+            raise InputError(f"{path}: this is a colour picture; a depth map has one value a pixel"
+                " (for CARLA's, set scene.depth_carla=true)")
         values = values[..., 0]
     if values.ndim != 2 or values.dtype.kind not in "uif":
         raise InputError(f"{path}: a depth map is 2-D numbers, not {values.dtype} {values.shape}")
@@ -106,6 +119,8 @@ def _decode(path: Path) -> np.ndarray:
         shape = (int(header[3]), int(header[2]), 3 if header[1] == b"F" else 1)
         kind = "<f4" if header[4] else ">f4"
         return np.memmap(path, kind, "r", header.end(), shape)[::-1]
+    if start.startswith(EXR_MARK):
+        return exr_depth(path)
     if start[:2] in (b"II", b"MM"):
         import tifffile
 
@@ -117,8 +132,8 @@ def _decode(path: Path) -> np.ndarray:
 
 
 def fill_holes(depth_m: np.ndarray, name: str = "depth") -> np.ndarray:
-    """Give zero, negative, infinite and NaN values the nearest measured distance."""
-    holes = ~(np.isfinite(depth_m) & (depth_m > 0))
+    """Give zero, negative and NaN values the nearest measured distance. Infinity is sky."""
+    holes = ~(depth_m > 0)
     if holes.all():
         raise InputError(f"{name}: the depth map holds no distance above 0")
     if not holes.any():

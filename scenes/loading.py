@@ -12,13 +12,14 @@ from pydantic import Field
 from isp.color import Encoding
 from isp.errors import InputError, SettingError, suggestion, wrong_type
 from isp.files import PathLike, check_input
+from isp.io.pictures.high_dynamic_range import has_exr_depth
 from isp.settings.parameters import Parameters, normal_key
 from isp.settings.plugins import is_plugin
 from isp.settings.registry import parameter_model
 from isp.settings.specs import parse_spec
 from scenes.depth import check_depth, read_depth
 from scenes.panoramas import Heading, from_panorama, has_panorama_shape
-from scenes.pictures import DEFAULT_DISTANCE_M, from_picture
+from scenes.pictures import DEFAULT_DISTANCE_M, from_picture, without_tone
 from scenes.registry import SCENES, Metres
 from scenes.scene import Scene
 
@@ -31,6 +32,8 @@ Depth = PathLike | float | np.ndarray | None
 
 class _PictureOptions(Heading):
     panorama: bool | None = None
+    undo_tone: bool = False
+    depth_carla: bool = False
     depth_unit_m: float | None = Field(default=None, gt=0)
     depth_disparity_m: float | None = Field(default=None, gt=0)
     depth_range_m: tuple[Metres, Metres] | None = None
@@ -52,13 +55,14 @@ def load(
         picture or its path, or a `Scene`. None is the motorcycle.
     depth
         For a picture, a depth map or its file (see `read_depth`, whose options are the settings
-        `depth_unit_m`, `depth_disparity_m` and `depth_range_m`). For any scene, metres at which
-        to stand it flat.
+        `depth_unit_m`, `depth_disparity_m`, `depth_range_m` and `depth_carla`); an EXR picture's
+        own by default. For any scene, metres at which to stand it flat.
     encoding
         Of a picture, as in `from_picture`.
     settings
         Fields of `Scene`, `distance_m`, and the named scene's own options. None changes nothing.
-        A picture also takes `panorama`, `yaw_degrees` and `pitch_degrees` (see `from_panorama`).
+        A picture also takes `undo_tone` (see `scenes.pictures.without_tone`), and `panorama`,
+        `yaw_degrees` and `pitch_degrees` (see `from_panorama`).
         A .hdr file that is twice as wide as it is high is a panorama unless that is false.
     """
     settings = {normal_key(key): value for key, value in settings.items() if value is not None}
@@ -127,11 +131,13 @@ def _of_picture(
 ) -> Scene:
     source = name = "picture"
     if isinstance(picture, Path):
+        if depth is None and not options.panorama and has_exr_depth(picture):
+            depth = picture
         source, name, picture = str(picture), picture.name, _read(check_input(picture))
     is_panorama = options.panorama
     if is_panorama is None:
         is_panorama = name.lower().endswith(".hdr") and has_panorama_shape(picture.shape)
-    given = options.model_fields_set - {"panorama"}
+    given = options.model_fields_set - {"panorama", "undo_tone"}
     heading = {key: getattr(options, key) for key in given & Heading.model_fields.keys()}
     if heading and not is_panorama:
         raise SettingError(f"scene.{min(heading)} needs scene.panorama=true")
@@ -142,6 +148,7 @@ def _of_picture(
             unit_m=options.depth_unit_m,
             disparity_m=options.depth_disparity_m,
             range_m=options.depth_range_m,
+            carla=options.depth_carla,
         )
     elif unused := given - heading.keys():
         raise SettingError(f"scene.{min(unused)} needs a depth map's file")
@@ -149,6 +156,8 @@ def _of_picture(
     if depth is None:
         depth_m = math.inf if is_panorama else DEFAULT_DISTANCE_M
     try:
+        if options.undo_tone:
+            picture, encoding = without_tone(picture, encoding), None
         if is_panorama:
             return from_panorama(picture, depth_m, encoding=encoding, name=name, **heading)
         return from_picture(picture, depth_m, encoding=encoding, name=name)

@@ -13,6 +13,8 @@ from scenes.textures import picture_paint
 
 DEFAULT_DISTANCE_M = 2.0
 _BRIGHTEST = 1e9
+# How bright a clipped light was is lost. This is a guess, which starts at this share of white.
+_CLIPPED_GAIN, _CLIPPED_FROM = 4.0, 0.9
 
 
 def from_picture(
@@ -42,6 +44,20 @@ def from_picture(
             sizes = ["x".join(map(str, shape[::-1])) for shape in (depth_m.shape, linear.shape[:2])]
             raise InputError(f"the depth map is {sizes[0]}, but the picture is {sizes[1]}")
     return Scene(layers=(Layer(picture_paint(linear), depth_m),), name="picture").updated(settings)
+
+
+def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
+    """Return a photograph's linear light, without a typical tone curve and with brighter lights.
+
+    The curve is a smoothstep after the gamma, as Brooks and others (2019) assume.
+    """
+    array = as_picture(picture)
+    if not is_srgb(encoding, default=array.dtype.kind != "f"):
+        raise InputError("undo_tone is for sRGB photographs, and this picture is linear light")
+    shown = linear_picture(array, "linear").clip(0, 1)
+    linear = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
+    clipped = (shown.mean(axis=2, keepdims=True) - _CLIPPED_FROM).clip(0) / (1 - _CLIPPED_FROM)
+    return linear * (1 + (_CLIPPED_GAIN - 1) * clipped**2)
 
 
 def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:

@@ -51,6 +51,9 @@ class Layer:
     by_direction
         Whether `paint` and `mask` go by `view.directions()`, as a panorama does. Otherwise the
         layer is flat, and square to the lens's axis.
+    flow
+        (rows, columns, 2) motion as x and y, in its own pixels a second, which covers the view as
+        a picture does. It streaks and skews each exposure, but the layer stays where it is.
     """
 
     paint: Paint
@@ -63,6 +66,7 @@ class Layer:
     seconds: tuple[float, float] = (-math.inf, math.inf)
     pulse: Pulse | None = None
     by_direction: bool = False
+    flow: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.pulse, Pulse | None):
@@ -76,6 +80,11 @@ class Layer:
             )
         if self.by_direction and np.ndim(self.depth_m):
             raise SettingError("a layer that is painted by direction takes one distance, not a map")
+        if self.flow is not None:
+            if np.shape(self.flow)[2:] != (2,) or not np.isfinite(self.flow).all():
+                raise SettingError("flow must be (rows, columns, 2) finite numbers")
+            if self.by_direction or self.mask is not None:
+                raise SettingError("flow is for a flat layer without a mask")
         if not np.isfinite(self.velocity).all():
             raise SettingError(f"velocity must be finite, not {self.velocity}")
         if self.turn_seconds is not None and not self.turn_seconds > 0:

@@ -44,16 +44,20 @@ class SimulatedCamera:
     def __init__(
         self, camera: CameraLike, scene: SceneLike, seed: int = 0, *, focus: float | None = None
     ) -> None:
+        self._body = Body(Camera.load(camera))
+        self._capabilities = factory.capabilities(self._body.camera)
+        self.restart(scene, seed, focus=focus)
+
+    def restart(self, scene: SceneLike, seed: int = 0, *, focus: float | None = None) -> None:
+        """Begin again as a new device would, without working out the camera's patterns anew."""
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise SettingError(f"seed must be a whole number from 0, not {seed!r}")
-        camera, scene = Camera.load(camera), scenes.load(scene)
+        camera, scene = self._body.camera, scenes.load(scene)
         self._seed = int(seed)
         random = np.random.default_rng((self._seed, _BUILD))
         self._wear = random.uniform(0.85, 1.15)
         self._echoes = np.random.default_rng((self._seed, _ECHOES))
         self._setup = self._checked(Setup(camera, scene, Setup.draw_tremor(random)))
-        self._body = Body(camera)
-        self._capabilities = factory.capabilities(camera)
         self._seconds = 0.0
         self._index = 0
         self._exposure = self._clamped(Exposure(seconds=_FIRST_SECONDS), camera.lens.f_numbers[0])

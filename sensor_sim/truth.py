@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 from isp.color import correlated_kelvin
 from isp.errors import InputError, SettingError
 from isp.metadata import Box, Exposure
+from isp.projection import Intrinsics
 from scenes import Layer, Pulse, View
 from scenes.spectra import to_srgb, to_xyz
 from sensor_sim.body import Body
-from sensor_sim.optics.geometry import picture_directions, projected
+from sensor_sim.optics.geometry import picture_directions, picture_points, projected
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.pupil import Pupil, defocus_psf, motion_psf
 from sensor_sim.optics.resample import move
 from sensor_sim.optics.shading import image_circle
+from sensor_sim.optics.streaks import flowed
 from sensor_sim.optics.transfer import Sampling, apply_transfer
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import WHITE
@@ -134,22 +136,40 @@ class Truth:
         sides. This follows the lens's distortion and breathing, the readout's window and
         reduction, and the back layer's movement. Outside the image circle it gives NaN.
         """
-        camera, setup, moment = self._camera, self._setup, self._moment
+        points, back, lens = self._flat_geometry(points)
+        if back.flow is not None:
+            scale = np.divide(back.flow.shape[1::-1], shape[1::-1])
+            points = flowed((points + 0.5) * scale - 0.5, back, self._camera, self._view)
+            points = (points + 0.5) / scale - 0.5
+        still = found = lens.project(picture_directions(self._view, points, (shape[0], shape[1])))
+        # Under a rolling shutter the time depends on the row, and the row on the time.
+        for _ in range(8 if self._setup.moves(back) else 0):
+            found = still + self._travel(back, found)
+        return found
+
+    def trace(self, pixels: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
+        """Return which points of a flat scene's picture these pixels show. It undoes `locate`."""
+        pixels, back, lens = self._flat_geometry(pixels)
+        if back.flow is not None:
+            raise InputError("pixels cannot be traced through a flow, which hides some points")
+        still = pixels - self._travel(back, pixels) if self._setup.moves(back) else pixels
+        return picture_points(self._view, lens.unproject(still), (shape[0], shape[1]))
+
+    def _flat_geometry(self, points: ArrayLike) -> tuple[np.ndarray, Layer, Intrinsics]:
         points = np.asarray(points, np.float64)
         if points.shape[-1:] != (2,):
             raise InputError(f"points must have the shape (..., 2), not {points.shape}")
-        back = setup.scene.layers[0]
+        back, dioptres = self._setup.scene.layers[0], self._moment.dioptres
         if back.by_direction:
             raise InputError("this scene is not flat; use camera.intrinsics().project(directions)")
-        lens = camera.intrinsics(1 / moment.dioptres if moment.dioptres > 0 else np.inf)
-        still = found = lens.project(picture_directions(self._view, points, (shape[0], shape[1])))
-        factor = camera.readout.reduction
-        # Under a rolling shutter the time depends on the row, and the row on the time.
-        for _ in range(8 if setup.moves(back) else 0):
-            rows = camera.window.top + (np.asarray(found[..., 1]) + 0.5) * factor - 0.5
-            times = np.asarray(setup.middle(moment, rows))
-            found = still + setup.displacement(back, times)[..., ::-1] / factor
-        return found
+        return points, back, self._camera.intrinsics(1 / dioptres if dioptres > 0 else np.inf)
+
+    def _travel(self, layer: Layer, pixels: np.ndarray) -> np.ndarray:
+        """Return the (x, y) by which a layer has moved when these pixels' rows are exposed."""
+        factor = self._camera.readout.reduction
+        rows = self._camera.window.top + (np.asarray(pixels[..., 1]) + 0.5) * factor - 0.5
+        times = np.asarray(self._setup.middle(self._moment, rows))
+        return self._setup.displacement(layer, times)[..., ::-1] / factor
 
     def psf(self, row: int | None = None, column: int | None = None) -> np.ndarray:
         """Return green's point spread at a pixel, by default the central one; it sums to 1.

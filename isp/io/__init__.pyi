@@ -12,6 +12,7 @@ from .dng.writer import write_dng as write_dng
 from .dumps.guessing import guess_layouts as guess_layouts
 from .dumps.layout import DumpLayout as DumpLayout
 from .pictures.reader import read_picture as read_picture
+from .pictures.sequences import PictureSequence as PictureSequence
 from .pictures.writer import encode_picture as encode_picture
 from .pictures.writer import write_picture as write_picture
 from .pictures.ycbcr import to_ycbcr as to_ycbcr
@@ -22,6 +23,7 @@ __all__ = [
     "PICTURE_SUFFIXES",
     "RAW_SUFFIXES",
     "DumpLayout",
+    "PictureSequence",
     "check_picture_path",
     "count_frames",
     "encode_dng",

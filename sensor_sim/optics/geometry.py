@@ -62,6 +62,13 @@ def picture_directions(view: View, points: np.ndarray, shape: tuple[int, int]) -
     return np.concatenate([offsets, np.full_like(offsets[..., :1], view.lens.fx)], axis=-1)
 
 
+def picture_points(view: View, directions: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Undo `picture_directions`. What does not look towards the picture's plane gives NaN."""
+    ahead = np.where(directions[..., 2:] > 0, directions[..., 2:], np.nan)
+    offsets = directions[..., :2] / ahead * (view.lens.fx / view.magnification(shape))
+    return offsets + (np.array(shape[::-1]) - 1) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class _Projected(Layer):
     flat: Layer = field(kw_only=True)

@@ -14,6 +14,7 @@ from sensor_sim.optics.geometry import projected, sensor_view
 from sensor_sim.optics.pupil import Pupil, motion_psf
 from sensor_sim.optics.resample import distort, move
 from sensor_sim.optics.shading import add_flare
+from sensor_sim.optics.streaks import streaked
 from sensor_sim.optics.transfer import Sampling, apply_transfer, soften_corners
 from sensor_sim.sensor.response import Response
 
@@ -205,14 +206,16 @@ class Imager:
 
     @staticmethod
     def _sharp_key(setup: Setup, moment: Moment) -> object:
-        return setup.view(setup.oversampling), setup.scene.light, moment.f_number
+        streak = any(layer.flow is not None for layer in setup.scene.layers) and moment.seconds
+        return setup.view(setup.oversampling), setup.scene.light, moment.f_number, streak
 
     def _surface(self, setup: Setup, layer: Layer, moment: Moment) -> Surface:
         key = self._sharp_key(setup, moment)
         if self._sharp.get(layer, (None,))[0] != key:
             self._sharp.pop(layer, None)
             self._halved.pop(layer, None)
-            self._sharp[layer] = key, self._draw(setup, layer, moment.f_number)
+            exposed = streaked(layer, self._camera, setup.view(distorted=False), moment.seconds)
+            self._sharp[layer] = key, self._draw(setup, exposed, moment.f_number)
         return self._sharp[layer][1]
 
     def _draw(self, setup: Setup, layer: Layer, f_number: float) -> Surface:

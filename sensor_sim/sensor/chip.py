@@ -11,6 +11,7 @@ from sensor_sim.camera import Camera
 from sensor_sim.sensor import noise_kernels
 from sensor_sim.sensor.charge import bin_pixels, bloom, trail
 from sensor_sim.sensor.patterns import Patterns
+from sensor_sim.sensor.tails import tukey_lambda
 
 _STRIP_PIXELS = 65_536
 
@@ -25,6 +26,8 @@ class Chain(NamedTuple):
     digital_gain: float
     black_dn: float
     white_dn: float
+    pixel_dn: float = 0.0
+    """The part of `noise_dn` that arises before the gain."""
 
     @classmethod
     def at(cls, camera: Camera, gain: float) -> "Chain":
@@ -37,7 +40,8 @@ class Chain(NamedTuple):
         noise_dn = math.hypot(noise.pixel_e * dn_per_e, noise.adc_dn) / math.sqrt(averaged)
         full_e = sensor.full_well_e * joined
         levels = (gain / analog, sensor.black_level_dn, sensor.white_level)
-        return cls(full_e, sensor.nonlinearity / full_e, dn_per_e / averaged, noise_dn, *levels)
+        droop, pixel_dn = sensor.nonlinearity / full_e, noise.pixel_e * dn_per_e / math.sqrt(averaged)
+        return cls(full_e, droop, dn_per_e / averaged, noise_dn, *levels, pixel_dn)
 
     @property
     def white_per_e(self) -> float:
@@ -145,6 +149,10 @@ class Chip:
         smear = np.zeros(rate.shape[1], np.float32)
         if camera.smear_seconds:
             smear += camera.smear_seconds * light.mean() * rate.mean(axis=0, dtype=np.float64)
+        if (tails := camera.noise.read_tukey_lambda) is not None:
+            # The pixel's noise joins its offset, which leaves the converter's to the kernel.
+            rest_dn = math.sqrt(max(chain.noise_dn**2 - chain.pixel_dn**2, 0))
+            chain = chain._replace(noise_dn=rest_dn)
         areas = []
         for index, area in enumerate(self._areas):
             shape = area.patterns.defects.shape
@@ -158,6 +166,10 @@ class Chip:
             if photons is not None:
                 shared = keys[:, : noise_kernels.CHARGE_KEYS]
                 shared[:] = photons.integers(0, 2**32, shared.shape, np.uint32)
+            if tails is not None:
+                read_e = tukey_lambda(tails, area.binned_offset_e.shape, random)
+                read_e *= chain.pixel_dn / chain.dn_per_e
+                area = area._replace(binned_offset_e=area.binned_offset_e + read_e)
             areas.append(self._read_area(area, light_on, levels, chain, exposure.seconds, keys))
         picture, top, left = areas
         rows, columns = self._masked
@@ -209,7 +221,7 @@ class Chip:
         if ccd.anti_blooming < 1:
             bloom(charge, camera.sensor.full_well_e, ccd.anti_blooming)
         np.minimum(charge, camera.sensor.full_well_e, out=charge)
-        if ccd.transfer_loss and area is self._areas[0]:
+        if ccd.transfer_loss and patterns is self._areas[0].patterns:
             trail(charge, ccd.transfer_loss, ccd.taps)
         binned = bin_pixels(charge, factor, self._period)
         for_strips(lambda a, b: digitize(slice(a, b), binned[a:b]), len(binned), height=height)

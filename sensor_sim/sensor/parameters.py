@@ -199,6 +199,8 @@ class Noise(Parameters):
     """Whether charge arrives as a Poisson process."""
     read_e: Electrons = 0.0
     """The pixel amplifier's noise, before the analogue gain."""
+    read_tukey_lambda: float | None = Field(default=None, ge=-0.4, le=1)
+    """Its shape, at the same variance: 0.14 is nearly normal, and less has heavier tails."""
     adc_dn: float = Field(default=0.0, ge=0, le=1e4)
     """The noise after the analogue gain, without quantisation."""
     correlated_double_sampling: bool = True

@@ -103,10 +103,10 @@ def test_depth_maps_are_read_in_metres(photo, tmp_path, name, save, settings):
     np.testing.assert_allclose(scene.layers[0].depth_m, DEPTH_M, rtol=1e-5)
 
 
-def test_holes_take_the_nearest_distance(tmp_path):
-    holed = np.tile(np.array([2, 2, 0, np.nan, np.inf, -1, 5, 5], np.float32), (6, 1))
+def test_holes_take_the_nearest_distance_and_infinity_is_sky(tmp_path):
+    holed = np.tile(np.array([2, 2, 0, np.nan, -np.inf, -1, 5, np.inf], np.float32), (6, 1))
     np.save(tmp_path / "d.npy", holed)
-    assert scenes.read_depth(tmp_path / "d.npy")[3].tolist() == [2, 2, 2, 2, 5, 5, 5, 5]
+    assert scenes.read_depth(tmp_path / "d.npy")[3].tolist() == [2, 2, 2, 2, 5, 5, 5, np.inf]
 
 
 def test_middleburys_cones_load(data):

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from isp import Pipeline
     from isp.control import Capabilities, FirmwareSettings
-    from scenes import Scene
+    from scenes import Footage, Scene
     from sensor_sim import Camera, SimulatedCamera
 
 Settings: TypeAlias = Iterable[str] | Mapping[str, Any] | None
@@ -106,10 +106,49 @@ def build_scene(
     import scenes
 
     options = {"illuminant": illuminant, "lux": lux, "distance_m": distance, "encoding": encoding}
+    return scenes.load(scene, _metres_or_map(depth), **_scene_settings(settings, options))
+
+
+def is_footage(scene: str | None) -> bool:
+    """Tell whether a scene's text names a video or a folder. A scene's own name comes first."""
+    import scenes
+    from isp.io import PictureSequence
+
+    if not scene or normal_key(scene) in scenes.SCENES.names():
+        return False
+    is_path = scenes.source_file(scene) is not None or os.path.isdir(scene)  # noqa: PTH112
+    return is_path and PictureSequence.is_one(scene)
+
+
+def build_footage(
+    path: PathLike,
+    settings: Settings = None,
+    *,
+    depth: DepthLike = None,
+    motion: PathLike | None = None,
+    fps: float = 30,
+    illuminant: str | float | None = None,
+    lux: float | None = None,
+    distance: float | None = None,
+) -> "tuple[Footage, float | None]":
+    """Open footage with the `scene.` settings. Also return the distance that was asked for.
+
+    That is left to the caller, since scaling each frame to it would make the depth pump.
+    """
+    from scenes import Footage
+
+    chosen = _scene_settings(settings, {"illuminant": illuminant, "lux": lux, "distance_m": distance})
+    if reserved := {"path", "motion", "fps"} & chosen.keys():
+        raise SettingError(f"scene.{reserved.pop()} is not a setting; give SCENE, --motion or --fps")
+    distance = chosen.pop("distance_m", None)
+    return Footage(path, _metres_or_map(depth), motion=motion, fps=fps, **chosen), distance
+
+
+def _scene_settings(settings: Settings, options: dict[str, Any]) -> dict[str, Any]:
     chosen = {normal_key(key): value for key, value in settings_for("scene", settings).items()}
     if reserved := {"scene", "depth"} & chosen.keys():
         raise SettingError(f"scene.{reserved.pop()} is not a setting; give SCENE or --depth")
-    return scenes.load(scene, _metres_or_map(depth), **_joined("scene", chosen, options))
+    return _joined("scene", chosen, options)
 
 
 def build_device(

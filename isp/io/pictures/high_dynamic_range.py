@@ -1,15 +1,22 @@
 """Radiance and OpenEXR pictures, which hold linear light."""
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from isp.io._source import Source
+from isp.files import PathLike
+from isp.io._source import Source, open_source
 from isp.io.camera.stderr import quiet_decoders
+from isp.limits import MAX_PIXELS
 
 RADIANCE_MARK, EXR_MARK = b"#?", b"\x76\x2f\x31\x01"
 _RADIANCE_SIZE = re.compile(rb"\n\r?\n([-+][XY]) +(\d{1,9}) +([-+][XY]) +(\d{1,9})\r?\n")
+# Normal.Z and Vector.Z are no depths.
+_DEPTH_CHANNEL = re.compile(r"^z$|(^|\.)depth(\.[zvry])?$", re.IGNORECASE)
+_VECTOR_CHANNELS = re.compile(r"(^|\.)Vector\.[ZW]$")
 _SRGB_CHROMATICITIES = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
 
 
@@ -36,15 +43,8 @@ def radiance_samples(source: Source) -> np.ndarray:
 
 def exr_samples(source: Source) -> np.ndarray:
     """Return the first part's grey or sRGB floats, and after them any premultiplied alpha."""
-    try:
-        import OpenEXR
-    except ImportError:
-        raise source.error("EXR needs OpenEXR: pip install 'camtwin[formats]'") from None
-    with source.decoding("EXR picture"), quiet_decoders():
-        header = dict(OpenEXR.File(source.rewound(), header_only=True).header())
-        (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
-        source.check_size(bottom - top + 1, right - left + 1)
-        channels = OpenEXR.File(source.rewound(), separate_channels=True).channels()
+    with _exr(source) as (header, read_channels):
+        channels = read_channels()
         planes = [channels[name].pixels for name in _picture_channels(source, list(channels))]
         samples = np.stack(planes, axis=-1).astype(np.float32)
         # Half floats overflow in the sun, and renderers leave the odd NaN.
@@ -53,6 +53,54 @@ def exr_samples(source: Source) -> np.ndarray:
         if len(planes) >= 3 and "chromaticities" in header:
             samples[..., :3] = samples[..., :3] @ _to_srgb(header["chromaticities"]).T
     return samples[..., 0] if len(planes) == 1 else samples
+
+
+def has_exr_depth(path: PathLike) -> bool:
+    """Tell whether a file is an EXR picture with a depth channel."""
+    return _pass_of(path, _DEPTH_CHANNEL, read=False) is not None
+
+
+def exr_depth(path: PathLike) -> np.ndarray:
+    """Return an EXR's depth channel, or else its grey or RGB values, with their infinities."""
+    planes = _pass_of(path, _DEPTH_CHANNEL)
+    if planes:
+        return planes[0]
+    with open_source(path, None, MAX_PIXELS) as source, _exr(source) as (_, read_channels):
+        channels = read_channels()
+        names = _picture_channels(source, list(channels))
+        return np.stack([channels[name].pixels for name in names], axis=-1)
+
+
+def exr_flow(path: PathLike) -> np.ndarray | None:
+    """Return the (rows, columns, 2) pixels to the next frame, from Blender's Vector pass."""
+    planes = _pass_of(path, _VECTOR_CHANNELS)
+    # W and Z lead from the next frame to this one, upwards and to the right.
+    return np.stack([-planes[1], planes[0]], axis=-1) if planes and len(planes) > 1 else None
+
+
+def _pass_of(path: PathLike, pattern: re.Pattern[str], *, read: bool = True) -> list[Any] | None:
+    """Return the channels of such a name in the order of their names, if it is an EXR with any."""
+    with open_source(path, None, MAX_PIXELS, any_length=True) as source:
+        if source.peek(0, 4) != EXR_MARK:
+            return None
+        with _exr(source) as (header, read_channels):
+            names = sorted(filter(pattern.search, (one.name for one in header["channels"])))
+            channels = read_channels() if names and read else {}
+            return [channels[name].pixels for name in names if read] if names else None
+
+
+@contextmanager
+def _exr(source: Source) -> Iterator[tuple[dict[str, Any], Callable[[], Any]]]:
+    """Yield the first part's header, and a function that reads its channels."""
+    try:
+        import OpenEXR
+    except ImportError:
+        raise source.error("EXR needs OpenEXR: pip install 'camtwin[formats]'") from None
+    with source.decoding("EXR picture"), quiet_decoders():
+        header = dict(OpenEXR.File(source.rewound(), header_only=True).header())
+        (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
+        source.check_size(bottom - top + 1, right - left + 1)
+        yield header, lambda: OpenEXR.File(source.rewound(), separate_channels=True).channels()
 
 
 def _picture_channels(source: Source, names: list[str]) -> list[str]:

@@ -183,9 +183,11 @@ def shoot(
     *,
     exposure: Exposure | None = None,
     focus: float | None = None,
+    distorted: bool = False,
 ) -> Capture:
-    """Take a frame that lines up with its ground truth, so with no distortion by the lens."""
-    device = SimulatedCamera(Camera.load(camera).switched("distortion", False), scene, seed)
+    """Take a frame that lines up with its ground truth, so by default without distortion."""
+    camera = Camera.load(camera)
+    device = SimulatedCamera(camera if distorted else camera.switched("distortion", False), scene, seed)
     frame = device.shoot(exposure, focus)
     truth = device.truth()
     return Capture(frame.replace(white_balance=truth.white_balance, baseline_stops=0.0), truth)

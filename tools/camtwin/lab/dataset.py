@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, shoot
+from camtwin.lab.coco import Coco, Record, moved_annotations
 from camtwin.lab.jobs import (
     Job,
     Progress,
@@ -22,11 +23,15 @@ from camtwin.lab.jobs import (
     run_jobs,
 )
 from camtwin.lab.tables import to_csv
-from isp import io
+from camtwin.labels import LabelMover
+from isp import InputError, io
 from isp.color import srgb_encode
 from isp.files import PathLike, check_outputs, write_file
 from isp.settings.parameters import Parameters
 from isp.settings.specs import parse_spec
+from scenes import Scene, View
+from scenes.sampling import remap
+from scenes.spectra import to_srgb
 from sensor_sim import DEFAULT_CAMERA
 
 __all__ = ["DataSet", "write_dataset"]
@@ -34,6 +39,7 @@ __all__ = ["DataSet", "write_dataset"]
 FORMAT = 1
 # Each item's files, by their folder.
 _SUFFIXES = {"raw": ".dng", "clean": ".dng", "truth": ".png"}
+_LABELS = "labels.json"
 _FULL_SCALE = 65535
 
 
@@ -51,6 +57,8 @@ class DataSet(Parameters):
     """The columns of a frame. Without it, a picture keeps its own size."""
     settings: dict[str, Any] = Field(default_factory=dict)
     """`camera.*` and `scene.*`."""
+    labels: str | Path | None = None
+    """A COCO file for the pictures. The lens then keeps its distortion, and the labels follow."""
 
 
 def write_dataset(
@@ -74,22 +82,31 @@ def write_dataset(
     cases = list_cases(rig, names, cameras, *light, dataset.seeds, dataset.seed)
     sources = {name: rig.scene_files(name) for name in names}
     base = Path(folder).absolute()
+    coco = None if dataset.labels is None else Coco(Path(dataset.labels))
+    labels = {name: _labels(coco, rig, name) if coco else None for name in names}
     jobs, records = [], []
     for case, stem in zip(cases, _stems(rig, cases), strict=True):
         files = {part: f"{part}/{stem}{suffix}" for part, suffix in _SUFFIXES.items()}
         outputs = tuple(base / file for file in files.values())
         inputs = (*sources[case.scene], *rig.camera_files(case.camera))
-        jobs.append(Job(stem, (rig, case, *outputs), inputs, outputs))
+        jobs.append(Job(stem, (rig, case, *outputs, labels[case.scene]), inputs, outputs))
         records.append({"name": stem, **files, **asdict(case)})
     lists = (base / "dataset.json", base / "dataset.csv")
     everything = [*lists, *(file for job in jobs for file in job.outputs)]
-    check_outputs(everything, {file for job in jobs for file in job.inputs})
+    everything += [base / _LABELS] if coco else []
+    check_outputs(everything, {dataset.labels, *(file for job in jobs for file in job.inputs)})
 
     where = {"folder": folder, "workers": workers, "scheduler": scheduler}
     with progress("Shooting", len(jobs)) as show:
         outcomes = run_jobs(_write_item, jobs, **where, keep_progress=True, on_outcome=show)  # type: ignore[arg-type]
+    images = []
     for record, outcome in zip(records, outcomes, strict=True):
         record.update(outcome.value or dict.fromkeys(_SUFFIXES), error=outcome.error)
+        if (annotations := record.pop("annotations", None)) is not None:
+            own = {"file_name": record["raw"], "width": record["columns"], "height": record["rows"]}
+            images.append({**(labels[record["scene"]] or {}), **own, "annotations": annotations})
+    if coco:
+        write_file(base / _LABELS, coco.text_with(images))
     description = {
         "format": FORMAT,
         "camtwin": version("camtwin"),
@@ -118,14 +135,29 @@ def _stems(rig: Rig, cases: Sequence[Case]) -> list[str]:
     ]
 
 
-def _write_item(rig: Rig, case: Case, raw: Path, clean: Path, truth: Path) -> dict[str, Any]:
+def _labels(coco: Coco, rig: Rig, scene: str) -> Record:
+    file = rig.picture_file(scene)
+    if (image := file and coco.image_of(file)) is None:
+        raise InputError(f"{coco.file}: it lists no image for {scene}")
+    return image
+
+
+def _write_item(
+    rig: Rig, case: Case, raw: Path, clean: Path, truth: Path, labels: Record | None = None
+) -> dict[str, Any]:
     scene, shape = rig.scene(case), None
     if file := rig.picture_file(case.scene):
         rows, columns = _picture_shape(file)
         width = rig.width or columns
         shape = (max(round(rows * width / columns), 2), width)
     # Without breathing, the truth is the photograph pixel for pixel.
-    capture = shoot(rig.camera(case.camera, shape).switched("breathing", False), scene, case.seed)
+    camera = rig.camera(case.camera, shape).switched("breathing", False)
+    capture = shoot(camera, scene, case.seed, distorted=labels is not None)
+    if labels is None:
+        sharp, moved = capture.truth.image, {}
+    else:
+        mover = LabelMover(capture.truth, (rows, columns), capture.frame.shape)
+        sharp, moved = _bent_truth(scene, mover), {"annotations": moved_annotations(labels, mover)}
     frame, ideal = capture.frame, capture.without_noise()
     counts = ideal.counts * _FULL_SCALE
     if frame.linearization is None:
@@ -133,7 +165,7 @@ def _write_item(rig: Rig, case: Case, raw: Path, clean: Path, truth: Path) -> di
         counts = np.rint(counts).astype(np.uint16)
     io.write_dng(raw, frame)
     io.write_dng(clean, ideal.replace(counts=counts, white_level=_FULL_SCALE, noise=None))
-    picture = srgb_encode(np.clip(capture.truth.image * 2 ** (frame.baseline_stops or 0), 0, 1))
+    picture = srgb_encode(np.clip(sharp * 2 ** (frame.baseline_stops or 0), 0, 1))
     io.write_picture(truth, np.rint(picture * _FULL_SCALE).astype(np.uint16))
     exposure = frame.exposure
     assert exposure is not None
@@ -147,7 +179,17 @@ def _write_item(rig: Rig, case: Case, raw: Path, clean: Path, truth: Path) -> di
         "gain": exposure.gain,
         "f_number": exposure.f_number,
         "white_balance": frame.white_balance,
+        **moved,
     }
+
+
+def _bent_truth(scene: Scene, mover: LabelMover) -> np.ndarray:
+    """Return the sharp picture with the frame's geometry, which `truth.image` does not have."""
+    layer, origins = scene.layers[0], mover.origins
+    planes = layer.paint(View(*mover.picture_shape), to_srgb(layer.reflectances))
+    bent = np.stack([remap(plane, *np.nan_to_num(origins)) for plane in planes], axis=-1)
+    bent[np.isnan(origins[0])] = 0
+    return bent * np.float32(mover.truth.white_level)
 
 
 def _picture_shape(file: Path) -> tuple[int, ...]:

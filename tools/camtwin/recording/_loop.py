@@ -58,6 +58,7 @@ def record(
     timeline: PathLike | None = None,
     annotate: Callable[[], Mapping[str, float]] = dict,
     on_frame: Callable[[], object] | None = None,
+    prepare: Callable[[int], bool] | None = None,
 ) -> dict[str, Any]:
     """Run a camera into an MP4, and return a report. On any error no file is written.
 
@@ -77,6 +78,8 @@ def record(
         Returns further numbers for the log, after each capture.
     on_frame
         Called for each frame of the clip.
+    prepare
+        Called with the number of the clip's next frame before each capture. False ends the clip.
     """
     from camtwin.recording._timeline import draw_timeline
 
@@ -101,7 +104,7 @@ def record(
         if settled:
             firmware.settle()
         started = time.perf_counter()
-        while clip.frames < total:
+        while clip.frames < total and (prepare is None or prepare(clip.frames)):
             labels = []
             while waiting and waiting[0].seconds <= clip.frames / clip.rate + 1e-9:
                 waiting[0].action()
@@ -113,10 +116,10 @@ def record(
         if text and log_file and plot_file:
             text.flush()
             draw_timeline(read_log(log_file), governor.budget, plot_file, timeline_format)
-    if loop.captures < total:
+    if loop.captures < clip.frames:
         loop.notes[
-            f"the camera gave {loop.captures} frames for the clip's {total}, so some are repeated: "
-            "its exposure or readout takes longer than a frame"
+            f"the camera gave {loop.captures} frames for the clip's {clip.frames}, so some are "
+            "repeated: its exposure or readout takes longer than a frame"
         ] = None
     return {
         "frames": clip.frames,

@@ -1,9 +1,9 @@
-"""`camtwin apply`: downstream operations on a picture or a RAW file."""
+"""`camtwin apply`: downstream operations on a picture, a RAW file, a video or a folder."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Context, Option, Typer
+from typer import Argument, BadParameter, Context, Exit, Option, Typer
 
 from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.options import AsJson, Config, Preset, Settings, note_no_effect, typed
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @reads_dumps
 def apply(
     context: Context,
-    source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a RAW file or an array.")],
+    source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a RAW file, an array, a video or a folder.")],
     specs: Annotated[
         list[str] | None,
         Argument(
@@ -35,7 +35,7 @@ def apply(
             "-o",
             metavar="FILE",
             help="PNG or JPEG to look at, NPY or TIFF for exact values, JSON for lines, circles "
-            "and regions. Repeatable.",
+            "and regions. For many frames: an MP4, a folder, or folder/{}.npy. Repeatable.",
         ),
     ] = None,
     preset: Preset = None,
@@ -54,7 +54,10 @@ def apply(
     outputs = outputs or []
     if not outputs and not as_json:
         raise BadParameter("say where the result goes, as -o result.png, or give --json")
-    is_raw = dump is not None or io.is_raw(source)
+    is_many = io.PictureSequence.is_one(source)
+    if dump is not None and is_many and not source.is_dir():
+        raise BadParameter(f"{source} is a video, and takes no options of a sensor dump")
+    is_raw = dump is not None or io.is_raw(source) or source.is_dir()
     # A picture needs no pipeline, and loading one takes time.
     wanted = is_raw or preset or config or settings
     pipeline = choose_pipeline(preset, config, settings) if wanted else None
@@ -62,20 +65,36 @@ def apply(
     if not operations:
         raise BadParameter("name an operation, as canny:sigma=2; see `camtwin list operations`")
     named = vision.check_operations(operations)
-    check_outputs(outputs, [source, config, *named, *(pipeline.files if pipeline else ())])
-    for output in outputs:
-        vision.Outcome.check_suffix(output)
-
+    inputs = [source, config, *named, *(pipeline.files if pipeline else ())]
     dtype = "float32" if bit_depth == Depth.float else f"uint{bit_depth}"
-    if pipeline and is_raw:
-        image = load_image(source, pipeline.with_operations(()), dtype=dtype, dump=dump)
-    else:
-        image = vision.read_array(source)
+    is_told = not (preset or config or settings)
+
+    def run(frame: "Path | np.ndarray") -> vision.Outcome:
+        nonlocal is_told
+        if pipeline and isinstance(frame, Path) and (dump is not None or io.is_raw(frame)):
+            image = load_image(frame, pipeline.with_operations(()), dtype=dtype, dump=dump)
+            return vision.run_operations(image, operations)
+        image = vision.read_array(frame) if isinstance(frame, Path) else frame
         if typed(context, "--bit-depth"):
             image = _at_depth(image, dtype)
-        if preset or config or settings:
-            tell(f"note: {source} is already a picture, so the ISP's stages do not run on it")
-    outcome = vision.run_operations(image, operations)
+        if not is_told:
+            name, is_told = frame if isinstance(frame, Path) else source, True
+            tell(f"note: {name} is already a picture, so the ISP's stages do not run on it")
+        return vision.run_operations(image, operations)
+
+    if is_many:
+        from camtwin.cli.apply_frames import apply_to_frames
+
+        report = apply_to_frames(source, run, outputs, inputs, with_features=as_json)
+        if as_json:
+            say_json(report)
+        else:
+            say(f"{len(report['frames'])} frames: {', '.join(map(str, report['outputs']))}")
+        raise Exit(1 if report["problems"] else 0)
+    check_outputs(outputs, inputs)
+    for output in outputs:
+        vision.Outcome.check_suffix(output)
+    outcome = run(source)
     # JSON is the one output that a result may turn out not to have, so it goes first.
     for output in sorted(outputs, key=lambda path: path.suffix.lower() != ".json"):
         outcome.save(output)

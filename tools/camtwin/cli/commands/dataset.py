@@ -39,6 +39,10 @@ def dataset(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Change camera.KEY or scene.KEY. Repeatable."),
     ] = None,
+    labels: Annotated[
+        Path | None,
+        Option("--labels", metavar="FILE", help="COCO labels, to carry through the lens's distortion."),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
@@ -49,12 +53,13 @@ def dataset(
 
     given: dict[str, Any] = {
         **{"scenes": scenes, "cameras": cameras, "lux": lux, "illuminants": illuminants},
-        **{"seeds": seeds, "seed": seed, "width": width},
+        **{"seeds": seeds, "seed": seed, "width": width, "labels": labels},
         "settings": parse_settings(settings or ()),
     }
     wanted = DataSet(**{key: value for key, value in given.items() if value is not None})
     note_idle_workers(workers, scheduler)
-    for note in idle_in_captures(wanted.settings, breathes=False):
+    keys = [key for key in wanted.settings if not (labels and key.lower().endswith(".distortion"))]
+    for note in idle_in_captures(keys, breathes=False):
         tell(f"note: {note}")
     items = write_dataset(
         wanted, output, workers=workers, scheduler=scheduler, progress=job_progress

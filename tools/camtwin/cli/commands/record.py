@@ -1,5 +1,7 @@
 """`camtwin record`: a scene, through sensor, firmware and ISP, to an MP4."""
 
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +26,8 @@ from isp.files import check_outputs
 from isp.settings.parameters import normal_key
 
 _VIDEO_SIZE = "1280x720"
+_SECONDS = 5.0
+_RATE = "readout.frames_per_second"
 _WIDEST_NATIVE = 1920
 _MOST_DECISIONS = 10
 
@@ -44,8 +48,12 @@ def record(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The MP4.")] = Path(
         "clip.mp4"
     ),
-    fps: Annotated[float | None, _option("--fps", "N", "Frames a second.", "the camera's")] = None,
-    seconds: Annotated[float, _option("--seconds", "N", "Its length.")] = 5,
+    fps: Annotated[float | None, _option("--fps", "N", "Frames a second.", "a video's, or the camera's")] = None,
+    seconds: Annotated[float | None, _option("--seconds", "N", "Its length.", "5, or the footage's")] = None,
+    motion: Annotated[
+        str | None,
+        _option("--motion", "FOLDER|estimate|none", "Footage's motion vectors.", "an EXR's own, or estimate"),
+    ] = None,
     at: Annotated[
         list[str] | None,
         _option("--at", "SECONDS:KEY=VALUE", "Change scene.* or firmware.* then. Repeatable."),
@@ -93,13 +101,16 @@ def record(
 ) -> None:
     """Film a scene with a simulated camera, and log every frame.
 
+    SCENE may be a video or a folder of frames, and --depth then a folder of maps.
     Without SCENE or --at, a portrait comes and goes and the light dims.
     """
     from camtwin import recording
     from camtwin.recording._cues import TrueFocus, demonstration, parse_cue
+    from camtwin.recording._footage import Playback, sparing
     from camtwin.recording._loop import frame_count
     from isp import Budget
     from isp.control import Firmware, FirmwareSettings
+    from sensor_sim import SimulatedCamera
 
     rate = float(recording.check_clip(output, 30 if fps is None else fps))
     limits = Budget.parse(budget or ())
@@ -117,21 +128,31 @@ def record(
     check_outputs([output, log, timeline], inputs)
     if fps is not None:
         for key, value in rig.settings_for("camera", settings).items():
-            if normal_key(key) == "readout.frames_per_second" and value not in (fps, rate):
+            if normal_key(key) == _RATE and value not in (fps, rate):
                 raise SettingError(f"camera.{key} is set to {value}, and by --fps to {fps:g}")
         rig_settings.append(f"camera.readout.frames_per_second={rate}")
-    device = rig.build_device(
-        scene,
-        camera,
-        rig_settings,
-        depth=depth,
-        illuminant=illuminant,
-        lux=lux,
-        distance=distance,
-        size=size or _default_size(camera),
-        seed=seed,
-    )
+    options: dict[str, Any] = {"depth": depth, "illuminant": illuminant, "lux": lux, "distance": distance}
+    playback = None
+    if scene and rig.is_footage(scene):
+        rate = rig.build_camera(camera, rig_settings).readout.frames_per_second
+        footage, distance = rig.build_footage(scene, settings, motion=motion, fps=rate, **options)
+        check_outputs([output, log, timeline], footage.files)
+        own = {normal_key(key) for key in rig.settings_for("camera", rig_settings)}
+        if _RATE not in own:
+            rig_settings.append(f"camera.{_RATE}={float(recording.check_clip(output, footage.fps))}")
+        playback = Playback(footage)
+        body = rig.build_camera(camera, rig_settings, size=size or footage.shape[::-1])
+        device = SimulatedCamera(body, playback.first.updated({"distance_m": distance}), seed)
+        length = len(footage) / footage.fps
+        if seconds is not None and seconds > length + 0.5 / footage.fps:
+            tell(f"note: {scene} ends after {length:.4g} seconds, and its last frame then stays")
+    elif motion is not None:
+        raise SettingError("--motion is for a video or a folder of frames")
+    else:
+        size, length = size or _default_size(camera), _SECONDS
+        device = rig.build_device(scene, camera, rig_settings, size=size, seed=seed, **options)
     rate = device.camera.readout.frames_per_second
+    seconds = length if seconds is None else seconds
     frames = frame_count(seconds, rate)
     firmware = Firmware(device, controls)
     cues = [parse_cue(text, device, firmware, seconds) for text in at or ()]
@@ -141,10 +162,13 @@ def record(
         notes += idle_in_firmware(controls, device.capabilities, still=False)
     for note in notes:
         tell(f"note: {note}")
-    with progress("Recording", frames) as advance:
+    problems = playback.problems if playback else []
+    # Only footage can break off and still leave files.
+    spared = sparing([output, log, timeline], problems) if playback else nullcontext([output, log, timeline])
+    with spared as paths, progress("Recording", frames) as advance:
         report = recording.record(
             firmware,
-            output,
+            paths[0],
             seconds=seconds,
             fps=rate,
             pipeline=pipeline,
@@ -152,21 +176,26 @@ def record(
             temporal_frames=temporal,
             cues=cues if cues or scene else demonstration(device, seconds),
             settled=not cold_start,
-            log=log,
-            timeline=timeline,
+            log=paths[1],
+            timeline=paths[2],
             annotate=TrueFocus(device, firmware),
             on_frame=advance,
+            prepare=partial(playback.show, device, rate) if playback else None,
         )
+    output, log, timeline = paths
     for note in report["notes"]:
         tell(f"note: {note}")
     for decision in report["budget"]["decisions"][-_MOST_DECISIONS:]:
         tell(f"note: frame {decision['frame']}: {decision['message']}")
     if as_json:
-        say_json({"output": output, "log": log, "timeline": timeline, **report})
-        return
-    _print(report, has_budget=bool(limits.limits))
-    shape = "{width}x{height}, {frames} frames at {fps:.5g} a second".format(**report)
-    say(f"\nSaved {output} ({shape}), {log} and {timeline}")
+        say_json({"output": output, "log": log, "timeline": timeline, **report, "problems": problems})
+    else:
+        _print(report, has_budget=bool(limits.limits))
+        shape = "{width}x{height}, {frames} frames at {fps:.5g} a second".format(**report)
+        say(f"\nSaved {output} ({shape}), {log} and {timeline}")
+    if problems:
+        tell(f"error: {problems[0]}; {output} holds the {report['frames']} frames before it")
+        raise typer.Exit(1)
 
 
 def _default_size(camera: str | None) -> str | None:

@@ -1,0 +1,135 @@
+"""The frames of a video or a folder, read one at a time."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isp.errors import InputError
+from isp.files import PathLike, check_input, files_in
+from isp.io._formats import PICTURE_SUFFIXES
+from isp.io.pictures.reader import read_picture
+from isp.limits import check_size
+
+VIDEO_SUFFIXES = frozenset({
+    ".avi", ".h264", ".h265", ".hevc", ".m2ts", ".m4v", ".mjpeg", ".mkv", ".mov", ".mp4", ".mpeg",
+    ".mpg", ".mts", ".mxf", ".ogv", ".ts", ".webm", ".wmv", ".y4m",
+})  # fmt: skip
+# Only these, since a playlist under a video's name would have FFmpeg open whatever it lists.
+_CONTAINERS = "asf,avi,h264,hevc,jpeg_pipe,matroska,mjpeg,mov,mpeg,mpegts,mxf,ogg,yuv4mpegpipe"
+# Codes of ITU-T H.273.
+_HDR_CURVES = {16: "PQ", 18: "HLG"}
+
+
+class PictureSequence:
+    """A video, or a folder's pictures in natural order. Iterating gives (name, picture).
+
+    A damaged frame or a change of size raises an InputError when its turn comes.
+
+    Attributes
+    ----------
+    files
+        A folder's pictures, or the video alone.
+    fps
+        A video's mean rate. A folder has none.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.is_video = not self.path.is_dir()
+        self.fps: float | None = None
+        if self.is_video:
+            self.files = [check_input(path, limit=sys.maxsize)]
+            self._count = self._survey()
+        else:
+            self.files = files_in(path, PICTURE_SUFFIXES)
+            self._count = len(self.files)
+        if not self._count:
+            kind = "video has no frames" if self.is_video else "folder holds no pictures"
+            raise InputError(f"{path}: this {kind}")
+
+    @staticmethod
+    def is_one(path: PathLike) -> bool:
+        """Tell whether a path is a folder, or is named like a video."""
+        return os.path.isdir(path) or Path(path).suffix.lower() in VIDEO_SUFFIXES  # noqa: PTH112
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[tuple[str, np.ndarray]]:
+        pictures = self._decoded() if self.is_video else map(read_picture, self.files)
+        first = None
+        for index, picture in enumerate(pictures):
+            size = f"{picture.shape[1]}x{picture.shape[0]}"
+            first = first or size
+            if size != first:
+                raise InputError(f"{self._name(index)}: the size changes from {first} to {size}")
+            yield self._name(index), picture
+
+    def _name(self, index: int) -> str:
+        return f"{self.path}, frame {index}" if self.is_video else str(self.files[index])
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[Any, Any]]:
+        """Yield the video's stream, and the class of FFmpeg's errors."""
+        try:
+            import av
+        except ImportError:
+            raise InputError(
+                f'{self.path}: reading video needs PyAV: pip install "camtwin[video]"'
+            ) from None
+        try:
+            options = {"format_whitelist": _CONTAINERS}
+            container = av.open(
+                str(self.path.absolute()), container_options=options, metadata_errors="ignore"
+            )
+        except av.FFmpegError as error:
+            raise InputError(f"{self.path}: not a readable video: {error.strerror}") from None
+        with container:
+            stream = container.streams.best("video")
+            if stream is None or stream.codec_context is None:
+                raise InputError(f"{self.path}: it holds no video that can be decoded")
+            yield stream, av.FFmpegError
+
+    def _survey(self) -> int:
+        """Count the frames without decoding them. Those of a lost end count too."""
+        with self._opened() as (stream, failure):
+            if curve := _HDR_CURVES.get(stream.codec_context.color_trc):
+                raise InputError(f"{self.path}: cannot read {curve} video; export it as EXR frames")
+            rate = stream.average_rate or stream.guessed_rate
+            self.fps = float(rate) if rate else None
+            shown = 0
+            try:
+                for packet in stream.container.demux(stream):
+                    shown += bool(packet.size) and not packet.is_discard
+            except failure:
+                return shown + 1
+            # An MP4 lists every frame's place, so the list shows what a shortened file has lost.
+            entries = getattr(stream, "index_entries", ())
+            length = self.path.stat().st_size
+            return shown + sum(entry.pos >= length for entry in entries)
+
+    def _decoded(self) -> Iterator[np.ndarray]:
+        index, cause = 0, None
+        with self._opened() as (stream, failure):
+            # Otherwise the decoder paints over damage in silence.
+            stream.codec_context.options = {"err_detect": "crccheck+explode"}
+            try:
+                for frame in stream.container.decode(stream):
+                    if frame.is_corrupt:
+                        cause = "its data is incomplete"
+                        break
+                    check_size(frame.height, frame.width, self._name(index))
+                    is_deep = frame.format.components[0].bits > 8
+                    picture = frame.to_ndarray(format="rgb48le" if is_deep else "rgb24")
+                    yield np.ascontiguousarray(np.rot90(picture, round(frame.rotation / 90)))
+                    index += 1
+            except failure as error:
+                cause = error.strerror
+        if cause or index < self._count:
+            cause = cause or f"the video should have {self._count} frames"
+            raise InputError(f"{self._name(index)}: it is damaged or missing ({cause})")
