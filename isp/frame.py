@@ -180,9 +180,12 @@ class RawFrame(_Fields):
         return repeat_tile(black, tuple(period))[None]
 
     def normalized(self, box: Box | None = None) -> np.ndarray:
-        """Return the counts, or a box of them, as float32 with black 0 and white 1, unclipped."""
+        """Return the counts, or a box of them, as linear float32 with black 0 and white 1."""
         box = box or Box(0, 0, *self.shape)
         counts = self.counts[box.slices]
+        if self.linearization is not None:
+            counts = np.interp(counts, np.arange(self.linearization.size), self.linearization)
+            counts = counts.astype(np.float32)
         tiles = np.roll(self.black_tile, (-box.top, -box.left), axis=(1, 2)).astype(np.float32)
         black = np.stack([repeat_tile(tile, counts.shape) for tile in tiles], axis=-1)
         black = black.reshape(counts.shape)

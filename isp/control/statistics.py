@@ -72,10 +72,10 @@ class Statistics:
     def without_infrared(self) -> "Statistics":
         """Return an RGB-IR sensor's statistics as white balance needs them: of visible light."""
         zones = self.zones @ subtraction().T.astype(np.float32)
-        # At an edge, infrared pixels see other things than their neighbours. That averages out.
+        # At an edge, infrared pixels see other things than their neighbours, and the difference is
+        # a false colour. A median leaves the surfaces on either side.
         padded = np.pad(zones, [(1, 1), (1, 1), (0, 0)], "edge")
-        rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
-        zones = (rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16
+        zones = np.median(np.lib.stride_tricks.sliding_window_view(padded, (3, 3), (0, 1)), (3, 4))
         calibrations = _visible_calibrations(tuple(self.calibrations))
         return replace(self, zones=zones, colors="RGB", calibrations=calibrations)
 

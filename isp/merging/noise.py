@@ -43,6 +43,9 @@ def measure_noise(
     multiplied by `scales`, `left` of the second's variance remains, and `cut` says that the counts
     were clipped at black.
     """
+    # Patches that are nearly all clipped to black, such as a border, would claim there is no noise.
+    is_live = np.count_nonzero(first, axis=1) > first.shape[1] // 3
+    first, second, left = first[is_live], second[is_live], left[is_live]
     groups = min(_LEVELS, len(first) // 24)
     if groups < 2:
         return None

@@ -41,7 +41,8 @@ def test_a_small_sun_keeps_its_light_across_the_seam():
 @pytest.mark.parametrize("name", Camera.names())
 def test_every_camera_sees_it_with_truth(name):
     device = SimulatedCamera(Camera.load(name).resized(48, 32), scenes.from_panorama(SKY, 5))
-    assert device.shoot().normalized().mean() > 0.01
+    frame = device.shoot()
+    assert frame.normalized().mean() * 2 ** (frame.baseline_stops or 0) > 0.01
     truth = device.truth()
     assert truth.image[16, 24] / truth.white_level == pytest.approx((0.5, 0.5, 1), abs=0.02)
     assert truth.depth_m == pytest.approx(5)

@@ -48,7 +48,7 @@ def test_a_file_as_windows_saves_it_builds_on_a_shipped_camera(tmp_path, encodin
         ("[color.curves]\nR = [[400, 0.1], [700, 0.2]]", "one for each of R, G, B"),
         ('[color]\ncfa = "rgbg"', "unknown cfa"),
         ('base = "fone"', "did you mean 'phone'"),
-        ("format = 2", "newer than this camtwin"),
+        ("format = 3", "newer than this camtwin"),
     ],
 )
 def test_a_wrong_file_is_refused_by_name(tmp_path, text, words):

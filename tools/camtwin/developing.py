@@ -165,6 +165,7 @@ def merge_stored(sources: Sequence[StoredFrame], on_frame: Callable[[], object])
     from isp.merging import average_burst
 
     if len(sources) < 2:
+        sources[0].read()  # A file that cannot be read is reported as such.
         raise InputError(f"{sources[0]}: this is one frame, and a burst to merge needs more")
 
     def frames() -> Iterator[RawFrame]:

@@ -55,12 +55,9 @@ def needed_flags(source: Source, place: Placement, stated: DumpLayout) -> str:
             fields[key] = default
     if place.storage.packing != "none":
         fields |= dict.fromkeys(("byte_order", "alignment", "word_bits"))
-    if (
-        place.storage == STORAGES[0]
-        and fields["bits"] != stated.bits
-        and not place.bands(source).any()
-    ):
-        fields["bits"] = "10 to 16"
+    is_as_stated = stated.bits is not None and stated.bits > 8 and fields["bits"] == stated.bits
+    if place.storage == STORAGES[0] and not is_as_stated and not place.bands(source).any():
+        fields |= {"bits": "10 to 16", "word_bits": None}
     return " ".join(flags_of(fields))
 
 

@@ -128,6 +128,8 @@ def test_controls_come_from_the_models():
     assert list(described["operations"]) == OPERATIONS.names()
     for stage in STAGES.describe():
         settable = {key for key, form in stage["parameters"].items() if "'path'" not in str(form)}
+        # A lens calibration comes from a file, and has no control.
+        settable -= {"intrinsics"}
         controls = described["stages"][stage["name"]]["controls"]
         assert {control["key"] for control in controls} == settable
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
+from skimage import data
 
 from isp import Cfa, InputError, RawFrame
 from isp.merging import average_burst, merge_hdr
@@ -178,3 +179,11 @@ def test_frames_of_any_size_merge_to_their_own_level(cfa, rows, columns):
     frames = [RawFrame(flat + random.normal(0, 0.004, flat.shape), pattern) for _ in range(3)]
     np.testing.assert_allclose(average_burst(frames).counts, flat, atol=0.025)
     np.testing.assert_allclose(merge_hdr(frames, (0, 0, 0)).counts, flat, atol=0.025)
+
+
+def test_shadows_that_are_pure_black_do_not_hide_the_noise():
+    scene = Cfa.parse("rggb").sample(data.coffee()[::2, ::2] / 255) ** 2 * 40
+    counts = (np.random.default_rng(seed).poisson(scene) for seed in range(5))
+    merged = average_burst(RawFrame(np.uint16(each), "rggb", 0, 100) for each in counts)
+    assert not merged.notes
+    assert (100 * merged.counts - scene).std() < 0.5 * scene.mean() ** 0.5

@@ -65,17 +65,19 @@ def test_other_patterns_get_no_work():
 
 @pytest.mark.parametrize("cfa", PATTERNS[:2])
 def test_a_lamp_leaves_the_colours_and_the_firmwares_balance_as_they_were(cfa):
-    pictures, balances = [], []
+    pictures = []
     for watts in (0, 2):
         camera = device(cfa, lux=500, illuminant="led", infrared_w_per_m2=watts)
+        balance = Firmware(camera).photograph().frame.white_balance
+        np.testing.assert_allclose(balance, camera.truth().white_balance, rtol=0.05)
+        # Without the infrared's shot noise, what is left is the stage's own error.
+        camera = SimulatedCamera(camera.camera.only(), camera.scene)
         frame = Firmware(camera).photograph().frame
-        balances.append(frame.white_balance)
         frame = frame.replace(white_balance=camera.truth().white_balance)
         tap = next(isp.Pipeline.preset("realtime").taps(frame, ["color_matrix"]))
         pictures.append(patches(tap.data) / patches(tap.data)[19, 1])
     assert frame.normalized()[frame.cfa.color_map(frame.shape) == 3].mean() > 0.04
-    np.testing.assert_allclose(*balances, rtol=0.05)
-    np.testing.assert_allclose(*pictures, atol=0.06)
+    np.testing.assert_allclose(*pictures, atol=0.03)
     truth = scenes.color_checker_srgb()
     assert np.abs(pictures[1] - truth / truth[19, 1]).mean() < 0.04
 

@@ -20,7 +20,8 @@ def _grid_sized(table: list[float]) -> list[float]:
     return table
 
 
-Kelvin = Annotated[float, Field(ge=1000, le=25000)]
+# Calibrating a sensor without an IR-cut filter gives temperatures that no lamp has.
+Kelvin = Annotated[float, Field(ge=100, le=1e6)]
 Black = Annotated[float, Field(ge=0, le=FULL_SCALE / 4)]
 Table = Annotated[list[Annotated[float, Field(ge=0.02, le=64)]], AfterValidator(_grid_sized)]
 
@@ -75,7 +76,7 @@ class Awb(_Block):
 
 
 class _Matrix(_Block):
-    ct: float = Field(ge=0, le=25000)
+    ct: float = Field(ge=0, le=1e6)
     ccm: list[Annotated[float, Field(ge=-16, le=16)]] = Field(min_length=9, max_length=9)
 
 

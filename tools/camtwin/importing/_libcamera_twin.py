@@ -114,7 +114,7 @@ def _spectra(file: TuningFile, camera: Camera) -> Part:
         for row in curve:
             red, green, blue = _center(file.alsc.gains(row[0], 0.0))
             row[1:] *= green / red, green / blue
-    kelvins = [item.ct for item in file.ccm.ccms if item.ct >= 1000] if file.ccm else []
+    kelvins = [item.ct for item in file.ccm.ccms if 1000 <= item.ct <= 25000] if file.ccm else []
     matrices = {kelvin: file.ccm.at(kelvin) for kelvin in kelvins if file.ccm}
     settings, miss = fit_sensitivities(curve, matrices)
     sources = "rpi.awb and rpi.ccm" if matrices else "rpi.awb"

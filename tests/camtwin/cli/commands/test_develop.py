@@ -177,6 +177,7 @@ def test_a_burst_merges_into_one_cleaner_picture(camtwin):
         "--preset",
         "neutral",
     )
+    flags += ("--set", "demosaic.method=bilinear")
     for name, inputs in (
         ("merged", ("burst", "--merge")),
         ("one", ("burst/0_rggb.npy",)),

@@ -159,9 +159,9 @@ def test_a_camera_from_libraws_table_in_every_orientation(files, distance_to_lib
 
 @pytest.mark.parametrize("name", ["x.raw", "x_144x96_12bit_bggr.raw", "x.tif", "no suffix"])
 def test_a_camera_file_opens_under_any_name(files, name):
-    frame = read(files.nef(files.counts()), name=name, dump=DumpLayout(cfa="bggr"))
-    assert frame.cfa.name == "rggb"
-    assert "dump options are ignored" in frame.notes[0]
+    content = files.nef(files.counts())
+    assert read(content, name=name).cfa.name == "rggb"
+    assert read(content, name=name, dump=DumpLayout(cfa="bggr")).cfa.name == "bggr"
 
 
 @pytest.mark.parametrize("kind", ["nef", "dng"])
