@@ -136,7 +136,7 @@ def _shading_votes(levels: np.ndarray, columns: int, top: float) -> Votes:
         places[0, voters] = 8 * run + (best & 7)
         places[1, voters] = places[0, voters] + (columns if best & 8 else 1)
         weights[voters] = np.int32(best).view(np.float32)
-        voters += best > 15
+        voters += int(best > 15)
     samples = np.empty((colors, voters), np.float32)
     for color in range(colors):
         for voter in range(voters):
@@ -214,7 +214,7 @@ def _tally(samples: np.ndarray, weights: np.ndarray, abstaining: float, crowding
         if not slots[slot, 0]:
             groups += 1
             slots[slot, 0], slots[slot, 1] = groups, keys[sample]
-        group = np.uint32(slots[slot, 0] - 1)
+        group = int(slots[slot, 0] - 1)
         shares[group] += weights[sample]
         for color in range(colors):
             chroma[group, color] += samples[color, sample]

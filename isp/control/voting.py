@@ -35,7 +35,7 @@ def support(
     count, colors = lights.shape
     # Colour by colour, so that the loops over the lights vectorise.
     work, totals = np.zeros((colors + 1, count), np.float32), np.zeros(count, np.float32)
-    square_radius = np.float32(radius * radius)
+    square_radius = real(radius * radius)
     for color in range(colors):
         for light in range(count):
             work[color, light] = lights[light, color]

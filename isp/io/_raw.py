@@ -52,7 +52,7 @@ def read_raw(
     """
     with open_source(source, name, max_pixels, any_length=True) as file:
         counts = _open_counts(file, dump)
-        count, index = counts.count if counts else 1, dump and dump.frame
+        count, index = counts.count if counts else 1, dump.frame if dump else None
         if index is not None and index >= count:
             held = "one frame, number 0" if count == 1 else f"frames 0 to {count - 1:,}"
             raise file.error(f"there is no --frame {index}: it holds {held}")

@@ -187,8 +187,8 @@ def _signs(canvas: Canvas) -> None:
     # Retroreflective signs: ahead only, and a speed limit of 10.
     canvas.disc((5.6, 3.2, 19.0), 0.42, 8 * _WHITE)
     canvas.disc((5.6, 3.2, 19.0), 0.39, _BLUE)
-    for step in ((0.0, -0.5), (-0.17, -0.18), (0.17, -0.18)):
-        canvas.line((5.6, 3.45, 19.0), step, 0.09, 8 * _WHITE)
+    for stroke in ((0.0, -0.5), (-0.17, -0.18), (0.17, -0.18)):
+        canvas.line((5.6, 3.45, 19.0), stroke, 0.09, 8 * _WHITE)
     canvas.disc((4.3, 2.5, 10.5), 0.36, 1.5 * _RED)
     canvas.disc((4.3, 2.5, 10.5), 0.28, 10 * _WHITE)
     canvas.box((4.17, 2.5, 10.5), (0.045, 0.3), 0.3 * _WHITE)

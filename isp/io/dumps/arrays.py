@@ -147,7 +147,7 @@ def buffer_stack(source: Source, samples: np.ndarray, layout: DumpLayout) -> Sta
     changes = {"rows": rows, "stride": stride, "offset": None}
     notes = []
     if storage is not None and layout.packing is None:
-        changes |= storage.fields  # type: ignore[arg-type]
+        changes |= storage.fields
         text = f"The buffer's packing is not stated; --packing {storage.packing} fits."
         notes += [Note(text, "assumed", "packing")] * (storage.packing != "none")
     if layout.columns is None:

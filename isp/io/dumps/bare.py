@@ -53,7 +53,7 @@ def bare_stack(source: Source, layout: DumpLayout) -> Stack:
     has_rest = place.left_over(source) and layout.offset is None
     if place.stride < tight or place.pitch < place.length or not place.frames(source) or has_rest:
         raise size_error(source, place, layout)
-    notes = []
+    notes: list[Note] = []
     if not layout.force and place.length >= FEWEST_BYTES:
         place, notes = _checked(source, place, layout)
     if rest := place.left_over(source):

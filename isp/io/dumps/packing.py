@@ -52,7 +52,9 @@ class Storage:
         lines = lines[:, : self.row_bytes(columns)]
         if self.packing == "none" and self.bits != 24:
             kind = np.dtype(f"u{self.bits // 8}")
-            words = np.ascontiguousarray(lines).view(kind.newbyteorder(self.byte_order[0].upper()))  # type: ignore[call-overload]
+            words = np.ascontiguousarray(lines).view(
+                kind.newbyteorder(">" if self.byte_order == "big" else "<")
+            )
             return words.astype(kind, copy=False)
         size = self.group[1]
         if lines.shape[1] % size:

@@ -196,7 +196,8 @@ def _right_aligned(samples: np.ndarray, layout: DumpLayout, size: int) -> np.nda
 def _fitting_flags(words: np.ndarray, layout: DumpLayout, size: int) -> str:
     """Name the byte order in which neighbours are most alike, and the depth that it shows."""
     other = "little" if layout.byte_order == "big" else "big"
-    readings = [({}, words)] + [({"byte_order": other}, words.byteswap())] * (size != 24)
+    readings: list[tuple[dict[str, str], np.ndarray]] = [({}, words)]
+    readings += [({"byte_order": other}, words.byteswap())] * (size != 24)
 
     def roughness(reading: tuple[Any, np.ndarray]) -> float:
         return code_bits(steps(reading[1][None, :256].astype(np.int64))[0])

@@ -26,8 +26,9 @@ def _preview(path: Path) -> np.ndarray | None:
             thumb = raw.extract_thumb()
     except rawpy.LibRawError:
         return None
-    is_jpeg = thumb.format == rawpy.ThumbFormat.JPEG
-    return np.asarray(Image.open(io.BytesIO(thumb.data)).convert("RGB") if is_jpeg else thumb.data)
+    if isinstance(thumb.data, bytes):
+        return np.asarray(Image.open(io.BytesIO(thumb.data)).convert("RGB"))
+    return thumb.data
 
 
 def _lightness_spread(picture: np.ndarray) -> float:

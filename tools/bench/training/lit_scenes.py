@@ -96,7 +96,7 @@ def _view(random: np.random.Generator, picture: np.ndarray) -> np.ndarray:
     small = [
         Image.fromarray(plane).resize((_SIDE, _SIDE), Image.Resampling.BOX) for plane in planes
     ]
-    return np.dstack(small)
+    return np.dstack([np.asarray(plane) for plane in small])
 
 
 def _light(random: np.random.Generator, outdoors: bool) -> np.ndarray:

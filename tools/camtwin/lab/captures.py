@@ -151,7 +151,7 @@ class Rig:
     def scene(self, case: Case) -> scenes.Scene:
         """Return a case's scene under its light."""
         source = self.picture_file(case.scene) or self.located(case.scene)
-        light = {"lux": case.lux, "illuminant": case.illuminant}
+        light: dict[str, Any] = {"lux": case.lux, "illuminant": case.illuminant}
         return scenes.load(source, **self.scene_settings, **light)
 
     def camera(self, name: str | None, shape: tuple[int, ...] | None = None) -> Camera:

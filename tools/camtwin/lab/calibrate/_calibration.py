@@ -242,7 +242,9 @@ def calibrate(
     sensor = (
         TunedSensor.of(session.first)
         if frames
-        else figures and TunedSensor(white_level=found["white_level_dn"])
+        else TunedSensor(white_level=found["white_level_dn"])
+        if figures
+        else None
     )
     tuning = _tuned(found, start, dark).updated(own).with_sensor(sensor)
     values = dict(sorted(found.values.items(), key=lambda item: [*_TITLES].index(item[1].source)))

@@ -86,6 +86,8 @@ def held_out_errors(scenes: Sequence[Statistics], lights: np.ndarray) -> np.ndar
     errors = np.zeros(len(scenes))
     for fold in (np.arange(first, len(scenes), _FOLDS) for first in range(_FOLDS)):
         rest = np.delete(np.arange(len(scenes)), fold)
-        model = train([scenes[at] for at in rest], lights[rest])
-        errors[fold] = [angular_error(model.estimate(scenes[at]), lights[at]) for at in fold]
+        model = train([scenes[at] for at in rest.tolist()], lights[rest])
+        errors[fold] = [
+            angular_error(model.estimate(scenes[at]), lights[at]) for at in fold.tolist()
+        ]
     return errors

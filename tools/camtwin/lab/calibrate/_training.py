@@ -32,10 +32,9 @@ def train(scenes: Sequence[Statistics], lights: np.ndarray) -> LearnedModel:
         ]
     )
     places = np.repeat(plane.place(lights), len(views) // len(scenes), axis=0)
-    targets = np.zeros((len(spectra), BINS**2), np.float32)
+    targets = np.zeros((len(spectra), BINS, BINS), np.float32)
     for bins, shares in zip(*spread(places), strict=True):
-        targets[np.arange(len(spectra)), bins] = shares
-    targets = targets.reshape(-1, BINS, BINS)
+        targets[np.arange(len(spectra)), bins // BINS, bins % BINS] = shares
     scales = np.array(
         [_scale(*_FILTER_PENALTY)] * HISTOGRAMS + [_scale(*_BIAS_PENALTY)], np.float32
     )
