@@ -184,7 +184,8 @@ class SimulatedCamera:
         motor = self.camera.motor
         if focus is None:
             focus = self._now().focus() if self._capabilities.focus else motor.nearest_step(0.0)
-            focus = min(focus, motor.range_dioptres) if self._capabilities.focus else focus
+            if self._capabilities.focus:
+                focus = min(max(focus, 0.0), motor.range_dioptres)
         elif _finite("focus", focus) > 0:
             self.camera.lens.check_distance(1 / focus, "focus")
         self._move = self._resting(focus)

@@ -1,6 +1,9 @@
 """Every effect by name, with the settings that remove it and those that show it."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
+
+_COMA = Path(__file__).with_name("cameras") / "coma.npz"
 
 
 class Effect(NamedTuple):
@@ -34,6 +37,10 @@ EFFECTS = {
     "lateral_color": _one("Colour fringes towards the corners", "lens.lateral_color", 0, 0.005),
     "longitudinal_color": _one("Colours focus apart", "lens.longitudinal_color_um", 0, 200),
     "spherical_aberration": _one("A glow at wide apertures", "lens.spherical_waves", 0, 20),
+    "astigmatism": _one("Radial and tangential lines focus apart", "lens.astigmatism_um", 0, 600),
+    "field_curvature": _one("The corners focus elsewhere", "lens.field_curvature_um", 0, 400),
+    "cats_eye": _one("Blurred lights narrow towards the corners", "lens.cats_eye", 0, 0.45),
+    "psf_grid": _one("Blur from a file of point spreads", "lens.psf_grid", None, _COMA),
     "soft_corners": _one("Blur towards the corners", "lens.corner_blur_um", 0, 60),
     "flare": _one("A veil around bright parts", "lens.flare", 0, 0.08),
     "anti_aliasing": _one("A filter that splits each ray in four", "sensor.anti_aliasing", 0, 1),

@@ -12,11 +12,15 @@ from scenes import Layer, Pulse, View
 from scenes.spectra import to_srgb, to_xyz
 from sensor_sim.body import Body
 from sensor_sim.optics.geometry import picture_directions, projected
+from sensor_sim.optics.field import field_place, squared_radius
 from sensor_sim.optics.imager import Moment, Setup
-from sensor_sim.optics.pupil import Pupil, defocus_psf, motion_psf
+from sensor_sim.optics.psf_fit import trimmed
+from sensor_sim.optics.psf_grid import PsfGrid
+from sensor_sim.optics.pupil import Pupil, motion_psf
 from sensor_sim.optics.resample import move
 from sensor_sim.optics.shading import image_circle
 from sensor_sim.optics.transfer import Sampling, apply_transfer
+from sensor_sim.optics.waves import fine_spread
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import WHITE
 
@@ -117,12 +121,21 @@ class Truth:
         with np.errstate(divide="ignore"):
             return 1 / self._surfaces[0]
 
+    @cached_property
+    def sharp_at(self) -> np.ndarray:
+        """The (rows, columns) focus at which each pixel is sharp: 1 / depth, in a flat field."""
+        camera = self._camera
+        if not camera.lens.curvature_dioptres:
+            return self._surfaces[0]
+        squared = self._framed(squared_radius(camera.sensor.shape)[None])[..., 0]
+        return self._surfaces[0] - camera.lens.curvature_dioptres * squared
+
     def focus(self, window: Box | None = None) -> float:
-        """Return the median dioptres in a box of pixels, by default the middle third each way."""
+        """Return the median of `sharp_at` in a box, by default the middle third each way."""
         rows, columns = self._camera.shape
         middle = (rows // 3, columns // 3, rows - 2 * (rows // 3), columns - 2 * (columns // 3))
         box = Box(*(window or middle))
-        inside = self._surfaces[0][box.slices]
+        inside = self.sharp_at[box.slices]
         if min(box) < 0 or not inside.size:
             raise SettingError(f"window {tuple(box)} does not lie inside {columns}x{rows} pixels")
         return float(np.median(inside))
@@ -154,7 +167,8 @@ class Truth:
     def psf(self, row: int | None = None, column: int | None = None) -> np.ndarray:
         """Return green's point spread at a pixel, by default the central one; it sums to 1.
 
-        It holds defocus, motion, diffraction, spherical aberration and the anti-aliasing filter.
+        It holds defocus, motion, diffraction, the pupil's aberrations, measured spreads and the
+        anti-aliasing filter.
         """
         camera, moment = self._camera, self._moment
         rows, columns = camera.shape
@@ -162,29 +176,29 @@ class Truth:
         if not (0 <= row < rows and 0 <= column < columns):
             raise SettingError(f"row {row}, column {column} lies outside {columns}x{rows} pixels")
         lens, sensor, factor = camera.lens, camera.sensor, camera.readout.reduction
-        pitch_m, dioptres = sensor.pitch_m * factor, float(self._surfaces[0][row, column])
+        pitch_m, dioptres = sensor.pitch_m * factor, float(self.sharp_at[row, column])
         blur_m = lens.blur_m_per_dioptre(moment.f_number, moment.dioptres)
         radius = float(np.clip(blur_m * (moment.dioptres - dioptres) / (2 * pitch_m), -rows, rows))
-        psf = defocus_psf(radius, Pupil(lens.blades, lens.blade_degrees))
-        if self._layers:
-            # Importing this takes a sixth of a whole `shoot`, which never gets here.
-            from scipy import signal
+        # Importing this takes a sixth of a whole `shoot`, which never gets here.
+        from scipy import signal
 
+        response, window = self._body.response, camera.window
+        wavelength_m = response.wavelengths_m[response.green]
+        pixel = window.top + row * factor + factor // 2, window.left + column * factor + factor // 2
+        pupil = Pupil.of(lens, moment.f_number, wavelength_m, pitch_m)
+        psf = fine_spread(radius, pupil.at(*field_place(sensor.shape, *pixel)))
+        if lens.psf_grid is not None:
+            measured = PsfGrid.load(lens.psf_grid).at(sensor.shape, pixel, wavelength_m, pitch_m)
+            psf = signal.fftconvolve(psf, measured)
+        if self._layers:
             layer = self._layers[self._surfaces[1][row, column]]
             track = self._setup.track(layer, moment, self._middle_row, 1 / factor)
             psf = signal.fftconvolve(psf, motion_psf(track))
-        response = self._body.response
         aperture_m = sensor.aperture_m + (camera.readout.binning - 1) * sensor.pitch_m
         sampling = Sampling(pitch_m, aperture_m, sensor.anti_aliasing * sensor.pitch_m)
         psf = np.pad(np.maximum(psf, 0), _PSF_MARGIN + int((lens.pinhole_um or 0) * 1e-6 / pitch_m))
-        wavelength_m = response.wavelengths_m[response.green]
         apply_transfer(psf, lens, moment.f_number, wavelength_m, dioptres, sampling)
-        # Cut equally from both sides, so that the centre stays the centre.
-        top, left = (
-            int(min(found.min(), count - 1 - found.max()))
-            for found, count in zip(np.nonzero(psf > 1e-3 * psf.max()), psf.shape, strict=True)
-        )
-        psf = psf[top : len(psf) - top, left : psf.shape[1] - left]
+        psf = trimmed(psf, 1e-3 * psf.max())
         return (psf / psf.sum()).astype(np.float32)
 
     @property

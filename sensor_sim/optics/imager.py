@@ -11,6 +11,7 @@ from scenes import Layer, Pulse, Scene, View
 from sensor_sim.camera import Camera
 from sensor_sim.optics.defocus import Surface, convolve, defocus
 from sensor_sim.optics.geometry import projected, sensor_view
+from sensor_sim.optics.psf_grid import PsfGrid
 from sensor_sim.optics.pupil import Pupil, motion_psf
 from sensor_sim.optics.resample import distort, move
 from sensor_sim.optics.shading import add_flare
@@ -21,6 +22,8 @@ _MOST_OVERSAMPLED_PIXELS = 2_200_000
 _TREMORS = 12
 _SLOWEST_HZ, _FASTEST_HZ = 1.5, 12.0
 _LEAST_TRACK_CELLS = 0.15
+# Colours whose wavelength times f-number differs by fewer cells than this blur alike.
+_ALIKE_CELLS = 0.07
 
 
 class Moment(NamedTuple):
@@ -188,14 +191,20 @@ class Imager:
         radius = (
             blur_m / 2 * cells / self._camera.sensor.pitch_m / lens.image_scale(moment.dioptres)
         )
-        pupil = Pupil(lens.blades, lens.blade_degrees, side)
-        if lens.longitudinal_color_um and not side:
+        cell_m, green = self._camera.sensor.pitch_m / cells, self._response.green
+        pupils = [
+            Pupil.of(lens, moment.f_number, wavelength_m, cell_m, side)
+            for wavelength_m in self._response.wavelengths_m
+        ]
+        pupil = pupils[green]
+        apart = max(abs(other.diffraction - pupil.diffraction) for other in pupils) > _ALIKE_CELLS
+        if (lens.longitudinal_color_um or apart) and not side:
             per_redness = lens.longitudinal_color_um * 1e-6 / lens.focal_length_m**2
             focuses = moment.dioptres - per_redness * np.append(self._response.redness, 0)
             planes = np.empty_like(surface.planes)
-            for index in range(len(planes)):
+            for index, own in enumerate([*pupils, pupil][: len(planes)]):
                 one = slice(index, index + 1)
-                planes[one] = defocus(surface, focuses[index], radius, pupil, one)
+                planes[one] = defocus(surface, focuses[index], radius, own, one)
         else:
             planes = defocus(surface, moment.dioptres, radius, pupil)
         # In a still scene the finished image is kept, and this would only take memory.
@@ -236,13 +245,15 @@ class Imager:
             if distortion or scale != 1:
                 plane[:] = distort(plane, distortion, scale)
             apply_transfer(plane, lens, f_number, wavelength_m, typical, sampling)
+            if lens.psf_grid is not None:
+                plane[:] = PsfGrid.load(lens.psf_grid).blur(plane, wavelength_m, cell_m)
             if lens.corner_blur_um:
                 soften_corners(plane, lens.corner_blur_um * 1e-6 * lens.opening(f_number) / cell_m)
         if distortion and dioptres.size > 1:
             dioptres = distort(dioptres, distortion, 1.0, nearest=True)
         box = None if layer.mask is None else _bounds(planes[-1])
         feather = max(1, round(view.magnification(np.shape(layer.depth_m) or planes.shape[1:])))
-        return Surface(planes, dioptres, box, feather)
+        return Surface(planes, dioptres, box, feather, lens.curvature_dioptres)
 
     def _halve(self, layer: Layer, surface: Surface, factor: int) -> Surface:
         if self._halved.get(layer, (None,))[0] is not surface:
@@ -256,7 +267,8 @@ class Imager:
             dioptres = surface.dioptres
             if dioptres.size > 1:
                 dioptres = np.maximum.reduce([dioptres[cut] for cut in cuts])
-            self._halved[layer] = surface, Surface(planes / np.float32(factor**2), dioptres)
+            half = Surface(planes / np.float32(factor**2), dioptres, curvature=surface.curvature)
+            self._halved[layer] = surface, half
         return self._halved[layer][1]
 
 

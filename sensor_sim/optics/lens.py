@@ -55,6 +55,14 @@ class Lens(Parameters):
     """How much farther behind the lens 610 nm focuses than 460 nm."""
     spherical_waves: float = Field(default=0.0, ge=0, le=50)
     """Spherical aberration at the pupil's rim, in waves of 550 nm."""
+    astigmatism_um: float = Field(default=0.0, ge=-1e4, le=1e4)
+    """How much farther behind the lens a corner's radial lines focus than its tangential ones."""
+    field_curvature_um: float = Field(default=0.0, ge=-1e4, le=1e4)
+    """How much nearer to the lens a corner focuses than the centre."""
+    cats_eye: float = Field(default=0.0, ge=0, le=0.8)
+    """The share of a blur circle's width that the barrel cuts off in a corner."""
+    psf_grid: Path | None = None
+    """An .npz file of point spreads, measured across the field at best focus."""
     corner_blur_um: float = Field(default=0.0, ge=0, le=1000)
     """The standard deviation of the further blur in a corner."""
     flare: float = Field(default=0.0, ge=0, le=0.5)
@@ -101,6 +109,13 @@ class Lens(Parameters):
     def opening(self, f_number: float) -> float:
         """Return the pupil's diameter relative to the rated one, and at most 1."""
         return min(1.0, (self.rated_f_number or self.f_numbers[0]) / f_number)
+
+    @property
+    def curvature_dioptres(self) -> float:
+        """How much farther than it is a corner seems to the focus."""
+        if self.pinhole_um is not None:
+            return 0.0
+        return self.field_curvature_um * 1e-6 / self.focal_length_m**2
 
     def check_distance(self, distance_m: float, name: str) -> None:
         """Refuse a distance at which a lens forms no image."""

@@ -1,4 +1,4 @@
-"""The blur that does not change with focus: wave optics, the anti-aliasing filter, the pixel."""
+"""The blur that does not change with focus: diffraction, the anti-aliasing filter, the pixel."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ from isp.engine.threads import for_strips, thread_count
 from sensor_sim.optics.lens import Lens
 from sensor_sim.optics.resample import darkest_nearby
 
-_REFERENCE_M = 550e-9
 _TABLE_LENGTH = 512
 _MOST_NODES = 1024
 _NEAR_CELLS = 2
@@ -23,37 +22,38 @@ class Sampling(NamedTuple):
     beam_split: float
 
 
+def diffraction_otf(shear: np.ndarray) -> np.ndarray:
+    """Return a perfect round pupil's transfer function, at these shares of its cut-off."""
+    shear = np.minimum(shear, 1)
+    return (np.arccos(shear) - shear * np.sqrt(1 - shear**2)) * 2 / np.pi
+
+
 def lens_otf(
     lens: Lens, f_number: float, wavelength_m: float, cycles_per_m: np.ndarray, dioptres: float
 ) -> np.ndarray:
-    """Return the transfer function at best focus: the overlap of two shifted pupils (Hopkins).
+    """Return a perfect pupil's transfer function: the overlap of two shifted ones (Hopkins).
 
     A pinhole is a lens without power, so a point at these dioptres is defocused in it.
     """
-    defocus_m = spherical_m = 0.0
-    if lens.pinhole_um is not None and lens.defocus:
-        defocus_m = (lens.pinhole_um * 1e-6) ** 2 / 8 * (1 / lens.focal_length_m + dioptres)
-    elif lens.pinhole_um is None:
-        spherical_m = lens.spherical_waves * _REFERENCE_M * lens.opening(f_number) ** 4
-        defocus_m = -spherical_m
     # Geometric optics is the limit of a short wavelength.
     wavelength_m *= 1 if lens.diffraction else 1e-6
     shear = np.minimum(cycles_per_m * wavelength_m * f_number, 1)
-    if not defocus_m and not spherical_m:
-        return (np.arccos(shear) - shear * np.sqrt(1 - shear**2)) * 2 / np.pi
+    if lens.pinhole_um is None or not lens.defocus:
+        if lens.psf_grid is None:
+            return diffraction_otf(shear)
+        # Measured spreads hold the rated aperture's diffraction. Closing the iris adds the rest.
+        measured = diffraction_otf(shear * lens.opening(f_number))
+        return np.maximum(diffraction_otf(shear), 1e-12) / np.maximum(measured, 1e-12)
+    defocus_m = (lens.pinhole_um * 1e-6) ** 2 / 8 * (1 / lens.focal_length_m + dioptres)
     wavenumber = 2 * np.pi / wavelength_m
     turns = 4 * wavenumber * abs(defocus_m) * shear.max()
     nodes = int(min(48 + turns, _MOST_NODES))
-    # The midpoint rule over a quarter of the overlap, with nodes crowded towards its pointed end.
+    # The midpoint rule over half of the overlap, with nodes crowded towards its pointed end.
     angles = (np.arange(nodes) + 0.5) * np.pi / (2 * nodes)
-    heights = (np.arange(16) + 0.5) / 16 if spherical_m else np.zeros(1)
-    s = shear[:, None, None]
-    x = (1 - s) * np.sin(angles)[:, None]
-    half_height = np.sqrt(np.maximum(1 - (x + s) ** 2, 0))
-    squared = x**2 + s**2 + (half_height * heights) ** 2
-    path = 4 * s * x * (defocus_m + 2 * spherical_m * squared)
-    area = half_height * (1 - s) * np.cos(angles)[:, None]
-    total = (np.cos(wavenumber * path) * area).mean(axis=(1, 2))
+    s = shear[:, None]
+    x = (1 - s) * np.sin(angles)
+    area = np.sqrt(np.maximum(1 - (x + s) ** 2, 0)) * (1 - s) * np.cos(angles)
+    total = (np.cos(wavenumber * 4 * s * x * defocus_m) * area).mean(axis=1)
     return total / (np.cos(angles) ** 2).mean()
 
 

@@ -118,8 +118,9 @@ def test_memory_stays_flat(bare):
 @pytest.mark.parametrize("effect", sorted(set(EFFECTS) - {"motor_lag", "backlash"}))
 def test_each_effect_alone_changes_the_frame(effect):
     base = Camera.load().resized(120).only().updated({"sensor.photosite_um": 30, "sensor.bits": 16})
-    # An iris's shape and the colours' focus show only through defocus.
-    needed = ["defocus"] if effect in ("blades", "longitudinal_color") else []
+    # The pupil's shape and a shift of focus show only through defocus.
+    shifts = ("blades", "cats_eye", "longitudinal_color", "field_curvature")
+    needed = ["defocus"] if effect in shifts else []
     scene = scenes.load("night:lights=8", velocity=(0, 0.3))
     exposure = Exposure(seconds=0.03, gain=8 if effect != "blooming" else 1)
     without, present = (base.only(*needed, *extra) for extra in ([], [effect]))

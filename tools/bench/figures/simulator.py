@@ -55,6 +55,20 @@ def with_tables(text: str) -> str:
     return text
 
 
+def coma_psfs() -> np.ndarray:
+    """Return the spreads of sensor_sim/cameras/coma.npz, whose samples are 4 µm apart."""
+    y, x = np.mgrid[-1:1:201j, -1:1:201j]
+    rays = (y + 1j * x)[np.hypot(y, x) < 1]
+    psfs = np.zeros((5, 7, 41, 41), np.float16)
+    for row, column in np.ndindex(5, 7):
+        field = complex(row - 2, column - 3) / abs(2 + 3j)
+        # Seidel's coma, about its centroid.
+        ends = 9 * (field * (2 * np.abs(rays) ** 2 - 1) + field.conjugate() * rays**2)
+        light = np.histogram2d(ends.real, ends.imag, np.arange(-20.5, 21))[0]
+        psfs[row, column] = light / light.max()
+    return psfs
+
+
 def _scene_row(item: dict[str, Any]) -> str:
     options = (f"`{key}={_typed(schema['default'])}`" for key, schema in item["parameters"].items())
     return f"| `{item['name']}` | {item['summary']} | {' '.join(options)} |\n"
@@ -177,6 +191,17 @@ def _aberrations() -> Tiles:
         ),
     )
     yield "soft corners", _shot("gravel", lens__corner_blur_um=150, zoom=2, at=_CORNER)
+    corner: dict[str, Any] = {"zoom": 3, "at": (0.0, 1.0), "stops": 1}
+    yield "astigmatism", _shot("checkerboard", lens__astigmatism_um=2000, **corner)
+    yield (
+        "field curvature",
+        _shot("gravel", "defocus", lens__field_curvature_um=1500, at=_CORNER, zoom=2),
+    )
+    yield "cat's eyes", _shot("night", "defocus", "cats_eye", focus=1.6, stops=-1)
+    yield (
+        "a grid of spreads with coma",
+        _shot("checkerboard", "psf_grid", sensor__pixel_pitch_um=8, **corner),
+    )
     yield "flare", _shot("backlit", "flare", stops=1.5)
     rings = "zone_plate:cycles=400"
     yield "aliasing", _shot(rings, zoom=2, at=(0.5, 1.0))

@@ -61,7 +61,7 @@ def study_scene(
     inside = np.zeros(frame.shape, bool)
     for window in settings.focus.windows:
         inside[window.box(frame.shape).slices] = True
-    true_position = float(np.median(1 / truth.depth_m[inside]))
+    true_position = float(np.median(truth.sharp_at[inside]))
     error = (truth.lens_position - true_position) / report.depth_of_focus
     study = FocusStudy(report, "dioptres", None, true_position, error)
     if not sweep:
