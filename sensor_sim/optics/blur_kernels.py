@@ -209,7 +209,10 @@ def composite(
         for x in range(columns):
             weight = line[count + 1, x] if planes > count else _ONE
             gain = _ONE / max(weight, _FADING_WEIGHT) if weight > _LEAST_WEIGHT else _ZERO
-            alpha = min(max(line[count, x] * gain, _ZERO), _ONE) if planes > count else _ONE
+            alpha = line[count, x] * gain if planes > count else _ONE
+            # Negative weights can take the opacity out of its range, and the colour must follow.
+            gain = gain / max(alpha, _ONE) if alpha > _ZERO else _ZERO
+            alpha = min(max(alpha, _ZERO), _ONE)
             line[count, x], line[count + 1, x] = alpha, gain
             at = np.uint64(left + x)
             tile[count, target, at] += alpha * (_ONE - tile[count, target, at])

@@ -23,15 +23,15 @@ from sensor_sim.optics.pupil import Pupil
 from sensor_sim.optics.waves import grid_scale, knot_radius, point_spread
 
 _TILE = 128
-# Every third knot makes a slice: 0.4 cells apart at the focus, and 20 % apart far from it.
-_KNOTS = np.arange(198, -199, -1)
+# Every third knot makes a slice: 0.35 cells apart at the focus, and 20 % apart far from it.
+_KNOTS = np.arange(210, -211, -1)
 # The radius in cells from which the grid is halved. One slice can afford a finer grid than many.
 _WIDEST_SLICE, _WIDEST_FLAT = 8, 24
 _SHARP_RADIUS = 0.02
 # An iris's corners, and the wider of two slices, reach beyond the nominal radius.
 _CORNER_REACH = 1.5
 # The steps from the centre to the farthest edge at which a varying pupil is evaluated.
-_FIELD_STEPS, _LEAST_STEP_CELLS = 4, 12
+_FIELD_STEPS, _LEAST_STEP_CELLS = 6, 16
 # From this many taps on, Fourier transforms are quicker.
 _MOST_TAPS = 320
 _EVERYTHING, _NOTHING = (1e30, 1.0), (-1e30, 1.0)

@@ -20,20 +20,22 @@ def frequencies(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_psf(
-    transfer: np.ndarray, importance: np.ndarray | float, reach: int, *, signed: bool = False
+    transfer: np.ndarray, importance: np.ndarray | float, lit: np.ndarray, core: float = 0.0
 ) -> np.ndarray:
-    """Return the spread within `reach` cells whose transform is nearest to `transfer`.
+    """Return the spread whose transform is nearest to `transfer`.
 
-    Both arrays lie on `frequencies`. `importance` is the contrast that all else leaves there.
-    `signed` allows negative weights, for images that are already too soft to ring.
+    `transfer` lies on `frequencies`, as does `importance`, the contrast that all else leaves there.
+    `lit` is a square of odd size that marks the cells which may get light. Within `core` cells of
+    the centre, weights may be negative, which suits images that are too soft to ring.
     """
     size = len(transfer)
     cycles = np.hypot(*frequencies(size))
     trusted = importance * (cycles < _TRUSTED_CYCLES)
     # Coarse detail has few of the frequencies, and most of what is seen and measured.
     weight = (trusted**2 + 0.02 * importance**2) * 0.3 / (cycles + 0.02)
-    near = np.abs(fft.fftfreq(size, 1 / size)) <= reach + 0.5
-    allowed, least = (near[:, None] & near).astype(np.float32), -np.inf if signed else 0
+    reach, places = len(lit) // 2, fft.fftfreq(size, 1 / size)
+    allowed = np.roll(np.pad(lit, (0, size - len(lit))), (-reach, -reach), (0, 1))
+    least = np.where(np.hypot(places[:, None], places) < core, -1, 0).astype(np.float32)
     # Where nothing passes, any value will do, and a level one starts without ringing.
     level = np.average(transfer.real, weights=np.broadcast_to(importance, cycles.shape))
     start = np.where(importance, transfer, level).astype(np.complex64)

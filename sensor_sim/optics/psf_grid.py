@@ -106,7 +106,7 @@ def _on_cells(grid: PsfGrid, color: int, cell_m: float) -> list[list[np.ndarray]
             f"{grid.file}: its spreads reach {reach} cells of {cell_m * 1e6:g} µm, and the limit "
             f"is {_WIDEST_CELLS}; crop them, or check pitch_um"
         )
-    waves = []
+    waves, lit = [], np.ones((2 * reach + 1,) * 2, bool)
     size = 2 * fft.next_fast_len(reach + 8)
     for cycles, count in zip(map(np.ravel, frequencies(size)), shape, strict=True):
         places = (np.arange(count) - (count - 1) / 2) * step
@@ -114,6 +114,6 @@ def _on_cells(grid: PsfGrid, color: int, cell_m: float) -> list[list[np.ndarray]
         width = np.sinc(cycles * max(step, 1)) / np.sinc(cycles)
         waves.append(width[:, None] * np.exp(-2j * np.pi * np.outer(cycles, places)))
     return [
-        [fit_psf(waves[0] @ psf @ waves[1].T, 1.0, reach) for psf in row]
+        [fit_psf(waves[0] @ psf @ waves[1].T, 1.0, lit) for psf in row]
         for row in grid.psfs[:, :, color]
     ]

@@ -5,6 +5,7 @@ than that, so the rest is the ratio of two autocorrelations of the pupil, which 
 from the focus it becomes the transform of the pupil's geometric image, which then takes over.
 """
 
+import itertools
 import math
 from functools import lru_cache
 
@@ -17,11 +18,13 @@ from sensor_sim.optics.transfer import diffraction_otf
 
 # Geometric optics begins at the larger of these radii, and has taken over at 1.4 times that.
 _GEOMETRIC_CELLS, _GEOMETRIC_DIFFRACTIONS, _HANDED_OVER = 3.0, 15.0, 1.4
-_KNOTS_PER_E_FOLD = 16
+_KNOTS_PER_E_FOLD = 17
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 384
 _RAY_PLACES = 320
 # With this much diffraction, a sharp image is soft enough to bear negative weights.
 _SOFT_CELLS = 0.7
+# They lie within this many diffraction lengths of the centre, in this share of the spread.
+_CORE, _FREE_SHARE = 4.0, 0.65
 # Beyond these many cells, a coarser grid serves even a spread with a sharp core.
 _WIDEST_ABERRATION, _WIDEST_DIFFRACTION = 64, 12
 
@@ -98,17 +101,42 @@ def _fitted(knot: int, pupil: Pupil, scale: int) -> np.ndarray:
     if not knot and not pupil.aberration:
         return np.ones((1, 1))
     radius, diffraction = float(knot_radius(knot, pupil)), pupil.diffraction / scale
-    rays = (abs(radius) + pupil.aberration) * pupil.corner / scale
-    reach = math.ceil(rays + 0.5 + 2 * diffraction)
+    lit = _footprint(radius, pupil, scale)
+    reach = len(lit) // 2
     size = 2 * fft.next_fast_len(math.ceil(max(1.3 * reach + 4, _FEWEST_SAMPLES * diffraction / 2)))
     transfer = (_wave_transfer if diffraction else _ray_transfer)(radius, pupil, scale, size)
     down, across = frequencies(size)
     cell = np.sinc(down / scale) * np.sinc(across / scale)
     resampling = (np.sinc(down) * np.sinc(across) / cell) ** 3
     importance = diffraction_otf(diffraction * np.hypot(down, across)) * resampling * cell
+    psf = fit_psf(transfer / resampling, importance, lit)
+    if min(diffraction, pupil.aberration) < _SOFT_CELLS or abs(radius) > 4 * pupil.diffraction:
+        return psf
     # An aberration's core can be as narrow as the Airy disc, which positive weights only widen.
-    signed = min(diffraction, pupil.aberration) > _SOFT_CELLS
-    return fit_psf(transfer / resampling, importance, reach, signed=signed)
+    # A freer fit follows it, and the positive one fills the dark rings that this would overdraw.
+    free = fit_psf(transfer / resampling, importance, lit, _CORE * diffraction)
+    # The core is gone at a wave of defocus.
+    share = _FREE_SHARE * min(2 - abs(radius) / (2 * pupil.diffraction), 1)
+    return mixed([(1 - share, psf), (share, free)])
+
+
+def _footprint(radius: float, pupil: Pupil, scale: int) -> np.ndarray:
+    """Mark the cells that rays or their fringes reach. A fit left free would scatter ghosts."""
+    extent = (abs(radius) + pupil.aberration + 4 * pupil.spherical) / scale
+    ends, _ = _rays(radius, pupil, scale, math.ceil(16 + 3 * extent))
+    fringes = 2 * pupil.diffraction / scale + 0.5 * bool(pupil.diffraction)
+    reach = math.ceil(np.abs(ends).max() + fringes) + 1
+    dark = np.ones((2 * reach + 1,) * 2, bool)
+    for down, across in itertools.product((np.floor, np.ceil), repeat=2):
+        dark[down(ends[0]).astype(int) + reach, across(ends[1]).astype(int) + reach] = False
+    return np.asarray(ndimage.distance_transform_edt(dark) <= fringes)
+
+
+def _rays(radius: float, pupil: Pupil, scale: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (2, n) places where rays land, and each one's light."""
+    y, x, opening = _sampled(pupil, samples)
+    slopes = np.gradient(pupil.wavefront(radius, y, x.astype(float)) / scale, 2 / samples)
+    return np.array(slopes)[:, opening > 0], opening[opening > 0]
 
 
 def _sampled(pupil: Pupil, samples: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -132,14 +160,12 @@ def _wave_transfer(radius: float, pupil: Pupil, scale: int, size: int) -> np.nda
 
 def _ray_transfer(radius: float, pupil: Pupil, scale: int, size: int) -> np.ndarray:
     """Return the transform of where the rays land, which is the limit of a short wavelength."""
-    samples = 4 * size
-    y, x, opening = _sampled(pupil, samples)
-    slopes = np.gradient(pupil.wavefront(radius, y, x.astype(float)) / scale, 2 / samples)
+    ends, shares = _rays(radius, pupil, scale, 4 * size)
     # Each ray goes to the nearest of places that lie much closer than the cells.
     finer = max(4, _RAY_PLACES // size)
-    count, lit = finer * size, opening > 0
-    rows, columns = (np.rint(slope[lit] * finer).astype(int) % count for slope in slopes)
-    light = np.bincount(rows * count + columns, opening[lit], count**2).reshape(count, count)
+    count = finer * size
+    rows, columns = np.rint(ends * finer).astype(int) % count
+    light = np.bincount(rows * count + columns, shares, count**2).reshape(count, count)
     down, across = frequencies(size)
     return _lowest(light / light.sum(), size) / (np.sinc(down / finer) * np.sinc(across / finer))
 

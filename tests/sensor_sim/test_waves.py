@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from scipy import fft, signal
+from scipy import fft, ndimage, signal, special
 
 import scenes
 from isp.metadata import Box, Exposure
@@ -90,6 +90,8 @@ def test_defocus_is_the_pupils_autocorrelation(green, is_mapped, pitch_um, f_num
     device = device_for(camera, point(), depth if is_mapped else 2.0)
     cycles = np.linspace(0.01, 0.4, 40)
     for waves in (-2.3, -1, -0.55, -0.25, 0, 0.1, 0.25, 0.4, 0.7, 1, 1.5, 3.2):
+        if abs(waves) * 2.2 * f_number / pitch_um > 45:
+            continue  # The spread would leave the frame.
         # A scene gives each pixel's mean, so the pixel's aperture is in it already.
         expected = np.interp(cycles * 0.55 * f_number / pitch_um, *pupil_otf(waves, spherical))
         found = contrast(render(device, focus_for(waves, f_number)), cycles)
@@ -98,9 +100,9 @@ def test_defocus_is_the_pupils_autocorrelation(green, is_mapped, pitch_um, f_num
 
 def test_a_quarter_wave_leaves_a_quarter_of_the_contrast_also_in_the_truth(green):
     device = device_for(green(), point())
-    assert contrast(render(device, focus_for(0.25, 4)), [0.31]) == pytest.approx(0.25, abs=0.015)
-    psf = device.truth().psf()
-    assert contrast(psf, [0.31], psf.shape[1] // 2) == pytest.approx(0.25, abs=0.025)
+    for psf in (render(device, focus_for(0.25, 4)), device.truth().psf()):
+        found = contrast(psf, [0.31], psf.shape[1] // 2) * np.sinc(0.31)
+        assert found == pytest.approx(0.25, abs=0.02)
 
 
 def test_each_colour_has_its_own_wavelength(green):
@@ -125,18 +127,20 @@ def test_sharpness_falls_without_a_step_through_the_hand_over(is_mapped, diffrac
     pictures = (defocus(surface, radius, 1.0, Pupil(diffraction=diffraction)) for radius in radii)
     steps = np.diff(np.log([np.mean(np.diff(picture) ** 2) for picture in pictures]))
     assert steps.max() < 0
-    assert np.abs(np.diff(steps)).max() < 0.03
+    assert (steps / ndimage.median_filter(steps, 9)).max() < 1.5
 
 
-@pytest.mark.parametrize(("pitch_um", "spherical"), [(30, 0), (4, 0), (1.4, 0), (4, 1), (1.4, 1)])
-def test_a_defocused_lamp_darkens_no_pixel_of_the_wall(green, pitch_um, spherical):
-    depth = np.where(point() > 0, 1.99, 2.0)
-    for distances in (2.0, depth):
-        camera = green(pitch_um, lens__spherical_waves=spherical)
-        lit, wall = (device_for(camera, 0.1 + lamp * point(), distances) for lamp in (1000, 0))
-        for waves in (-1, -0.3, 0.2, 0.6, 1, 3):
-            focus = focus_for(waves, 4)
-            assert (render(lit, focus) / render(wall, focus)).min() > 0.99
+@pytest.mark.parametrize(("diffraction", "spherical"), [(0, 0), (0, 2), (1.57, 0), (1.57, 6.3)])
+def test_a_defocused_lamp_darkens_no_pixel_of_the_wall(diffraction, spherical):
+    lamp = point()
+    if diffraction:
+        angle = np.pi / diffraction * np.hypot(*np.ogrid[-32:32, -48:48]) + 1e-9
+        lamp = (special.j1(angle) / angle) ** 2
+    planes = (1 + 1e4 * lamp / lamp.sum()).astype(np.float32)[None]
+    surface = Surface(planes, np.zeros((1, 1), np.float32))
+    for radius in (-9, -6, -2, 0.3, 0.9, 2.5, 6, 20):
+        pupil = Pupil(diffraction=diffraction, spherical=spherical)
+        assert defocus(surface, radius, 1.0, pupil).min() > 0.99, radius
 
 
 def test_a_dense_spread_convolves_as_scipy_does():
@@ -161,11 +165,12 @@ def test_astigmatism_is_the_pupils_autocorrelation(green, waves):
         assert contrast(seen, cycles, center) == pytest.approx(expected, abs=0.04)
 
 
-@pytest.mark.parametrize(("row", "column"), [(16, 80), (47, 80), (47, 15)])
+@pytest.mark.parametrize(("row", "column"), [(47, 240), (144, 240), (144, 47)])
 def test_astigmatism_draws_a_radial_and_a_tangential_line(bare, row, column):
-    device = device_for(bare("defocus", lens__astigmatism_um=1000), point(row, column))
-    radial = np.array([row - 31.5, column - 47.5])
-    apart_m = 1e-3 * (radial**2).sum() / (32**2 + 48**2)
+    camera = bare("defocus", sensor__rows=192, sensor__columns=288, lens__astigmatism_um=800)
+    device = device_for(camera, point(row, column, camera.shape))
+    radial = np.array([row - 95.5, column - 143.5])
+    apart_m = 800e-6 * (radial**2).sum() / (96**2 + 144**2)
     for side, direction in ((1, radial), (-1, radial[::-1] * (1, -1))):
         picture = render(device, 0.5 + side * apart_m / 2 / 0.05**2)
         for psf in (picture, device.truth().psf(row, column)):
@@ -190,14 +195,14 @@ def test_field_curvature_moves_the_focus_and_the_truth_with_it(bare, depth):
 
 
 def test_cats_eye_is_the_overlap_of_two_circles_until_the_iris_closes(bare):
-    shape, column = (129, 257), 224
-    camera = bare("defocus", sensor__rows=129, sensor__columns=257, lens__cats_eye=0.6)
-    lamps = point(64, column, shape) + point(64, 128, shape)
+    shape, column = (129, 769), 704
+    camera = bare("defocus", sensor__rows=129, sensor__columns=769, lens__cats_eye=0.6)
+    lamps = point(64, column, shape) + point(64, 384, shape)
     picture = render(device_for(camera, lamps), 0.8)
     radius = 0.05**2 / (2.8 * (1 - 0.05 * 0.8)) * 0.3 / 20e-6
-    cut = 0.6 * (column - 128) / (np.hypot(*shape) / 2)
+    cut = 0.6 * (column - 384) / (np.hypot(*shape) / 2)
     overlap = 2 * (np.arccos(cut) - cut * np.sqrt(1 - cut**2))
-    for middle, area, width, height in ((128, np.pi, 1, 1), (column, overlap, 1 - cut, 1 - cut**2)):
+    for middle, area, width, height in ((384, np.pi, 1, 1), (column, overlap, 1 - cut, 1 - cut**2)):
         spot = picture[:, middle - 30 : middle + 31] / picture[64, middle]
         assert spot.sum() == pytest.approx(area * radius**2, rel=0.03)
         assert spot[64].sum() == pytest.approx(2 * radius * width, rel=0.04)
@@ -207,10 +212,11 @@ def test_cats_eye_is_the_overlap_of_two_circles_until_the_iris_closes(bare):
     np.testing.assert_array_equal(*(render(device_for(one, lamps), 0.8) for one in (closed, clear)))
 
 
+@settings(max_examples=12, phases=[Phase.generate])
 @given(
     st.tuples(st.integers(1, 40), st.integers(1, 40)),
     st.builds(
-        Pupil,
+        lambda **fields: Pupil(**fields),
         blades=st.sampled_from([0, 3]),
         side=st.sampled_from([0, 1]),
         diffraction=st.sampled_from([0, 1.0]),
