@@ -56,6 +56,8 @@ class _Run:
     owner: str = "input"
     steps: list[tuple[str, Step]] = field(default_factory=list)
     memory: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
+    band: np.ndarray = field(default_factory=lambda: np.empty((0, 0, 0), np.float32))
+    band_top: int = 0
 
     @property
     def halo(self) -> int:
@@ -121,7 +123,8 @@ class Executor:
         barriers = [run.barrier for run in self._runs if run.barrier is not None]
         band = rows
         if barriers and all(barrier.source_rows for barrier in barriers):
-            bands = -(-max(self._source[0].size, rows * columns) // _BAND_PIXELS)
+            pixels = _BAND_PIXELS * max(barrier.band_factor for barrier in barriers)
+            bands = -(-max(self._source[0].size, rows * columns) // pixels)
             band = -(-rows // bands)
         for first in range(0, rows, band):
             self._render(len(self._runs) - 1, first, output[:, first : first + band])
@@ -160,17 +163,29 @@ class Executor:
         low, high = 0, earlier.window.rows
         if run.barrier.source_rows is not None:
             low, high = run.barrier.source_rows(*wanted)
-        shape = (earlier.planes, high - low, earlier.window.columns)
-        # Fresh memory costs more than filling it, so each band reuses that of the one before.
-        if earlier.memory.size < math.prod(shape):
-            earlier.memory = np.empty(math.prod(shape) * 5 // 4, np.float32)
-        band = earlier.memory[: math.prod(shape)].reshape(shape)
-        self._render(index - 1, low, band)
+        band = self._band(index - 1, low, high)
         started = time.perf_counter()
         result = run.barrier.apply(band, low, *wanted)
         self.timings[run.owner] += time.perf_counter() - started
         fill = result if isinstance(result, Step) else load(result, wanted[0], run.period)
         self._run_tiles(run, fill, window, output)
+
+    def _band(self, index: int, low: int, high: int) -> np.ndarray:
+        """Return some rows of a run's result, making only those that its last band lacks."""
+        run = self._runs[index]
+        shape = (run.planes, high - low, run.window.columns)
+        known = run.band[:, low - run.band_top : high - run.band_top].copy()
+        # Fresh memory costs more than filling it, so each band reuses that of the one before.
+        if run.memory.size < math.prod(shape):
+            run.memory = np.empty(math.prod(shape) * 5 // 4, np.float32)
+        band, done = run.memory[: math.prod(shape)].reshape(shape), 0
+        if known.size and low >= run.band_top:
+            done = known.shape[1]
+            band[:, :done] = known
+        if low + done < high:
+            self._render(index, low + done, band[:, done:])
+        run.band, run.band_top = band, low
+        return band
 
     def _run_tiles(self, run: _Run, fill: Step, window: Box, output: np.ndarray) -> None:
         halo = run.halo

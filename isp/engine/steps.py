@@ -118,11 +118,14 @@ class Barrier:
     source_rows
         Gives the source rows that a range of result rows needs, so that the frame can pass in
         bands of bounded memory. None asks for the whole frame.
+    band_factor
+        Makes the bands this many times larger, for work that repeats much at their edges.
     """
 
     apply: Callable[[np.ndarray, int, int, int], np.ndarray | Step]
     shape: tuple[int, int, int]
     source_rows: Callable[[int, int], tuple[int, int]] | None = None
+    band_factor: int = 1
 
 
 # A Box crops.

@@ -37,6 +37,8 @@ class Context:
     hdr_stops
         How far `levels` has lowered an HDR frame's white, so that its mid-tones lie where a plain
         sensor has them. `frame` and `noise` are on that scale, and `headroom` is the true white.
+    color_noise_left
+        The share of the noise that colour denoising should still assume.
     clipped
         Whether saturated pixels have been made neutral.
     full_scale
@@ -64,6 +66,7 @@ class Context:
         self.hdr_stops = 0.0
         self.orientation = 1
         self.pixel_aspect = frame.pixel_aspect
+        self.color_noise_left = 1.0
         self.clipped = False
         self.full_scale = frame.white_level
         self.column_offsets = np.zeros(1)

@@ -37,6 +37,13 @@ def nonlocal_steps(
     return steps
 
 
+@inline
+def kept_grain(even: float, grain: float, bright_grain: float) -> float:
+    """Return the share of its noise that a pixel keeps. `even` is twice its signal over noise."""
+    light = (real(0.5) * even - real(_DIM_SNR)) * real(1 / (_BRIGHT_SNR - _DIM_SNR))
+    return grain + (bright_grain - grain) * clamp(light, real(0), real(1))
+
+
 @cache
 def _like_offsets(cfa: Cfa, radius: int) -> np.ndarray:
     """Return one of each opposite pair of shifts that map the pattern onto itself.
@@ -94,11 +101,7 @@ def _nonlocal_means(
                     band = source[start - origin :]
                     _accumulate(band, *weights, changes, totals, origin, count, other, offset)
             for i in range(count):
-                # `even` is about twice the signal over the noise.
-                light = (real(0.5) * even[at(start + i)] - real(_DIM_SNR)) * real(
-                    1 / (_BRIGHT_SNR - _DIM_SNR)
-                )
-                kept = grain + (bright_grain - grain) * clamp(light, real(0), real(1))
+                kept = kept_grain(even[at(start + i)], grain, bright_grain)
                 change = (real(1) - kept) * changes[at(i)] / totals[at(i)]
                 target[at(start + i)] = source[at(start + i)] + change
 

@@ -36,12 +36,13 @@ class ColorDenoise(Stage):
     def plan(self, context: Context) -> list[Step]:
         if not self.strength or len(context.frame.cfa.colors) == 1:
             return []
-        shot, read = (self.strength**2 * float(terms.mean()) for terms in context.variance())
+        strength = self.strength * context.color_noise_left
+        shot, read = (strength**2 * float(terms.mean()) for terms in context.variance())
         added = 1.0
         if self.by_matrix and context.frame.cfa.colors != "RGB":
             chroma = TO_OPPONENT[1:]
             added = float(((chroma @ frame_matrix(context.frame)) ** 2).sum() / (chroma**2).sum())
-        sigma = self.strength * context.gray_sigma() * added**0.5
+        sigma = strength * context.gray_sigma() * added**0.5
         steps = []
         for scale in range(self.scales):
             if sigma / 2**scale < _VISIBLE_SIGMA * 2**scale:

@@ -1,4 +1,4 @@
-"""Many weighted sums of the same shifted planes: a bank of filters, or a layer of a network.
+"""Many weighted sums of the same shifted planes: a bank of filters.
 
 LLVM will not keep running sums in registers across a loop of unknown length, and is several times
 slower for it. So the innermost block is written with explicit vectors.
@@ -12,12 +12,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from isp.engine.steps import kernel, real
+from isp.engine.steps import kernel
 
 # Sums are made for this many outputs and this many positions at a time.
 OUTPUTS = 4
 POSITIONS = 64
-NO_FLOOR = real(-3e38)
 
 
 @kernel
@@ -27,7 +26,6 @@ def weighted_sums(
     weights: np.ndarray,
     targets: np.ndarray,
     count: int,
-    floor: float,
 ) -> None:
     """Set `memory[targets[o] + i]` to the sum of `weights[o, k] * memory[sources[k] + i]`.
 
@@ -39,8 +37,6 @@ def weighted_sums(
         A multiple of `OUTPUTS` of them.
     count
         How far `i` runs: a multiple of `POSITIONS`.
-    floor
-        The least result; 0 makes a rectifier.
     """
     # Numba cannot check the block's bounds, so this does, once a call.
     if min(sources.min(), targets.min()) < 0 or max(sources.max(), targets.max()) + count > len(
@@ -49,7 +45,7 @@ def weighted_sums(
         raise IndexError("a weighted sum reaches outside its memory")
     for position in range(0, count, POSITIONS):
         for output in range(0, len(targets), OUTPUTS):
-            _block(memory, sources, weights, targets, position, output, floor)
+            _block(memory, sources, weights, targets, position, output)
 
 
 @intrinsic
@@ -61,7 +57,6 @@ def _block(
     targets: Any,
     position: Any,
     output: Any,
-    floor: Any,
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, reads, factors, writes = (
@@ -86,7 +81,6 @@ def _block(
             pointer = builder.gep(data.data, [builder.add(start, cgutils.intp_t(lane))])
             return builder.bitcast(pointer, vector.as_pointer())
 
-        least = spread(arguments[6])
         for lane in range(0, POSITIONS, lanes):
             sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in outputs]
             with cgutils.for_range(builder, reads.nitems) as loop:
@@ -97,10 +91,8 @@ def _block(
                     terms = [values, weight, builder.load(total)]
                     builder.store(builder.call(multiply_add, terms), total)
             for row, total in zip(outputs, sums, strict=True):
-                result = builder.load(total)
-                result = builder.select(builder.fcmp_ordered(">", result, least), result, least)
-                builder.store(result, address(writes, row, lane), align=4)
+                builder.store(builder.load(total), address(writes, row, lane), align=4)
         return context.get_dummy_value()
 
-    kinds = (memory, sources, weights, targets, types.intp, types.intp, types.float32)
+    kinds = (memory, sources, weights, targets, types.intp, types.intp)
     return types.none(*kinds), generate

@@ -37,14 +37,16 @@ def _demosaic(stage: Any) -> tuple[float, list[Variant]]:
 
 
 def _denoise(stage: Any) -> tuple[float, list[Variant]]:
+    plainer = {"method": "nonlocal"} if stage.method == "learned" else {}
     cheaper = [
-        Variant({"radius": 4}, 1, 12),
-        Variant({"radius": 2}, 2.5, 5),
+        Variant({**plainer, "radius": 4}, 1, 12),
+        Variant({**plainer, "radius": 2}, 2.5, 5),
         Variant({"method": "range"}, 5, 1),
         # Not disabled, because later stages use the noise that its settings state.
         Variant({"strength": 0}, 10, 0),
     ]
-    cost = 0.5 * (stage.radius + 1) ** 2 - 0.5 if stage.method == "nonlocal" else 1
+    costs = {"learned": 150, "nonlocal": 0.5 * (stage.radius + 1) ** 2 - 0.5}
+    cost = costs.get(stage.method, 1)
     return cost if stage.strength else 0, cheaper
 
 

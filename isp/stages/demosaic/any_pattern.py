@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from isp.cfa import Cfa
-from isp.engine.intrinsics.weighted_sums import NO_FLOOR, OUTPUTS, weighted_sums
+from isp.engine.intrinsics.weighted_sums import OUTPUTS, weighted_sums
 from isp.engine.steps import Step, Tile, at, clamp, inline, kernel, real
 from isp.stages.demosaic.cells import Cells, cells_of, merge, neighbor, reserve, split
 from isp.stages.demosaic.filter_design import choose_taps, interpolators, surroundings
@@ -113,7 +113,7 @@ def _estimate(
             targets[output] = mosaic + cells.image * (
                 1 + (image if direction < directions else own)
             )
-        weighted_sums(memory, sources, table[_WEIGHTS:], targets, cells.plane, NO_FLOOR)
+        weighted_sums(memory, sources, table[_WEIGHTS:], targets, cells.plane)
         for direction in range(directions):
             _copy(
                 memory[mosaic:],

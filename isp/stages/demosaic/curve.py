@@ -6,14 +6,13 @@ black dots and coloured fringes. On the curve it stays in proportion to what the
 
 import numpy as np
 
-from isp.engine.steps import Step, Tile, at, kernel, real
+from isp.engine.steps import Step, Tile, Work, at, kernel, real
 from isp.pipeline.context import Context
-from isp.stages.demosaic.method import Steps
 
 _LEAST_TOE = 0.001
 
 
-def on_curve(steps: Steps, context: Context) -> list[Step]:
+def on_curve(steps: list[Work], context: Context) -> list[Work]:
     """Put a method's steps between the curve and its inverse."""
     toe = _LEAST_TOE
     if context.stated_noise is not None:

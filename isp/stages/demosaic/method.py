@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from isp.cfa import Cfa
-from isp.engine.steps import Step, inline
+from isp.engine.steps import Step, Work, inline
+from isp.pipeline.context import Context
 from isp.settings.registry import Registry
 
 # A built-in method is a function of a Bayer `Cfa` that returns the steps which turn one plane
@@ -12,7 +13,8 @@ from isp.settings.registry import Registry
 DEMOSAICERS: Registry[Any] = Registry(
     "demosaic method", package="isp.stages.demosaic", group="camtwin.demosaicers"
 )
-Steps = Sequence[Step]
+# Work that depends on the frame's size is given as a function of the context.
+Steps = Sequence[Step | Callable[[Context], Work]]
 Method = TypeVar("Method", bound=Callable[[Cfa], Steps])
 
 

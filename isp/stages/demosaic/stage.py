@@ -62,7 +62,8 @@ class Demosaic(Stage):
                     text = f"{self.method} needs a Bayer pattern, so {method.__name__} was used"
                     context.note(text, "changed", "demosaic.method")
             curved = self.linear and hasattr(method, "perceptual")
-            work += on_curve(method(cfa), context) if curved else method(cfa)
+            steps = [step(context) if callable(step) else step for step in method(cfa)]
+            work += on_curve(steps, context) if curved else steps
         if cfa.colors != "RGB":
             work.append(context.mix_colors(frame_matrix(context.frame)))
         return work

@@ -1,9 +1,11 @@
-"""Full-colour pictures to tune and train demosaicers on. None comes from a scoring set."""
+"""Full-colour pictures to train networks on. None comes from a scoring set."""
 
 import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
-from skimage import data
+
+from bench.data import DATA
+from isp.errors import InputError
 
 
 def shrunk(picture: np.ndarray, factor: float) -> np.ndarray:
@@ -18,19 +20,29 @@ def shrunk(picture: np.ndarray, factor: float) -> np.ndarray:
     return np.clip(np.stack([np.asarray(plane) for plane in planes], axis=-1), 0, 1)
 
 
-def photographs() -> list[np.ndarray]:
-    """Return scikit-image's colour photographs as floats, each at a few sizes."""
-    left, right, _ = data.stereo_motorcycle()
-    sizes = [
-        (left, (1, 1.5, 2.2)),
-        (right, (1.2, 1.8)),
-        (data.astronaut(), (1, 1.4, 2)),
-        (data.coffee(), (1, 1.4, 2)),
-        (data.chelsea(), (1, 1.5)),
-        (data.rocket(), (1.2, 1.8)),
-        (data.immunohistochemistry(), (2,)),
+def photographs(validation: bool) -> list[np.ndarray]:
+    """Return the photographs to train on as floats, or the eighth of them that is held back."""
+    folder = DATA / "training"
+    paths = sorted(folder.glob("*"))
+    if len(paths) < 8:
+        raise InputError(f"{folder}: training needs at least 8 photographs; set CAMTWIN_DATA")
+    return [
+        np.asarray(Image.open(path).convert("RGB"), np.float32) / 255
+        for index, path in enumerate(paths)
+        if (index % 8 == 3) == validation
     ]
-    return [shrunk(picture / 255, factor) for picture, factors in sizes for factor in factors]
+
+
+def random_square(
+    random: np.random.Generator, picture: np.ndarray, size: int, factor: float
+) -> np.ndarray:
+    """Cut out a square, shrink it by a factor to `size`, and turn or mirror it."""
+    side = min(int(size * factor) + 2, *picture.shape[:2])
+    top, left = (random.integers(length - side + 1) for length in picture.shape[:2])
+    square = picture[top : top + side, left : left + side]
+    if factor > 1:
+        square = shrunk(square, min(factor, side / (size + 1)))
+    return np.rot90(square[:size, :size], int(random.integers(4)))[:: random.choice([-1, 1])]
 
 
 def dead_leaves(random: np.random.Generator, sources: list[np.ndarray], size: int) -> np.ndarray:
@@ -66,12 +78,13 @@ def dead_leaves(random: np.random.Generator, sources: list[np.ndarray], size: in
     source = sources[random.integers(len(sources))].reshape(-1, 3)
     colors = source[random.integers(len(source), size=count)]
     grays = colors.mean(axis=1, keepdims=True)
-    colors = grays + (colors - grays) * random.uniform(0.2, 1.3)
-    texture = (data.grass, data.gravel, data.brick, data.camera)[random.integers(4)]() / 255
+    colors = grays + (colors - grays) * random.uniform(0.3, 1.8)
+    texture = sources[random.integers(len(sources))][..., 1]
     texture = texture - ndimage.gaussian_filter(texture, 6)
     rows, columns = np.indices(leaves.shape)
     shifts, depths = random.integers(512, size=(2, count)), random.uniform(0, 1, count) ** 2
-    relief = texture[(rows + shifts[0, leaves]) % 512, (columns + shifts[1, leaves]) % 512]
+    height, width = texture.shape
+    relief = texture[(rows + shifts[0, leaves]) % height, (columns + shifts[1, leaves]) % width]
     picture = colors[leaves] * (1 + 2 * depths[leaves] * relief)[..., None]
     blur = random.uniform(0, 1.5)
     return shrunk(ndimage.gaussian_filter(picture, (blur, blur, 0)), 3)
@@ -81,5 +94,5 @@ def vivid(random: np.random.Generator, picture: np.ndarray) -> np.ndarray:
     """Turn the hues and raise the saturation in linear light, as a strong colour matrix does."""
     linear = picture[..., random.permutation(3)] ** 2.2
     gray = linear.mean(axis=2, keepdims=True)
-    linear = (gray + (linear - gray) * random.uniform(1, 1.6)) * random.uniform(0.7, 1.3, 3)
-    return (np.clip(linear + 0.002, 0.0005, 1) ** (1 / 2.2)).astype(np.float32)
+    linear = (gray + (linear - gray) * random.uniform(1, 2.2)) * random.uniform(0.7, 1.3, 3)
+    return ((np.clip(linear, 0, 1) + 0.002) ** (1 / 2.2) - 0.002 ** (1 / 2.2)).astype(np.float32)

@@ -65,7 +65,7 @@ def test_ranges_come_from_the_stage():
     ends = [
         (axis.value(0), axis.value(1)) for axis in read_axes(isp.Pipeline.preset("photo"), specs)
     ]
-    assert ends == [(1, 16), ("range", "nonlocal"), (False, True), (0.5, 2)]
+    assert ends == [(1, 16), ("range", "learned"), (False, True), (0.5, 2)]
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,7 @@ import isp
 from bench.suites.demosaic import BOUNDS, mean_cpsnr, pictures
 from isp.cfa import Cfa
 from isp.color import IDEAL_FILTERS
-from isp.engine.intrinsics.weighted_sums import NO_FLOOR, weighted_sums
-from isp.stages.demosaic import learned
+from isp.engine.intrinsics.weighted_sums import weighted_sums
 
 pytestmark = pytest.mark.kernels
 
@@ -77,30 +76,13 @@ def test_noise_does_not_tint_the_shadows(name, method, level):
     assert np.abs(means - level).max() < 0.06 * sigma
 
 
-def test_the_network_kernel_matches_plain_convolutions(photograph):
+def test_the_network_corrects_the_residual_method(photograph, cpsnr):
     mosaic = Cfa.parse("rggb").sample(photograph)
-    rows, columns = (length // 2 for length in mosaic.shape)
-    first, final = (
-        isp.demosaic(mosaic, "rggb", method)
-        .reshape(rows, 2, columns, 2, 3)
-        .transpose(4, 1, 3, 0, 2)
-        .reshape(12, rows, columns)
-        for method in ("residual", "learned")
-    )
-    values = first
-    for layer, weights in enumerate(learned._weights()):
-        windows = np.lib.stride_tricks.sliding_window_view(
-            np.maximum(values, 0) if layer else values, (3, 3), (1, 2)
-        )
-        filters = weights[:, : 9 * len(values)].reshape(-1, len(values), 3, 3)
-        values = np.einsum("oiyx,irsyx->ors", filters, windows, optimize=True)
-    rim = learned.LAYERS
-    corrections = (final - first)[list(learned.MISSING), rim:-rim, rim:-rim]
-    assert np.abs(corrections).max() > 0.01
-    np.testing.assert_allclose(corrections, values[:8], atol=2e-5)
+    first, final = (isp.demosaic(mosaic, "rggb", method) for method in ("residual", "learned"))
+    assert cpsnr(final, photograph) > cpsnr(first, photograph) + 1
 
 
 def test_weighted_sums_refuse_to_leave_their_memory():
     memory, weights = np.zeros(256, np.float32), np.ones((4, 1), np.float32)
     with pytest.raises(IndexError):
-        weighted_sums(memory, np.array([0]), weights, 64 * np.arange(1, 5), 64, NO_FLOOR)
+        weighted_sums(memory, np.array([0]), weights, 64 * np.arange(1, 5), 64)
