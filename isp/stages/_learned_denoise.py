@@ -35,7 +35,7 @@ def learned_barrier(
     return network_barrier(
         _program(),
         partial(prepare, *noise),
-        partial(_correct, *noise, *map(real, grains), real(unclip)),
+        partial(_correct, *noise, real(grains[0]), real(grains[1]), real(unclip)),
         (1, *context.shape),
         red_site(context.frame.cfa),
         context.threads,

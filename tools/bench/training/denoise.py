@@ -13,14 +13,14 @@ from isp.stages import _learned_denoise as denoiser
 from isp.stages._learned_denoise import CHANNELS, COLORS, SCALES
 
 # Contrast far above the noise tells no more than that there is an edge.
-_LIMITS = {"low": -8.0, "high": 8.0}
+_LIMIT = 8.0
 LAYERS = (
-    Layer("fine_in", "fine", 16, **_LIMITS),
+    Layer("fine_in", "fine", 16, low=-_LIMIT, high=_LIMIT),
     *residual_block("fine_early", "fine_in", 16),
-    Layer("medium_in", "medium", 48, **_LIMITS),
+    Layer("medium_in", "medium", 48, low=-_LIMIT, high=_LIMIT),
     Layer("medium_down", "fine_early", 48, "down", plus="medium_in"),
     *residual_block("medium_early", "medium_down", 48),
-    Layer("coarse_in", "coarse", 48, **_LIMITS),
+    Layer("coarse_in", "coarse", 48, low=-_LIMIT, high=_LIMIT),
     Layer("coarse_down", "medium_early", 48, "down", plus="coarse_in"),
     *residual_block("coarse_early", "coarse_down", 48),
     *residual_block("coarse_late", "coarse_early", 48),
