@@ -11,8 +11,8 @@ from isp.metadata import Box, Exposure
 from scenes import Layer, Pulse, View
 from scenes.spectra import to_srgb, to_xyz
 from sensor_sim.body import Body
-from sensor_sim.optics.geometry import picture_directions, projected
 from sensor_sim.optics.field import field_place, squared_radius
+from sensor_sim.optics.geometry import picture_directions, projected
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.psf_fit import trimmed
 from sensor_sim.optics.psf_grid import PsfGrid

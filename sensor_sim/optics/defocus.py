@@ -31,7 +31,7 @@ _SHARP_RADIUS = 0.02
 # An iris's corners, and the wider of two slices, reach beyond the nominal radius.
 _CORNER_REACH = 1.5
 # The steps from the centre to the farthest edge at which a varying pupil is evaluated.
-_FIELD_STEPS, _LEAST_STEP_CELLS = 6, 16
+_FEWEST_STEPS, _MOST_STEPS, _LEAST_STEP_CELLS = 5, 12, 16
 # From this many taps on, Fourier transforms are quicker.
 _MOST_TAPS = 320
 _EVERYTHING, _NOTHING = (1e30, 1.0), (-1e30, 1.0)
@@ -116,7 +116,9 @@ def defocus(
     if not pupil.varies:
         slices = _slices(surface.span, focus_dioptres, radius_per_dioptre, pupil, max(shape))
         return _blur(surface, slices, colors, Box(0, 0, *shape))
-    step = max(max(shape) / (2 * _FIELD_STEPS), _LEAST_STEP_CELLS)
+    # Where the lens allows, a line focus grows by no more than the finest detail in a step.
+    steps = min(max(2 * abs(pupil.astigmatism) / pupil.detail, _FEWEST_STEPS), _MOST_STEPS)
+    step = max(max(shape) / (2 * steps), _LEAST_STEP_CELLS)
     nodes = [1 + 2 * math.ceil(count / (2 * step)) for count in shape]
     rows, columns = (np.linspace(0, count - 1, n) for count, n in zip(shape, nodes, strict=True))
     reach = math.ceil(_CORNER_REACH * (widest + pupil.spherical + abs(pupil.astigmatism))) + 2

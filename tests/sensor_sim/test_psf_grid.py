@@ -91,3 +91,10 @@ def test_a_missing_or_foreign_file_is_refused(bare, tmp_path):
 def test_the_shipped_example_is_seidels_coma():
     with np.load(EFFECTS["psf_grid"].on["lens.psf_grid"]) as stored:
         np.testing.assert_allclose(stored["psfs"], coma_psfs(), atol=0.01)
+
+
+def test_a_camera_file_finds_the_grid_beside_itself(tmp_path):
+    np.savez(tmp_path / "lens.npz", psfs=np.ones((1, 1, 1, 3)), pitch_um=30)
+    (tmp_path / "mine.toml").write_text('format = 2\nbase = "ideal"\n[lens]\npsf_grid = "lens.npz"')
+    device = SimulatedCamera(tmp_path / "mine.toml", scenes.load("flat"))
+    np.testing.assert_allclose(device.truth().psf(), [[1 / 3] * 3], atol=1e-3)

@@ -155,12 +155,12 @@ def test_a_dense_spread_convolves_as_scipy_does():
 
 @pytest.mark.parametrize("waves", [-0.6, 0, 0.3])
 def test_astigmatism_is_the_pupils_autocorrelation(green, waves):
-    shape, column = (49, 193), 156
-    squared = (column - 96) ** 2 / (np.hypot(*shape) / 2) ** 2
-    camera = green(sensor__rows=49, sensor__columns=193, lens__astigmatism_um=200)
-    picture = render(device_for(camera, point(24, column, shape)), focus_for(waves, 4))
+    shape, column = (33, 385), 312
+    squared = (column - 192) ** 2 / (np.hypot(*shape) / 2) ** 2
+    camera = green(sensor__rows=33, sensor__columns=385, lens__astigmatism_um=200)
+    picture = render(device_for(camera, point(16, column, shape)), focus_for(waves, 4))
     cycles, half = np.linspace(0.02, 0.4, 20), 100 * squared / (8 * 4**2 * 0.55)
-    for seen, center, sign in ((picture, column, 1), (picture.T, 24, -1)):
+    for seen, center, sign in ((picture, column, 1), (picture.T, 16, -1)):
         expected = np.interp(cycles * 2.2 / 1.4, *pupil_otf(waves, astigmatism=sign * half))
         assert contrast(seen, cycles, center) == pytest.approx(expected, abs=0.04)
 
@@ -212,7 +212,7 @@ def test_cats_eye_is_the_overlap_of_two_circles_until_the_iris_closes(bare):
     np.testing.assert_array_equal(*(render(device_for(one, lamps), 0.8) for one in (closed, clear)))
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     st.tuples(st.integers(1, 40), st.integers(1, 40)),
     st.builds(

@@ -294,7 +294,7 @@ def _cameras() -> Tiles:
 
 
 def _sheet(tiles: list[tuple[str, np.ndarray]]) -> np.ndarray:
-    columns, shrink = (4, 1.0) if len(tiles) <= 12 else (6, 2 / 3)
+    columns, shrink = (4, 1.0) if len(tiles) <= 16 else (6, 2 / 3)
     width, height = round(_WIDTH * shrink), round(_HEIGHT * shrink)
     size = columns * (width + _GAP) - _GAP, -(-len(tiles) // columns) * (height + _CAPTION)
     sheet = Image.new("RGB", size, "white")
