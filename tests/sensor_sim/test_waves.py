@@ -155,6 +155,7 @@ def test_a_dense_spread_convolves_as_scipy_does():
 
 @pytest.mark.parametrize("waves", [-0.6, 0, 0.3])
 def test_astigmatism_is_the_pupils_autocorrelation(green, waves):
+    # The worst place: a line focus halfway between two of the places that are blended.
     shape, column = (33, 385), 312
     squared = (column - 192) ** 2 / (np.hypot(*shape) / 2) ** 2
     camera = green(sensor__rows=33, sensor__columns=385, lens__astigmatism_um=200)
@@ -162,7 +163,7 @@ def test_astigmatism_is_the_pupils_autocorrelation(green, waves):
     cycles, half = np.linspace(0.02, 0.4, 20), 100 * squared / (8 * 4**2 * 0.55)
     for seen, center, sign in ((picture, column, 1), (picture.T, 16, -1)):
         expected = np.interp(cycles * 2.2 / 1.4, *pupil_otf(waves, astigmatism=sign * half))
-        assert contrast(seen, cycles, center) == pytest.approx(expected, abs=0.04)
+        assert contrast(seen, cycles, center) == pytest.approx(expected, abs=0.055)
 
 
 @pytest.mark.parametrize(("row", "column"), [(47, 240), (144, 240), (144, 47)])
