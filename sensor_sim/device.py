@@ -7,6 +7,7 @@ import numpy as np
 
 import scenes
 from isp.control.device import Capabilities
+from isp.control.program import in_whole_lines
 from isp.control.statistics import log_average
 from isp.errors import SettingError
 from isp.frame import RawFrame
@@ -17,6 +18,7 @@ from sensor_sim.body import Body
 from sensor_sim.camera import Camera, CameraLike
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.motor import Move
+from sensor_sim.sensor.registers import nearest_gain, nearest_seconds
 from sensor_sim.truth import Truth
 
 _FIRST_SECONDS = 0.01
@@ -58,6 +60,7 @@ class SimulatedCamera:
         self._index = 0
         self._exposure = self._clamped(Exposure(seconds=_FIRST_SECONDS), camera.lens.f_numbers[0])
         self._pending: deque[tuple[int, Exposure]] = deque()
+        self._pending_gains: deque[tuple[int, float]] = deque()
         self._move = self._resting(camera.motor.nearest_step(_finite("focus", focus or 0.0)))
         self._last: tuple[Body, Setup, Moment, Exposure] | None = None
 
@@ -107,6 +110,10 @@ class SimulatedCamera:
         if self._pending and self._pending[-1][0] == due:
             self._pending.pop()
         self._pending.append((due, self._clamped(exposure, latest.f_number)))
+        due = self._index + (self._capabilities.gain_delay_frames or 0)
+        if self._pending_gains and self._pending_gains[-1][0] == due:
+            self._pending_gains.pop()
+        self._pending_gains.append((due, exposure.gain))
 
     def move_lens(self, position: float) -> None:
         """Start the focus motor towards a position in dioptres, and return at once."""
@@ -115,7 +122,9 @@ class SimulatedCamera:
     def capture(self) -> RawFrame:
         """Return the next frame. Its exposure lies at the end of the frame's time."""
         while self._pending and self._pending[0][0] <= self._index:
-            self._exposure = self._pending.popleft()[1]
+            self._exposure = self._pending.popleft()[1].updated({"gain": self._exposure.gain})
+        while self._pending_gains and self._pending_gains[0][0] <= self._index:
+            self._exposure = self._exposure.updated({"gain": self._pending_gains.popleft()[1]})
         exposure = self._exposure = self._clamped(self._exposure, None)
         exposing = exposure.seconds * self.camera.hdr.span
         period = max(self.camera.frame_seconds, exposing)
@@ -159,7 +168,8 @@ class SimulatedCamera:
         total = _MIDDLE_GRAY / self._mid_tones(unit)
         longest = min(_HAND_HELD_SECONDS, self._capabilities.seconds[1])
         gain = min(max(total / longest, 1.0), self._capabilities.gain[1])
-        return self._clamped(Exposure(seconds=total / gain, gain=gain), unit.f_number)
+        ideal = in_whole_lines(Exposure(seconds=total / gain, gain=gain), self._capabilities)
+        return self._clamped(ideal, unit.f_number)
 
     def _mid_tones(self, unit: Exposure) -> float:
         """Return the mean level a second at base gain; for an HDR sensor, the log-average."""
@@ -189,6 +199,7 @@ class SimulatedCamera:
             self.camera.lens.check_distance(1 / focus, "focus")
         self._move = self._resting(focus)
         self._pending.clear()
+        self._pending_gains.clear()
         self._exposure = self._clamped(exposure or self.ideal_exposure(), self._exposure.f_number)
         if exposure or not self.camera.hdr.is_on:
             return self.capture()
@@ -216,8 +227,8 @@ class SimulatedCamera:
             return min(max(value, limits[0]), limits[1])
 
         return Exposure(
-            seconds=within(exposure.seconds, self._capabilities.seconds),
-            gain=within(exposure.gain, self._capabilities.gain),
+            seconds=nearest_seconds(self.camera.readout, exposure.seconds),
+            gain=nearest_gain(self.camera.sensor, within(exposure.gain, self._capabilities.gain)),
             f_number=within(exposure.f_number or f_number or 0.0, self.camera.lens.f_numbers),
         )
 

@@ -9,6 +9,7 @@ from isp.control.device import Capabilities, FocusRange, LensModel
 from isp.metadata import Exposure, GainMap, NoiseProfile, Shot, Warp
 from sensor_sim.camera import Camera
 from sensor_sim.optics.shading import illumination, shading_table
+from sensor_sim.sensor.registers import time_limits
 from sensor_sim.sensor.chip import Chain
 from sensor_sim.sensor.hdr import Combiner
 from sensor_sim.sensor.response import Response
@@ -28,12 +29,15 @@ def capabilities(camera: Camera) -> Capabilities:
         model = LensModel(lens.focal_length_m, pitch_m, camera.circle_of_confusion_m)
         backlash = motor.backlash_steps * motor.step_dioptres
         focus = FocusRange(0.0, motor.range_dioptres, motor.step_dioptres, backlash, model)
+    gain_delay = readout.gain_delay_frames
     return Capabilities(
-        seconds=(readout.shortest_seconds, readout.longest_seconds),
+        seconds=time_limits(readout),
         gain=(1.0, sensor.max_analog_gain * sensor.max_digital_gain),
         f_number=lens.f_numbers,
         focus=focus,
         exposure_delay_frames=readout.exposure_delay_frames,
+        gain_delay_frames=readout.exposure_delay_frames if gain_delay is None else gain_delay,
+        line_seconds=readout.exposure_line_us and readout.exposure_line_us * 1e-6,
         frame_seconds=camera.frame_seconds * (3 if camera.color.method == "sequential" else 1),
         headroom_stops=math.log2(Combiner(camera).headroom) if camera.hdr.is_on else None,
         split_pixel=camera.hdr.small_diode > 0,

@@ -59,6 +59,10 @@ class Capabilities:
     """How far an HDR sensor's white lies above the saturation of its main exposure."""
     split_pixel: bool = False
     """Whether a small diode lets it expose long in bright light, to catch pulsed lamps."""
+    gain_delay_frames: int | None = None
+    """The delay of the gain alone. With None, the firmware finds out both delays as it runs."""
+    line_seconds: float | None = None
+    """The step of the exposure time, for a sensor that counts it in whole lines."""
 
 
 class Device(Protocol):
@@ -75,7 +79,7 @@ class Device(Protocol):
         """Start the focus motor towards a position, and return at once."""
 
     def capture(self) -> RawFrame:
-        """Return the next frame, with the `exposure` it really had and its `readout`."""
+        """Return the next frame, with its `readout` and the `exposure` it had or was last sent."""
 
 
 @runtime_checkable

@@ -2,7 +2,7 @@
 
 Every request is worked out from the settings that the metered frame really had, never from the
 last request. A frame that is still on its way then asks for the same thing again, not for more, so
-delay cannot make the loop swing.
+delay cannot make the loop swing. A frame whose settings are in doubt asks for nothing.
 """
 
 import math
@@ -12,8 +12,10 @@ from isp.control import hdr
 from isp.control.choices import choose, one_number
 from isp.control.device import Device
 from isp.control.flicker import FlickerDetector
+from isp.control.hunting import Hunt
 from isp.control.metering import METERING, MIDDLE_GRAY
 from isp.control.program import ExposureSettings, plan_exposure, sensitivity
+from isp.control.registers import ExposureRegisters
 from isp.control.statistics import Statistics
 from isp.metadata import Exposure
 
@@ -23,10 +25,12 @@ _GENTLE_STOPS = 0.5
 _GENTLE_SHARE = 0.4
 _LARGEST_STEP_STOPS = 8.0
 _BLIND_STEP_STOPS = 4.0
+# From one line to two.
+_ROUNDING_STOPS = 1.0
 
 
 class AutoExposure:
-    """Meters each frame and asks the device for the next exposure.
+    """Meters each frame and asks the device's `registers` for the next exposure.
 
     Attributes
     ----------
@@ -41,6 +45,7 @@ class AutoExposure:
 
     def __init__(self, device: Device, settings: ExposureSettings) -> None:
         self._device = device
+        self.registers = ExposureRegisters(device)
         self._home: Exposure | None = None
         self._requested: Exposure | None = None
         self._wanted: float | None = None
@@ -58,6 +63,7 @@ class AutoExposure:
         self._meter = choose(METERING, settings.metering)
         self._settings = settings
         self._reference = self._wanted = self._last_request = None
+        self._hunt = Hunt(_TOLERANCE_STOPS)
         self.settled = False
         if settings.mode != "program" and self._requested:
             self._home = self._requested
@@ -74,6 +80,8 @@ class AutoExposure:
         stops = math.log2(brightness * scale / MIDDLE_GRAY)
         self.error_stops = error = stops - settings.compensation_stops
         self._show(brightness / statistics.gain, actual, still=still)
+        if not self.registers.is_known:
+            return
         if settings.mains_hz is None:
             steady = (
                 statistics if scale == 1 else replace(statistics, zones=statistics.zones * scale)
@@ -87,7 +95,10 @@ class AutoExposure:
             # In the dark the limits fall short of what is wanted, and the stops count from them.
             reached = sensitivity(plan_exposure(wanted, settings, limits, self._home, still=still))
             wanted = hdr.protected(min(wanted, reached), statistics.highlights[1], actual)
-        self._wanted = self._follow(wanted, gently=not still)
+        excess = math.log2(sensitivity(actual) / wanted)
+        is_at_rest = self.registers.has_arrived and self._hunt.accepts(excess)
+        if self._wanted is None or not is_at_rest:
+            self._wanted = self._follow(wanted, gently=not still)
         mains_hz = self._flicker.mains_hz if settings.mains_hz is None else settings.mains_hz
         shortest = hdr.led_seconds(settings, limits, statistics, actual, mains_hz)
         request = (self._wanted, self._flicker.mains_hz, still, shortest)
@@ -97,8 +108,11 @@ class AutoExposure:
                 self._wanted, settings, hdr.no_shorter(limits, shortest), self._home,
                 still=still, detected_hz=self._flicker.mains_hz,
             )  # fmt: skip
-            self._device.set_exposure(self._requested)
-        self.settled = _is_near(actual, self._requested)
+            at_once = still or _is_fixed(settings)
+            self.registers.request(self._requested, at_once=at_once)
+        # Once the request has arrived, what is left is the device's rounding.
+        tolerance = _ROUNDING_STOPS if self.registers.has_arrived else 1.5 * _TOLERANCE_STOPS
+        self.settled = _is_near(actual, self._requested, tolerance)
 
     def forget_request(self) -> None:
         """Note that something else has set the device's exposure."""
@@ -108,8 +122,7 @@ class AutoExposure:
     def _show(self, level: float, actual: Exposure, *, still: bool) -> None:
         """Set an HDR frame's baseline, unless the photographer has fixed its brightness."""
         settings, self.baseline_stops = self._settings, None
-        is_fixed = settings.mode == "manual" or (settings.seconds and settings.gain)
-        if self._device.capabilities.headroom_stops is None or is_fixed:
+        if self._device.capabilities.headroom_stops is None or _is_fixed(settings):
             return
         stops = self._baseline.update(level, actual, at_once=still) + settings.compensation_stops
         self.baseline_stops = min(max(stops, -16.0), 16.0)
@@ -155,11 +168,14 @@ class AutoExposure:
         return min(estimate, metered * 2 ** (0.5 + 4 * clipped))
 
 
-def _is_near(actual: Exposure, planned: Exposure) -> bool:
-    """Allow for sensors that count time in rows and gain in steps."""
+def _is_fixed(settings: ExposureSettings) -> bool:
+    return settings.mode == "manual" or bool(settings.seconds and settings.gain)
+
+
+def _is_near(actual: Exposure, planned: Exposure, stops: float) -> bool:
     ratios = (
         sensitivity(actual) / sensitivity(planned),
         actual.seconds / planned.seconds,
         (actual.f_number or 1.0) / (planned.f_number or 1.0),
     )
-    return all(abs(math.log2(ratio)) < 1.5 * _TOLERANCE_STOPS for ratio in ratios)
+    return all(abs(math.log2(ratio)) < stops for ratio in ratios)

@@ -14,7 +14,7 @@ from isp.control.focus.autofocus import Autofocus, FocusSettings, FocusState
 from isp.control.focus.run import FocusReport
 from isp.control.metering import METERING
 from isp.control.program import ExposureSettings, offset_exposure
-from isp.control.statistics import gather_statistics
+from isp.control.statistics import Statistics, gather_statistics
 from isp.control.white_balance import AutoWhiteBalance, WhiteBalanceSettings
 from isp.control.window import Window
 from isp.errors import InputError, SettingError
@@ -138,19 +138,15 @@ class Firmware:
         assert metered.exposure is not None
         limits = self.device.capabilities
         baseline = None if limits.headroom_stops is None else metered.baseline_stops
-        frames, present = [], metered.exposure
+        frames, registers = [], self._exposure.registers
         try:
             for stop in stops:
-                wanted = offset_exposure(metered.exposure, stop, limits)
-                self.device.set_exposure(wanted)
-                skipped = 0 if wanted == present else limits.exposure_delay_frames
-                for _ in range(skipped + 1):
-                    frame = self.device.capture()
-                self._index += skipped + 1
-                present = wanted
+                registers.request(offset_exposure(metered.exposure, stop, limits), at_once=True)
+                frame = self._capture_as_requested()
                 frames.append(_finished(frame, metered.white_balance, baseline))
         finally:
-            self.device.set_exposure(metered.exposure)
+            registers.request(metered.exposure, at_once=True)
+            registers.write()
             self._exposure.forget_request()
         return frames
 
@@ -169,15 +165,36 @@ class Firmware:
             if not busy and (status.exposure_settled or patience <= 0):
                 return frame, status
 
-    def _step(self, *, still: bool) -> tuple[RawFrame, Status]:
+    def _capture(self) -> tuple[RawFrame, Statistics]:
         frame = self.device.capture()
         if frame.exposure is None:
             raise InputError("the firmware needs frames that state the exposure they had")
         is_hdr = self.device.capabilities.headroom_stops is not None
         statistics = gather_statistics(frame, hdr=is_hdr)
+        self._exposure.registers.observe(frame, statistics)
+        return frame, statistics
+
+    def _capture_as_requested(self) -> RawFrame:
+        registers = self._exposure.registers
+        while True:
+            registers.write()
+            frame = self._capture()[0]
+            self._index += 1
+            if registers.has_arrived:
+                return frame
+
+    def _step(self, *, still: bool) -> tuple[RawFrame, Status]:
         exposure, focus = self._exposure, self._focus
+        frame, statistics = self._capture()
+        # A dropped frame can hold up the second half of a change. One more drop shows less.
+        while exposure.registers.is_flash:
+            exposure.registers.write()
+            self._index += 1
+            frame, statistics = self._capture()
+        assert frame.exposure is not None
         # Sharpness compares only between frames of one exposure.
         exposure.update(statistics, frame.exposure, hold=focus.state == "scanning", still=still)
+        exposure.registers.write()
         gains = self._balance.update(statistics, well_exposed=exposure.settled, at_once=still)
         focus.update(frame, exposure_settled=exposure.settled and not still)
         period = self.device.capabilities.frame_seconds

@@ -11,6 +11,7 @@ from isp.settings.parameters import Parameters
 
 _STILL_GAIN = 4.0
 _STILL_SECONDS = 1 / 8
+_UNSEEN_STOPS = 0.02
 
 
 class ExposureSettings(Parameters):
@@ -89,11 +90,29 @@ def plan_exposure(
         # Without gain to make up for the shorter time, the right brightness comes first.
         if whole >= times[0] and (product / whole <= gains[1] or seconds == times[1] < whole * 1.2):
             seconds = whole
-    return Exposure(
+    planned = Exposure(
         seconds=seconds,
         gain=_clamp(product / seconds, gains),
         f_number=present.f_number and round(f_number, 6),
     )
+    return in_whole_lines(planned, limits, gains)
+
+
+def in_whole_lines(
+    exposure: Exposure, limits: Capabilities, gains: tuple[float, float] | None = None
+) -> Exposure:
+    """Round the time to the sensor's lines, and make up the difference within these gains."""
+    line, gains = limits.line_seconds, gains or limits.gain
+    if not line:
+        return exposure
+    product, lines = exposure.seconds * exposure.gain, exposure.seconds / line
+    options = []
+    for count in (round(lines), math.floor(lines), math.ceil(lines)):
+        seconds = _clamp(max(count, 1) * line, limits.seconds)
+        gain = _clamp(product / seconds, gains)
+        miss = max(abs(math.log2(seconds * gain / product)), _UNSEEN_STOPS)
+        options.append((miss, Exposure(seconds=seconds, gain=gain, f_number=exposure.f_number)))
+    return min(options, key=lambda option: option[0])[1]
 
 
 def offset_exposure(exposure: Exposure, stops: float, limits: Capabilities) -> Exposure:
@@ -101,4 +120,5 @@ def offset_exposure(exposure: Exposure, stops: float, limits: Capabilities) -> E
     product = exposure.seconds * exposure.gain * 2**stops
     seconds = _clamp(exposure.seconds * 2**stops, limits.seconds)
     gain = _clamp(product / seconds, limits.gain) if stops else exposure.gain
-    return Exposure(seconds=seconds, gain=gain, f_number=exposure.f_number)
+    offset = Exposure(seconds=seconds, gain=gain, f_number=exposure.f_number)
+    return in_whole_lines(offset, limits) if stops else offset

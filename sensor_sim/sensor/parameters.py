@@ -63,6 +63,10 @@ class Sensor(Parameters):
     """Further gain multiplies the counts."""
     base_iso: float | None = Field(default=None, ge=1, le=1e6)
     """The ISO that frames state at a gain of 1. None is ISO 12232's saturation speed."""
+    gain_law: Literal["continuous", "reciprocal", "exponential"] = "continuous"
+    """The analogue gains: any, or n / (n − c) or 10^(c / n) for whole register codes c."""
+    gain_code_scale: int = Field(default=1024, ge=2, le=65_536)
+    """The n of `gain_law`."""
     dual_pixel: bool = False
     """Whether frames carry phase data from the two halves of the pupil."""
     oversampling: int | None = Field(default=None, ge=1, le=9)
@@ -307,6 +311,10 @@ class Timing(Parameters):
     """The shortest exposure."""
     longest_seconds: float = Field(default=30.0, gt=0, le=1e5)
     """The longest exposure."""
+    exposure_line_us: float | None = Field(default=None, ge=1e-3, le=1e6)
+    """Exposure times are whole lines of this length, at any frame size. None allows any time."""
+    gain_delay_frames: int | None = Field(default=None, ge=0, le=16)
+    """How many frames pass before a new gain applies. None is `exposure_delay_frames`."""
     exposure_delay_frames: int = Field(default=2, ge=0, le=16)
     """How many frames pass before new settings apply."""
     motion_blur: bool = True
@@ -330,6 +338,8 @@ class Timing(Parameters):
             raise ValueError("shortest_seconds is above longest_seconds")
         if self.binning > 1 and self.skipping > 1:
             raise ValueError("give binning or skipping, not both")
+        if (self.exposure_line_us or 0) * 1e-6 > self.longest_seconds:
+            raise ValueError("exposure_line_us is above longest_seconds")
         return self
 
     @property
