@@ -1,5 +1,6 @@
 """Metering modes. Each gives the brightness that automatic exposure brings to middle grey."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated
@@ -21,6 +22,8 @@ METERING: Registry[Callable[..., float]] = Registry(
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _MIDDLE = Window()
 _BLACK = 1e-5
+# How far under middle grey the darker half of a backlit subject is put.
+_BACKLIT_SUBJECT_STOPS = 1.5
 _FIFTHS = srgb_decode(np.arange(1, 5) / 5)
 
 
@@ -107,17 +110,45 @@ def frontlit(statistics: Statistics, *, strength: Fraction = 0.8) -> float:
     return _towards_subject(statistics, 1, strength)
 
 
+def _share(value: float, none: float, full: float) -> float:
+    return min(max((value - none) / (full - none), 0.0), 1.0)
+
+
+def _quantile(levels: np.ndarray, fraction: float) -> float:
+    place = int(fraction * (levels.size - 1))
+    return max(float(np.partition(levels, place, axis=None)[place]), _BLACK)
+
+
+def _high_key_stops(statistics: Statistics, top: float) -> float:
+    """Return how far above middle grey a scene may go to bring its `top` level near to white."""
+    # Where most of a scene is nearly as light as its lightest part, it is snow, paper or fog.
+    spread = math.log2(max(top, _BLACK) / _quantile(statistics.luminance, 0.5))
+    return 0.5 + 0.85 * _share(spread, 1.4, 0.8)
+
+
+def _against_the_light(statistics: Statistics, brightness: float) -> float:
+    """Lower a reading for a central subject that is far darker than much of the frame."""
+    luminance = statistics.luminance
+    middle = luminance[statistics.inside(_MIDDLE)]
+    # Its darker half, because some of the background always shows around a subject.
+    subject = math.sqrt(_quantile(middle, 0.25) * _quantile(middle, 0.5))
+    # Lamps are too small to reach this quantile, so that night stays night.
+    contrast = math.log2(_quantile(luminance, 0.8) / subject)
+    wanted = min(subject * 2**_BACKLIT_SUBJECT_STOPS, brightness)
+    return brightness * (wanted / brightness) ** _share(contrast, 3.0, 4.5)
+
+
 @METERING.register
 def default(
     statistics: Statistics, *, highlight_stops: Annotated[float, Field(ge=0, le=8)] = 1.5
 ) -> float:
-    """Matrix metering that gives up to `highlight_stops` to keep highlights from clipping."""
+    """Matrix metering that knows snow and backlight, and gives `highlight_stops` to highlights."""
     if statistics.highlights is not None:
         # An HDR sensor's highlights are kept by its exposure, and cost the picture no brightness.
         return log_average(statistics.luminance, _bell(statistics.luminance.shape, 0.35))
     brightness = matrix(statistics)
     # The top hundredth may be glints and lamps. The rest should stay clear of saturation.
-    highlights = statistics.quantile(0.99) * MIDDLE_GRAY / 0.8
-    # A scene with nothing bright in it is more often snow, paper or fog than a grey card.
-    lifted = max(highlights, brightness * 2**-0.5)
-    return min(lifted, brightness * 2**highlight_stops)
+    top = statistics.quantile(0.99)
+    lifted = max(top * MIDDLE_GRAY / 0.8, brightness * 2 ** -_high_key_stops(statistics, top))
+    protected = min(lifted, brightness * 2**highlight_stops)
+    return _against_the_light(statistics, max(protected, _BLACK))
