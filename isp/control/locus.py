@@ -91,6 +91,21 @@ def candidate_lights(
     )
 
 
+@lru_cache(maxsize=8)
+def ordinary_lights(calibrations: tuple[ColorCalibration, ...], colors: str) -> np.ndarray | None:
+    """Return the `log_chroma` of lights from a warm lamp to deep shade, with little tint."""
+    lights = candidate_lights(calibrations, colors)
+    if lights is None:
+        return None
+    return lights.chroma[lights.prior > (-1.5 if calibrations else -5.0)]
+
+
+def lights_beside(light: np.ndarray) -> np.ndarray:
+    """Return the `log_chroma` of warmer and cooler lights, given how an RGB sensor sees one."""
+    warmth = np.linspace(-1.4, 1.4, 29)[:, None]
+    return log_chroma(light) + warmth * log_chroma(_MEASURED_WARMING)
+
+
 def _typical_lights() -> Lights:
     """Span the whites of RGB sensors, which differ most in green's lead: at -2 there is none."""
     warmth = (_MIREDS[:, None] - 180) / 170

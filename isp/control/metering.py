@@ -22,8 +22,10 @@ METERING: Registry[Callable[..., float]] = Registry(
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _MIDDLE = Window()
 _BLACK = 1e-5
-# How far under middle grey the darker half of a backlit subject is put.
-_BACKLIT_SUBJECT_STOPS = 1.5
+_SUBJECT = Window(0.4, 0.35, 0.2, 0.4)
+_SIDES = Window(0.0, 0.0, 1 / 3, 1.0), Window(2 / 3, 0.0, 1 / 3, 1.0)
+# Where a backlit subject's lighter tones are put: a little dark, to keep some of the background.
+_BACKLIT_LEVEL = 0.11
 _FIFTHS = srgb_decode(np.arange(1, 5) / 5)
 
 
@@ -127,15 +129,21 @@ def _high_key_stops(statistics: Statistics, top: float) -> float:
 
 
 def _against_the_light(statistics: Statistics, brightness: float) -> float:
-    """Lower a reading for a central subject that is far darker than much of the frame."""
-    luminance = statistics.luminance
-    middle = luminance[statistics.inside(_MIDDLE)]
-    # Its darker half, because some of the background always shows around a subject.
-    subject = math.sqrt(_quantile(middle, 0.25) * _quantile(middle, 0.5))
-    # Lamps are too small to reach this quantile, so that night stays night.
-    contrast = math.log2(_quantile(luminance, 0.8) / subject)
-    wanted = min(subject * 2**_BACKLIT_SUBJECT_STOPS, brightness)
-    return brightness * (wanted / brightness) ** _share(contrast, 3.0, 4.5)
+    """Lower a reading for a central subject that has far brighter light to both sides of it."""
+    subject = _quantile(statistics.luminance[statistics.inside(_SUBJECT)], 0.65)
+    # A burnt-out zone may be any amount brighter than it reads.
+    levels = np.where(statistics.clipped > 0.5, np.inf, statistics.luminance)
+    # Lamps are too small to fill a fifth of each side, so night stays night.
+    behind = min(_quantile(levels[statistics.inside(side)], 0.8) for side in _SIDES)
+    share = _share(math.log2(behind / subject), 0.8, 2.2)
+    # A dark figure on snow looks the same, so half of the frame is always kept from clipping.
+    wanted = max(subject * MIDDLE_GRAY / _BACKLIT_LEVEL, _as_highlight(statistics.quantile(0.5)))
+    return brightness * min(wanted / brightness, 1.0) ** share
+
+
+def _as_highlight(level: float) -> float:
+    """Return the reading that brings a level to just under saturation."""
+    return level * MIDDLE_GRAY / 0.8
 
 
 @METERING.register
@@ -149,6 +157,6 @@ def default(
     brightness = matrix(statistics)
     # The top hundredth may be glints and lamps. The rest should stay clear of saturation.
     top = statistics.quantile(0.99)
-    lifted = max(top * MIDDLE_GRAY / 0.8, brightness * 2 ** -_high_key_stops(statistics, top))
+    lifted = max(_as_highlight(top), brightness * 2 ** -_high_key_stops(statistics, top))
     protected = min(lifted, brightness * 2**highlight_stops)
     return _against_the_light(statistics, max(protected, _BLACK))

@@ -9,16 +9,25 @@ from pydantic import Field
 
 from isp.control.choices import choose
 from isp.control.estimators import ESTIMATORS
+from isp.control.plausibility import distance_from_light
 from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
 from isp.inputs import FrameLike, as_frame
 from isp.settings.parameters import Parameters
+from isp.settings.specs import parse_spec
 
 Gains = tuple[float, ...]
 _LARGEST_GAIN = 16.0
 # Light changes slowly, so a steady video is looked at only now and then.
 _FRAMES_PER_ESTIMATE = 4
+# The other estimators are told the light, or are textbook methods that do just what they say.
+_GUARDED = ("default", "learned")
+# In log chroma. Further from every ordinary light than the first, a scene says nothing new about
+# its light. Further than the second, daylight is a better first guess than the estimate.
+_PLAUSIBLE, _IMPOSSIBLE = 0.15, 0.3
+# At the default speed, no gain changes by more than 3 % from one frame to the next.
+_LONGEST_STRIDE = 0.165
 
 
 class WhiteBalanceSettings(Parameters):
@@ -93,11 +102,13 @@ class AutoWhiteBalance:
         self._gains: np.ndarray | None = None
         self._target: np.ndarray | None = None
         self._trusted = False
+        self._light: np.ndarray | None = None
         self.configure(settings)
 
     def configure(self, settings: WhiteBalanceSettings) -> None:
         """Take new settings, which show in the next frame."""
         self._estimator = choose(ESTIMATORS, settings.method)
+        self._is_guarded = parse_spec(settings.method)[0] in _GUARDED
         self._settings = settings
         self._wait = 0
         self._trusted = False
@@ -118,13 +129,29 @@ class AutoWhiteBalance:
         self._wait -= 1
         if at_once or (well_exposed and self._wait <= 0):
             self._wait = _FRAMES_PER_ESTIMATE
-            estimate = _estimate(statistics, self._estimator)
-            if estimate is not None:
-                self._target = estimate
-                self._trusted |= well_exposed
+            self._look(statistics, well_exposed)
         if self._target is None:
             self._target = _daylight(statistics)
         if at_once or self._gains is None:
             self._gains = self._target
         else:
-            self._gains = self._gains * (self._target / self._gains) ** self._settings.speed
+            speed, way = self._settings.speed, np.log(self._target / self._gains)
+            # An estimate jumps when another light wins the vote, and the gains then glide.
+            longest = _LONGEST_STRIDE * speed / max(1 - speed, 1e-9)
+            share = min(speed, longest / max(float(np.abs(way).max()), 1e-9))
+            self._gains = self._gains * np.exp(share * way)
+
+    def _look(self, statistics: Statistics, well_exposed: bool) -> None:
+        """Aim for this frame's estimate, unless it shows no plausible light."""
+        distance = distance_from_light(statistics, self._light) if self._is_guarded else 0.0
+        if distance > _PLAUSIBLE and self._light is not None:
+            self._target = 1 / self._light
+            return
+        if distance > _IMPOSSIBLE and statistics.calibrations:
+            return
+        estimate = _estimate(statistics, self._estimator)
+        if estimate is not None:
+            self._target = estimate
+            self._trusted |= well_exposed
+            if well_exposed and distance <= _PLAUSIBLE:
+                self._light = 1 / estimate

@@ -72,6 +72,30 @@ def test_matrix_discounts_a_lamp_and_default_protects_highlights(meter):
     assert 0.25 * 0.125 / meter("default", picture) == pytest.approx(0.8, abs=0.03)
 
 
+def settled_white(meter, reflectances):
+    """Return the stops by which default metering exposes above an incident-light meter."""
+    white = 0.3
+    for _ in range(12):
+        white *= (0.125 / meter("default", reflectances * white)) ** 0.8
+    return np.log2(white * 0.18 / 0.125)
+
+
+@pytest.mark.parametrize("figure", [0.85, 0.3, 0.03])
+def test_snow_comes_out_white_whatever_stands_on_it(meter, figure):
+    picture = np.full((72, 96), 0.85)
+    picture[20:60, 36:60] = figure
+    assert abs(settled_white(meter, picture)) < 1
+
+
+def test_default_opens_up_for_windows_behind_a_subject_but_not_for_lamps_or_side_light(meter):
+    windows, lamps, side = (np.full((72, 96), 0.3) for _ in range(3))
+    windows[:36, :34] = windows[:36, 62:] = 20
+    assert -1.5 < settled_white(meter, windows) < 0
+    lamps[10:18, 10:22] = lamps[10:18, 70:82] = side[:, :24] = 6
+    for picture in (lamps / 10, side / 10):
+        assert meter("default", picture) > meter("matrix", picture)
+
+
 @pytest.mark.parametrize("target", [2.5, 3.0])
 def test_mean_sample_value_reaches_its_target(meter, texture, target):
     picture = 0.3 * np.kron(texture[::3, ::3], np.ones((2, 2))) ** 2

@@ -107,6 +107,20 @@ def test_video_follows_a_new_light_smoothly_unless_locked(lamp_camera):
     assert firmware.step()[1].white_balance == (2, 1, 3)
 
 
+@pytest.mark.parametrize(
+    "surface", [(1, 0.1, 0.1), (0.1, 1, 0.1), (0.1, 0.2, 1), (1, 0.1, 1), (0.1, 1, 1), (1, 1, 0.1)]
+)
+def test_video_keeps_its_balance_before_a_saturated_color(lamp_camera, surface):
+    camera = lamp_camera()
+    firmware, daylight = Firmware(camera), camera.color
+    before = [firmware.step()[1].white_balance for _ in range(10)][-1]
+    camera.color = daylight * surface
+    assert [firmware.step()[1].white_balance for _ in range(16)][-1] == pytest.approx(before, 0.01)
+    assert firmware.photograph().frame.white_balance == pytest.approx(before, 0.01)
+    camera.color = LIGHT
+    assert degrees(firmware.photograph().frame.white_balance, LIGHT) < 1
+
+
 def test_a_users_estimator_is_a_plain_function(mosaic):
     frame = mosaic(np.broadcast_to(LIGHT / 2, (20, 20, 3)))
     gains = estimate_white_balance(frame, lambda statistics: statistics.zones.mean(axis=(0, 1)))

@@ -3,8 +3,8 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, get_args
 
 import numpy as np
 
@@ -12,6 +12,8 @@ import scenes
 from bench.data import DATA
 from bench.timing import Figure, race
 from camtwin.lab import trials
+from camtwin.lab.trials.exposure import snow
+from camtwin.lab.trials.timing import Driver
 from camtwin.lab.trials.white_balance import ONE_COLOR_SCENES
 from isp import Exposure, Pipeline, RawFrame
 from isp.control import Firmware, FirmwareSettings
@@ -20,6 +22,7 @@ from sensor_sim import Camera, SimulatedCamera
 TRIALS = int(os.environ.get("CAMTWIN_TRIALS") or 200)
 # The algorithms were tuned on seeds under 1,000.
 SEEDS = range(10_000, 10_000 + TRIALS)
+ORDINARY_SCENES = ("motorcycle", "astronaut", "cat", "coffee", "color_checker", "layered", "text")
 BASELINES = ("hill_climbing", "fibonacci", "libcamera")
 # Half the cameras' width takes a quarter of the time. The default search also runs at full size.
 COLUMNS = 600
@@ -30,7 +33,10 @@ def run() -> Iterator[Figure]:
         cost,
         stacks,
         exposure,
+        unequal_delays,
+        metering,
         white_balance,
+        changing_light,
         searches,
         blank_wall,
         full_size,
@@ -105,6 +111,42 @@ def exposure() -> Iterator[Figure]:
     yield Figure("exposure, 6-stop step: slowest to settle", slowest, "frames", at_most=8)
     overshoot = max(record["overshoot_stops"] for record in records)
     yield Figure("exposure, 6-stop step: largest overshoot", overshoot, "stops", at_most=1 / 6)
+
+
+def unequal_delays() -> Iterator[Figure]:
+    for driver, dropped in itertools.product(get_args(Driver), (0.0, 0.1)):
+        records = [trials.flash_trial(seed, driver, dropped=dropped) for seed in SEEDS]
+        label = f"unequal delays, {driver}, {dropped:.0%} dropped"
+        yield Figure(f"{label}: trades finished", 100 * _mean(records, "traded"), "%", at_least=99)
+        for kind in ("flash", "overshoot", "hunting"):
+            worst = max(record[f"{kind}_stops"] for record in records)
+            yield Figure(f"{label}: largest {kind}", worst, "stops", at_most=0.25)
+
+
+def metering() -> Iterator[Figure]:
+    def worst(scene: Callable[[int], scenes.SceneLike]) -> float:
+        return max(abs(trials.metering_trial(seed, scene(seed))["stops"]) for seed in SEEDS)
+
+    yield Figure("metering, backlit: largest error", worst(lambda _: "backlit"), "stops", at_most=1.5)
+    yield Figure("metering, snow: largest error", worst(snow), "stops", at_most=1)
+    ordinary = worst(lambda seed: ORDINARY_SCENES[seed % len(ORDINARY_SCENES)])
+    yield Figure("metering, ordinary scenes: largest error", ordinary, "stops", at_most=1.25)
+    for name in ("night", "rocket", "flat"):
+        stops = _mean((trials.metering_trial(seed, name) for seed in SEEDS), "stops")
+        yield Figure(f"metering, {name}: mean error", stops, "stops")
+
+
+def changing_light() -> Iterator[Figure]:
+    records = [trials.saturated_trial(seed) for seed in SEEDS]
+    for color in sorted({record["color"] for record in records}):
+        drift = max(record["drift_degrees"] for record in records if record["color"] == color)
+        yield Figure(f"white balance, a {color} frame: largest drift", drift, "degrees", at_most=1)
+    for label, across in (("evenly", False), ("across the frame", True)):
+        records = [trials.mixed_light_trial(seed, across=across) for seed in SEEDS]
+        step = max(record["largest_step_degrees"] for record in records)
+        yield Figure(f"daylight to tungsten {label}: largest step", step, "degrees", at_most=1.5)
+        error = float(np.median([record["error_degrees"] for record in records]))
+        yield Figure(f"daylight to tungsten {label}: median error after", error, "degrees", at_most=3)
 
 
 def white_balance() -> Iterator[Figure]:

@@ -44,6 +44,21 @@ def test_exposure_settles_after_six_stops(scene, stops):
     assert record["settle_frames"] <= 8 and record["overshoot_stops"] < 1 / 6
 
 
+def test_a_driver_that_echoes_its_commands_shows_no_flash():
+    record = trials.flash_trial(1, "echo", dropped=0.1, columns=64)
+    assert record["traded"] and record["flash_stops"] < 0.25 and record["hunting_stops"] < 0.1
+
+
+def test_the_backlit_subject_is_within_a_stop_and_a_half():
+    assert -1.5 < trials.metering_trial(0, "backlit", columns=96)["stops"] < 0
+
+
+def test_white_balance_holds_before_one_color_and_glides_through_mixed_light():
+    assert trials.saturated_trial(0, columns=64)["drift_degrees"] < 1
+    record = trials.mixed_light_trial(0, columns=64)
+    assert record["largest_step_degrees"] < 1.5 and 0.2 < record["progress"][50] < 0.8
+
+
 def test_white_balance_beats_gray_world_on_a_red_scene():
     ours, theirs = (
         trials.white_balance_trial(0, method, scene="coffee", illuminant="FL11")["error_degrees"]

@@ -1,4 +1,4 @@
-"""Trials of automatic exposure after a step in the light."""
+"""Trials of automatic exposure: how rightly it meters, and how it follows a step in the light."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from camtwin.lab.trials.conditions import (
     name_of,
 )
 from isp.control import ExposureSettings, Firmware, FirmwareSettings, FocusSettings
+from isp.control.metering import MIDDLE_GRAY
 from isp.control.program import sensitivity
 from scenes import SceneLike
 from sensor_sim import SimulatedCamera
@@ -21,6 +22,8 @@ EXPOSURE_SCENES = (
     *("motorcycle", "astronaut", "cat", "coffee", "rocket", "brick", "text"),
     *("color_checker", "dead_leaves", "blank_wall", "backlit", "layered"),
 )
+# Where white lies when an 18 % grey card is at the level that the firmware aims for.
+RIGHT_WHITE_LEVEL = MIDDLE_GRAY / 0.18
 _FRAMES = 20
 _TOLERANCE_STOPS = 1 / 6
 
@@ -77,4 +80,38 @@ def exposure_trial(
         "overshoot_stops": max(float((-np.sign(stops) * errors).max()), 0.0),
         "clipped": float((levels >= 0.98).mean()),
         "mean_level": float(levels.mean()),
+    }
+
+
+def snow(seed: int) -> scenes.Scene:
+    """Return drifts that reflect 75 to 90 %, in two scenes of three with a dark figure on them."""
+    draw = Draw(seed)
+    rows, columns = np.mgrid[:64, :96] / 64
+    drifts = np.sin(draw.uniform(4, 12) * rows + 2 * np.sin(draw.uniform(2, 8) * columns))
+    picture = draw.uniform(0.75, 0.9) + 0.06 * drifts
+    if seed % 3:
+        figure = np.hypot(rows - 0.55, 2 * (columns - draw.uniform(0.4, 1.1))) < draw.uniform(0, 0.4)
+        picture[figure] = draw.uniform(0.03, 0.2)
+    return scenes.from_picture(picture, encoding="linear", name="snow")
+
+
+def metering_trial(
+    seed: int, scene: SceneLike, metering: str = "default", *, columns: int | None = 160
+) -> Record:
+    """Meter a scene in good light; `stops` is how much brighter than by an incident-light meter."""
+    draw = Draw(seed)
+    camera, lux = draw.choice(CAMERAS), draw.lux()
+    subject = scenes.load(scene).updated({"lux": lux})
+    device = SimulatedCamera(load_camera(camera, columns), subject, seed, focus=1 / subject.distance_m)
+    settings = FirmwareSettings(
+        exposure=ExposureSettings(metering=metering), focus=FocusSettings(mode="manual")
+    )
+    status = Firmware(device, settings).photograph().status
+    return {
+        "seed": seed,
+        "scene": name_of(scene),
+        "camera": camera,
+        "lux": lux,
+        "settled": status.exposure_settled,
+        "stops": float(np.log2(device.truth().white_level / RIGHT_WHITE_LEVEL)),
     }

@@ -8,15 +8,11 @@ from camtwin.lab.captures import Case, Rig, shoot
 from camtwin.lab.evaluate._pictures import plainly_developed
 from camtwin.lab.evaluate._task import Curves, Entrant, Metric, Record, Task, Trial
 from camtwin.lab.trials import exposure_trial
-from camtwin.lab.trials.exposure import EXPOSURE_SCENES
+from camtwin.lab.trials.exposure import EXPOSURE_SCENES, RIGHT_WHITE_LEVEL
 from isp import RawFrame
 from isp.color import srgb_encode
 from isp.control import METERING
-from isp.control.metering import MIDDLE_GRAY
 from isp.settings.specs import parse_spec
-
-# Where white lies when an 18 % grey card is at the level that the firmware aims for.
-_RIGHT_WHITE_LEVEL = MIDDLE_GRAY / 0.18
 
 
 def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
@@ -34,7 +30,7 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
     frame = frames[0]
     again = shoot(camera, scene.updated({"lux": record["lux"]}), case.seed, exposure=frame.exposure)
     baseline = frame.baseline_stops or 0.0
-    stops = float(np.log2(again.truth.white_level / _RIGHT_WHITE_LEVEL)) + baseline
+    stops = float(np.log2(again.truth.white_level / RIGHT_WHITE_LEVEL)) + baseline
     settle_frames = record["settle_frames"]
     scores = {
         **{key: record[key] for key in ("lux", "clipped", "overshoot_stops")},
@@ -47,7 +43,7 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
 
     def pictures() -> tuple[np.ndarray, np.ndarray]:
         reflectance = again.truth.image / again.truth.white_level
-        lift = -float(np.log2(_RIGHT_WHITE_LEVEL))
+        lift = -float(np.log2(RIGHT_WHITE_LEVEL))
         shown = again.frame.replace(baseline_stops=lift + baseline)
         return plainly_developed(shown), srgb_encode(np.clip(reflectance, 0, 1))
 
