@@ -9,9 +9,9 @@ from isp.control.device import Capabilities, FocusRange, LensModel
 from isp.metadata import Exposure, GainMap, NoiseProfile, Shot, Warp
 from sensor_sim.camera import Camera
 from sensor_sim.optics.shading import illumination, shading_table
-from sensor_sim.sensor.registers import time_limits
 from sensor_sim.sensor.chip import Chain
 from sensor_sim.sensor.hdr import Combiner
+from sensor_sim.sensor.registers import time_limits
 from sensor_sim.sensor.response import Response
 
 _GAIN_MAP_POINTS = (17, 25)

@@ -18,6 +18,7 @@ PRESETS = {
     "shade": (7504.0, 0.29902, 0.31485),
 }
 _MIREDS = np.linspace(60.0, 510.0, 21)
+_TINTS = np.linspace(-2.5, 2.5, 5)
 _WRONG_CALIBRATION = -5.5
 _TYPICAL_DAYLIGHT = np.array([0.54, 1.0, 0.68])
 # The median of 26 measured cameras under D55, and the way from there to illuminant A.
@@ -81,7 +82,7 @@ def candidate_lights(
     x, y = chromaticity(5000.0)
     greener = [camera_white(calibrations, colors, 5000.0, x, y + step) for step in (0, 0.012)]
     tint = np.diff(log_chroma(np.array(greener)), axis=0)
-    lights = _grid(np.transpose(line), tint, np.linspace(-2.5, 2.5, 5), 1.0)
+    lights = _grid(np.transpose(line), tint, _TINTS, 1.0)
     if colors != "RGB":
         return lights
     # Some files carry a matrix that is not their sensor's, so strong evidence may overrule it.
@@ -93,16 +94,19 @@ def candidate_lights(
 
 @lru_cache(maxsize=8)
 def ordinary_lights(calibrations: tuple[ColorCalibration, ...], colors: str) -> np.ndarray | None:
-    """Return the `log_chroma` of lights from a warm lamp to deep shade, with little tint."""
-    lights = candidate_lights(calibrations, colors)
+    """Return the `log_chroma` of lights from a household lamp to deep shade, with little tint."""
+    lights = candidate_lights(calibrations, colors, measured=True)
     if lights is None:
         return None
-    return lights.chroma[lights.prior > (-1.5 if calibrations else -5.0)]
+    if not calibrations:
+        return lights.chroma[lights.prior > -2.5]
+    by_tint = lights.chroma[: _MIREDS.size * _TINTS.size].reshape(_MIREDS.size, _TINTS.size, -1)
+    return by_tint[(_MIREDS > 100) & (_MIREDS < 380), 1:-1].reshape(-1, len(colors))
 
 
 def lights_beside(light: np.ndarray) -> np.ndarray:
     """Return the `log_chroma` of warmer and cooler lights, given how an RGB sensor sees one."""
-    warmth = np.linspace(-1.4, 1.4, 29)[:, None]
+    warmth = np.linspace(-1.2, 1.2, 25)[:, None]
     return log_chroma(light) + warmth * log_chroma(_MEASURED_WARMING)
 
 

@@ -115,7 +115,7 @@ class ExposureRegisters:
         return [(history[time][_TIME], history[gain][_GAIN]) for time, gain in self._delays.pairs]
 
     def _frame_had(self, sources: Sources) -> bool:
-        """Tell whether the last frame had this time and gain, whichever delays are the true ones."""
+        """Tell whether the last frame had this time and gain, whichever delays are true."""
         values = _values(*sources)
         return all(_values(*possible) == values for possible in self._possible())
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from isp.control.choices import choose
 from isp.control.estimators import ESTIMATORS
-from isp.control.plausibility import distance_from_light
+from isp.control.plausibility import shows_a_light
 from isp.control.statistics import CLIPPED_LEVEL, Statistics, gather_statistics
 from isp.errors import SettingError
 from isp.frame import RawFrame
@@ -23,9 +23,6 @@ _LARGEST_GAIN = 16.0
 _FRAMES_PER_ESTIMATE = 4
 # The other estimators are told the light, or are textbook methods that do just what they say.
 _GUARDED = ("default", "learned")
-# In log chroma. Further from every ordinary light than the first, a scene says nothing new about
-# its light. Further than the second, daylight is a better first guess than the estimate.
-_PLAUSIBLE, _IMPOSSIBLE = 0.15, 0.3
 # At the default speed, no gain changes by more than 3 % from one frame to the next.
 _LONGEST_STRIDE = 0.165
 
@@ -143,15 +140,16 @@ class AutoWhiteBalance:
 
     def _look(self, statistics: Statistics, well_exposed: bool) -> None:
         """Aim for this frame's estimate, unless it shows no plausible light."""
-        distance = distance_from_light(statistics, self._light) if self._is_guarded else 0.0
-        if distance > _PLAUSIBLE and self._light is not None:
-            self._target = 1 / self._light
+        is_plausible = not self._is_guarded or shows_a_light(statistics, self._light)
+        if not is_plausible and self._light is not None:
+            self._target = self._gains
             return
-        if distance > _IMPOSSIBLE and statistics.calibrations:
+        # With no light to keep, an uncalibrated sensor has no daylight to fall back on either.
+        if not is_plausible and statistics.calibrations:
             return
         estimate = _estimate(statistics, self._estimator)
         if estimate is not None:
             self._target = estimate
             self._trusted |= well_exposed
-            if well_exposed and distance <= _PLAUSIBLE:
+            if well_exposed and is_plausible:
                 self._light = 1 / estimate

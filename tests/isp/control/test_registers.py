@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isp import Exposure
-from isp.control import Capabilities, ExposureSettings, Firmware, FirmwareSettings
+from isp.control import Capabilities, ExposureSettings, Firmware
 from isp.control.program import plan_exposure, sensitivity
 from isp.metadata import Readout
 
@@ -61,12 +61,15 @@ def test_trading_time_for_gain_makes_no_flash_on_the_sensor(sensor, delays, driv
     device = sensor(delays, driver, light=30.0)
     firmware = Firmware(device)
     level = video(firmware, 14)[-1]
-    for longest, gain in ((0.002, 4), (None, 1)):
+    for longest in (0.002, None):
         limit_time(firmware, longest)
         video(firmware, 20)
-        assert (device.register.gain > 4) == (gain > 1) and firmware.step()[1].exposure_settled
-    assert np.abs(np.array(device.stops[14:]) - level).max() < (0.06 if driver == "stated" else 0.18)
-    assert device.register.gain == 1
+        assert (device.register.gain > 4) == bool(longest)
+        assert firmware.step()[1].exposure_settled
+    assert np.abs(np.array(device.stops[14:]) - level).max() < (
+        0.06 if driver == "stated" else 0.18
+    )
+    assert device.register.gain == pytest.approx(1)
 
 
 @pytest.mark.parametrize("driver", ["stated", "unstated", "echo"])
@@ -74,6 +77,9 @@ def test_a_frame_that_a_drop_has_spoilt_is_left_out(sensor, driver):
     device = sensor((2, 1), driver)
     firmware = Firmware(device)
     level = video(firmware, 14)[-1]
+    for longest in (0.02, None):
+        limit_time(firmware, longest)
+        video(firmware, 10)
     limit_time(firmware, 0.008)
     device.dropped = {len(device.past) + 2}
     assert np.abs(video(firmware, 12) - level).max() < 0.1

@@ -127,7 +127,9 @@ def metering() -> Iterator[Figure]:
     def worst(scene: Callable[[int], scenes.SceneLike]) -> float:
         return max(abs(trials.metering_trial(seed, scene(seed))["stops"]) for seed in SEEDS)
 
-    yield Figure("metering, backlit: largest error", worst(lambda _: "backlit"), "stops", at_most=1.5)
+    yield Figure(
+        "metering, backlit: largest error", worst(lambda _: "backlit"), "stops", at_most=1.5
+    )
     yield Figure("metering, snow: largest error", worst(snow), "stops", at_most=1)
     ordinary = worst(lambda seed: ORDINARY_SCENES[seed % len(ORDINARY_SCENES)])
     yield Figure("metering, ordinary scenes: largest error", ordinary, "stops", at_most=1.25)
@@ -146,7 +148,9 @@ def changing_light() -> Iterator[Figure]:
         step = max(record["largest_step_degrees"] for record in records)
         yield Figure(f"daylight to tungsten {label}: largest step", step, "degrees", at_most=1.5)
         error = float(np.median([record["error_degrees"] for record in records]))
-        yield Figure(f"daylight to tungsten {label}: median error after", error, "degrees", at_most=3)
+        yield Figure(
+            f"daylight to tungsten {label}: median error after", error, "degrees", at_most=3
+        )
 
 
 def white_balance() -> Iterator[Figure]:

@@ -90,7 +90,9 @@ def snow(seed: int) -> scenes.Scene:
     drifts = np.sin(draw.uniform(4, 12) * rows + 2 * np.sin(draw.uniform(2, 8) * columns))
     picture = draw.uniform(0.75, 0.9) + 0.06 * drifts
     if seed % 3:
-        figure = np.hypot(rows - 0.55, 2 * (columns - draw.uniform(0.4, 1.1))) < draw.uniform(0, 0.4)
+        figure = np.hypot(rows - 0.55, 2 * (columns - draw.uniform(0.4, 1.1))) < draw.uniform(
+            0, 0.4
+        )
         picture[figure] = draw.uniform(0.03, 0.2)
     return scenes.from_picture(picture, encoding="linear", name="snow")
 
@@ -102,7 +104,9 @@ def metering_trial(
     draw = Draw(seed)
     camera, lux = draw.choice(CAMERAS), draw.lux()
     subject = scenes.load(scene).updated({"lux": lux})
-    device = SimulatedCamera(load_camera(camera, columns), subject, seed, focus=1 / subject.distance_m)
+    device = SimulatedCamera(
+        load_camera(camera, columns), subject, seed, focus=1 / subject.distance_m
+    )
     settings = FirmwareSettings(
         exposure=ExposureSettings(metering=metering), focus=FocusSettings(mode="manual")
     )

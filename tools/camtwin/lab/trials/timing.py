@@ -28,7 +28,10 @@ class _Driver:
         self.capabilities = camera.capabilities
         if kind != "stated":
             self.capabilities = replace(
-                self.capabilities, exposure_delay_frames=0, gain_delay_frames=None, line_seconds=None
+                self.capabilities,
+                exposure_delay_frames=0,
+                gain_delay_frames=None,
+                line_seconds=None,
             )
         self.stops: list[float] = []
 

@@ -85,10 +85,10 @@ def _degrees(gains: ArrayLike, others: ArrayLike) -> float:
     return angular_error(1 / np.array(gains), 1 / np.array(others))
 
 
-def saturated_trial(seed: int, *, columns: int | None = 96) -> Record:
-    """Cut from a scene to a shaded surface of one strong colour, and see how far the gains drift."""
+def saturated_trial(seed: int, *, color: str | None = None, columns: int | None = 96) -> Record:
+    """Cut from a scene to a shaded surface of one strong colour, and measure the gains' drift."""
     draw = Draw(seed)
-    color = draw.choice(tuple(SATURATED_COLORS))
+    color = draw.choice(tuple(SATURATED_COLORS), color)
     light = {"illuminant": draw.choice(ILLUMINANTS), "lux": draw.lux()}
     model, scene = load_camera(draw.choice(CAMERAS), columns), draw.choice(COLOR_SCENES)
     device = SimulatedCamera(model, scenes.load(scene).updated(light), seed)
@@ -102,7 +102,7 @@ def saturated_trial(seed: int, *, columns: int | None = 96) -> Record:
 
 
 class _TwoLights:
-    """A camera before a scene on which tungsten has a `share` of the light, and daylight the rest."""
+    """A camera before a scene with a `share` of tungsten light, and daylight for the rest."""
 
     def __init__(self, daylight: SimulatedCamera, tungsten: SimulatedCamera) -> None:
         self._cameras = daylight, tungsten
