@@ -81,6 +81,7 @@ class AutoExposure:
         self.error_stops = error = stops - settings.compensation_stops
         self._show(brightness / statistics.gain, actual, still=still)
         if not self.registers.is_known:
+            self.settled &= not still
             return
         if settings.mains_hz is None:
             steady = (
