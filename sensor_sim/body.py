@@ -172,11 +172,19 @@ class Body:
             cast_dust(plane, camera.sensor, camera.defects, f_number)
         return planes
 
+    def _render(self, setup: Setup, moment: Moment, side: int = 0, **options: Any) -> np.ndarray:
+        """Return the optical image, averaged over the lens's travel."""
+        first, *others = moment.sweep or (moment.dioptres,)
+        image = self.imager.render(setup, moment._replace(dioptres=first), side, **options)
+        for dioptres in others:
+            image += self.imager.render(setup, moment._replace(dioptres=dioptres), side, **options)
+        return image / np.float32(len(moment.sweep)) if others else image
+
     def _rates(self, setup: Setup, moment: Moment, pulse: Pulse | None) -> list[np.ndarray]:
         """Return each chip's electrons a second for one `sensor_lux`, from layers of one pulse."""
 
         def make() -> list[np.ndarray]:
-            image = self.imager.render(setup, moment, pulses=(pulse,))
+            image = self._render(setup, moment, pulses=(pulse,))
             shading = self._keep("shading", moment.f_number, self._chip_shading, moment.f_number)
             planes = np.empty_like(shading)
             for chip, color, place in self._places():
@@ -188,7 +196,7 @@ class Body:
             return [np.ascontiguousarray(plane[self.camera.window.slices]) for plane in mixed]
 
         name = f"rates {(None, *setup.scene.pulses).index(pulse)}"
-        return self._keep(name, (self.imager.state(setup, moment), pulse), make)
+        return self._keep(name, (self.imager.state(setup, moment), moment.sweep, pulse), make)
 
     def _phase(
         self, setup: Setup, moment: Moment, gain: float, random: np.random.Generator
@@ -199,14 +207,16 @@ class Body:
         columns = slice(window.left // 2, window.left // 2 + window.columns // 2)
 
         def make() -> np.ndarray:
-            halves = np.concatenate([self.imager.render(setup, moment, side) for side in (-1, 1)])
+            halves = np.concatenate([self._render(setup, moment, side) for side in (-1, 1)])
             even = (moment.f_number, self.response.green, np.s_[1::2, 1::2])
             halves *= self._keep("phase shading", moment.f_number, self.shading, *even)
             return np.ascontiguousarray(halves[:, rows, columns])
 
-        rates = self._keep("phase", self.imager.state(setup, moment), make)
+        rates = self._keep("phase", (self.imager.state(setup, moment), moment.sweep), make)
         lux_seconds = moment.seconds * self.row_lux(setup, moment)[1::2, None]
         electrons = rates * np.minimum(lux_seconds, 1e9).astype(np.float32)
+        spacing = self.camera.sensor.phase_spacing
+        electrons = np.ascontiguousarray(electrons[:, ::spacing, ::spacing])
         normals = np.empty(electrons.size, np.float32)
         keys = random.integers(0, 2**32, 2, np.uint32)
         fill_normals(keys[0], keys[1], normals)

@@ -22,7 +22,7 @@ from sensor_sim.truth import Truth
 _FIRST_SECONDS = 0.01
 _HAND_HELD_SECONDS = 1 / 30
 _MIDDLE_GRAY = 0.18
-_BUILD, _FRAMES, _ECHOES = range(3)
+_BUILD, _FRAMES, _ECHOES, _UNIT, _DROPS = range(5)
 
 
 class SimulatedCamera:
@@ -36,7 +36,7 @@ class SimulatedCamera:
     camera, scene
         Whatever `Camera.load` and `scenes.load` take.
     seed
-        Decides the noise, the hand's shake and the motor's real backlash.
+        Decides the noise, the hand's shake and the motor's real backlash and stroke, and lost frames.
     focus
         Where the lens starts, in dioptres. The default is infinity.
     """
@@ -50,6 +50,9 @@ class SimulatedCamera:
         self._seed = int(seed)
         random = np.random.default_rng((self._seed, _BUILD))
         self._wear = random.uniform(0.85, 1.15)
+        self._stroke_error = np.random.default_rng((self._seed, _UNIT)).uniform(-1, 1)
+        self._drops = np.random.default_rng((self._seed, _DROPS))
+        self._commands: deque[tuple[int, float]] = deque()
         self._echoes = np.random.default_rng((self._seed, _ECHOES))
         self._setup = self._checked(Setup(camera, scene, Setup.draw_tremor(random)))
         self._body = Body(camera)
@@ -110,10 +113,33 @@ class SimulatedCamera:
 
     def move_lens(self, position: float) -> None:
         """Start the focus motor towards a position in dioptres, and return at once."""
-        self._move = self._move.towards(_finite("position", position), self._seconds)
+        due = self._index + self.camera.motor.delay_frames
+        self._commands.append((due, _finite("position", position)))
+        self._start_motor()
 
     def capture(self) -> RawFrame:
         """Return the next frame. Its exposure lies at the end of the frame's time."""
+        while self._drops.random() < self.camera.readout.dropped_frames:
+            self._advance(max(self.camera.frame_seconds, self._exposure.seconds))
+        return self._expose()
+
+    def _start_motor(self) -> None:
+        while self._commands and self._commands[0][0] <= self._index:
+            self._move = self._move.towards(self._commands.popleft()[1], self._seconds)
+
+    def _advance(self, period: float) -> None:
+        self._index += 1
+        self._seconds += period * (3 if self.camera.color.method == "sequential" else 1)
+        self._start_motor()
+
+    def _readout(self, start: float, middle: float) -> Readout:
+        motor, move = self.camera.motor, self._move
+        if not motor.open_loop:
+            return Readout(self._index, start, move.count(middle), move.is_moving(start))
+        asked = self._commands[-1][1] if self._commands else move.target
+        return Readout(self._index, start, motor.nearest_step(asked))
+
+    def _expose(self) -> RawFrame:
         while self._pending and self._pending[0][0] <= self._index:
             self._exposure = self._pending.popleft()[1]
         exposure = self._exposure = self._clamped(self._exposure, None)
@@ -123,12 +149,14 @@ class SimulatedCamera:
         rolling = self.camera.rolling_seconds * self.camera.window.rows
         middle = start + (exposure.seconds + rolling) / 2
         moment = self._moment(start, exposure, self._move.lens(middle))
-        readout = Readout(self._index, start, self._move.count(middle), self._move.is_moving(start))
+        if (focus := self._capabilities.focus) and focus.lens:
+            spacing = 2 * focus.lens.depth_of_focus(moment.f_number)
+            moment = moment._replace(sweep=self._move.sweep(middle, exposure.seconds, spacing))
+        readout = self._readout(start, middle)
         random = np.random.default_rng((self._seed, _FRAMES, self._index))
         frame = self._body.expose(self._setup, moment, exposure, readout, random)
         self._last = self._body, self._setup, moment, exposure
-        self._index += 1
-        self._seconds += period * (3 if self.camera.color.method == "sequential" else 1)
+        self._advance(period)
         return frame
 
     def measure_distance(self, row: float, column: float) -> float | None:
@@ -188,13 +216,14 @@ class SimulatedCamera:
         elif _finite("focus", focus) > 0:
             self.camera.lens.check_distance(1 / focus, "focus")
         self._move = self._resting(focus)
+        self._commands.clear()
         self._pending.clear()
         self._exposure = self._clamped(exposure or self.ideal_exposure(), self._exposure.f_number)
         if exposure or not self.camera.hdr.is_on:
-            return self.capture()
+            return self._expose()
         level = self._mid_tones(self._exposure) * self._exposure.seconds * self._exposure.gain
         stops = math.log2(_MIDDLE_GRAY * self._body.headroom / level)
-        return self.capture().replace(baseline_stops=min(max(stops, -16.0), 16.0))
+        return self._expose().replace(baseline_stops=min(max(stops, -16.0), 16.0))
 
     def _now(self) -> Truth:
         moment = self._moment(self._seconds, self._exposure, self._move.lens(self._seconds))
@@ -207,9 +236,8 @@ class SimulatedCamera:
 
     def _resting(self, dioptres: float) -> Move:
         motor = self.camera.motor
-        return Move.resting(
-            motor, self._wear * motor.backlash_steps * motor.step_dioptres, dioptres
-        )
+        play = self._wear * motor.backlash_steps * motor.step_dioptres + motor.hysteresis_dioptres
+        return Move.resting(motor, play, dioptres, 1 + motor.tolerance * self._stroke_error)
 
     def _clamped(self, exposure: Exposure, f_number: float | None) -> Exposure:
         def within(value: float, limits: tuple[float, float]) -> float:

@@ -71,9 +71,31 @@ def night(
     places = random.uniform((-0.45, -0.8), (0.3, 0.8), (lights, 2))
     colors = random.choice(_LAMP_COLORS, lights) * brightness * random.uniform(0.2, 1, (lights, 1))
     sky = _photograph("rocket.jpg", 0.25)
+    paint = _with_lamps(sky, places, colors)
+    layers = (Layer(paint, 50.0), _card("astronaut.png", 1.2, 0.1, 0.0, 0.55))
+    return Scene(layers=layers, lux=10, illuminant="D50")
 
+
+@SCENES.register
+def lamps(
+    *,
+    lights: Annotated[int, Field(ge=1, le=2000)] = 40,
+    brightness: Annotated[float, Field(gt=0, le=1e6)] = 3000.0,
+    seed: Seed = 0,
+) -> Scene:
+    """Point lights at 20 m in the dark, which clip and so mislead contrast autofocus."""
+    random = np.random.default_rng(seed)
+    places = random.uniform((-0.45, -0.7), (0.45, 0.7), (lights, 2))
+    # One lamp is always near the middle, so that there is something to focus on.
+    places[0] *= 0.2
+    colors = random.choice(_LAMP_COLORS, lights) * brightness * random.uniform(0.2, 1, (lights, 1))
+    paint = _with_lamps(_photograph("rocket.jpg", 0.05), places, colors)
+    return Scene(layers=(Layer(paint, 20.0),), lux=10, illuminant="D50")
+
+
+def _with_lamps(background: Paint, places: np.ndarray, colors: np.ndarray) -> Paint:
     def paint(view: View, palette: np.ndarray) -> np.ndarray:
-        planes = sky(view, palette)
+        planes = background(view, palette)
         radius = 0.002
         width = max(radius / 2, 0.6 * view.cell)
         for (y, x), color in zip(places, colors, strict=True):
@@ -84,8 +106,7 @@ def night(
             planes[:, rows[:, None], columns] += mix(palette, color[:, None, None] * spot)
         return planes
 
-    layers = (Layer(paint, 50.0), _card("astronaut.png", 1.2, 0.1, 0.0, 0.55))
-    return Scene(layers=layers, lux=10, illuminant="D50")
+    return paint
 
 
 @SCENES.register

@@ -30,6 +30,8 @@ class Moment(NamedTuple):
     seconds: float
     dioptres: float
     f_number: float
+    sweep: tuple[float, ...] = ()
+    """The focuses at even times of the exposure, if the lens travels far enough to show."""
 
 
 @dataclass(frozen=True, eq=False)

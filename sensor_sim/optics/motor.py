@@ -1,4 +1,4 @@
-"""The focus motor: steps, travel time, settling and backlash."""
+"""The focus motor: steps, delay, travel time, settling, and where the lens ends up instead."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from isp.settings.parameters import Parameters
 
 _OVERSHOOT = 0.1
 _RINGS = 2
+_MOST_SAMPLES = 5
 
 
 class Motor(Parameters):
@@ -27,6 +28,18 @@ class Motor(Parameters):
     """How long the lens rings after it arrives."""
     backlash_steps: float = Field(default=0.0, ge=0, le=1e5)
     """The steps lost after a reversal. Each seed's motor differs from this by up to 15 %."""
+    delay_frames: int = Field(default=0, ge=0, le=16)
+    """How many frames pass before the motor starts on a command."""
+    open_loop: bool = False
+    """Whether the readout only repeats the last command, as a voice coil without a sensor does."""
+    hysteresis_dioptres: float = Field(default=0.0, ge=0, le=100)
+    """How far apart the lens stops when it comes from either side. Firmware is not told."""
+    sag_dioptres: float = Field(default=0.0, ge=-100, le=100)
+    """How much nearer gravity makes the lens focus. Negative is farther."""
+    tolerance: float = Field(default=0.0, ge=0, le=0.5)
+    """The share by which each seed's lens may move more or less than the lens model says."""
+    travel_blur: bool = False
+    """Whether a frame mixes all the focuses that the lens passes during the exposure."""
 
     @property
     def range_dioptres(self) -> float:
@@ -56,12 +69,15 @@ class Move:
     start_lens: float
     target: float
     started: float = -math.inf
+    stroke: float = 1.0
+    """The dioptres that this unit's lens moves for each that the motor counts."""
 
     @classmethod
-    def resting(cls, motor: Motor, backlash: float, dioptres: float) -> Self:
+    def resting(cls, motor: Motor, backlash: float, dioptres: float, stroke: float = 1.0) -> Self:
         """Return a motor that stands still, with the lens exactly at this position."""
-        count = motor.nearest_step(dioptres)
-        return cls(motor, backlash, count, dioptres, count)
+        nominal = (dioptres - motor.sag_dioptres) / stroke
+        count = motor.nearest_step(nominal)
+        return cls(motor, backlash, count, nominal, count, stroke=stroke)
 
     @property
     def _arrival(self) -> float:
@@ -91,7 +107,21 @@ class Move:
             limit = self.motor.range_dioptres / 10
             swing = _OVERSHOOT * min(max(self.target - self.start_count, -limit), limit)
             ringing = swing * math.exp(-4 * phase) * math.sin(2 * math.pi * _RINGS * phase)
-        return min(self._coupled(now) + ringing, max(self.motor.range_dioptres, self.start_lens))
+        nominal = min(self._coupled(now) + ringing, max(self.motor.range_dioptres, self.start_lens))
+        return self.stroke * nominal + self.motor.sag_dioptres
+
+    def sweep(self, middle: float, seconds: float, spacing: float) -> tuple[float, ...]:
+        """Sample an exposure's focuses, about `spacing` apart; none if one stands for them all."""
+
+        def samples(count: int) -> tuple[float, ...]:
+            shares = ((index + 0.5) / count - 0.5 for index in range(count))
+            return tuple(self.lens(middle + share * seconds) for share in shares)
+
+        if not self.motor.travel_blur:
+            return ()
+        passed = samples(16)
+        count = min(math.ceil((max(passed) - min(passed)) / spacing), _MOST_SAMPLES)
+        return samples(count) if count > 1 else ()
 
     def is_moving(self, now: float) -> bool:
         """Tell whether the lens still travels or rings."""

@@ -65,6 +65,8 @@ class Sensor(Parameters):
     """The ISO that frames state at a gain of 1. None is ISO 12232's saturation speed."""
     dual_pixel: bool = False
     """Whether frames carry phase data from the two halves of the pupil."""
+    phase_spacing: int = Field(default=1, ge=1, le=64)
+    """With `dual_pixel`, only every n-th 2 × 2 cell each way has phase pixels."""
     oversampling: int | None = Field(default=None, ge=1, le=9)
     """The odd number of optical samples to a pixel, each way. None is 3 for fine charts, or 1."""
     serial: int = Field(default=0, ge=0)
@@ -309,6 +311,8 @@ class Timing(Parameters):
     """The longest exposure."""
     exposure_delay_frames: int = Field(default=2, ge=0, le=16)
     """How many frames pass before new settings apply."""
+    dropped_frames: float = Field(default=0.0, ge=0, le=0.9)
+    """The share of frames that are lost on the way. The clock and the frame count run on."""
     motion_blur: bool = True
     """Whether what moves during an exposure blurs."""
     masked_rows: int = Field(default=8, ge=0, le=256)

@@ -1,5 +1,6 @@
 """Trials of single and continuous autofocus, and of searches on recorded stacks."""
 
+from collections.abc import Collection
 from dataclasses import asdict
 
 import numpy as np
@@ -13,6 +14,7 @@ from camtwin.lab.trials.conditions import (
     load_camera,
     name_of,
 )
+from camtwin.lab.trials.hardware import TOLERANCE_SHARE, Hardware, with_hardware
 from isp.control import (
     MEASURES,
     Firmware,
@@ -29,6 +31,7 @@ from isp.settings.specs import parse_spec
 from scenes import SceneLike
 from sensor_sim import SimulatedCamera
 from sensor_sim.camera import CameraLike
+from sensor_sim.factory import capabilities
 
 FOCUS_SCENES = (
     *("astronaut", "cat", "coffee", "rocket", "brick", "grass", "gravel", "text"),
@@ -36,7 +39,7 @@ FOCUS_SCENES = (
 )
 _CONTRAST_SEARCHES = (
     *("default", "predictive", "bayesian", "global", "binary", "fibonacci"),
-    *("hill_climbing", "rule_based", "function_fitting", "libcamera"),
+    *("hill_climbing", "rule_based", "function_fitting", "libcamera", "adaptive"),
 )
 _LONGEST_REFOCUS_FRAMES = 60
 
@@ -49,6 +52,8 @@ def _set_up(
     columns: int | None,
     nearest: float = 0.9,
     phase: bool = False,
+    hardware: Hardware | None = None,
+    keep: Collection[str] = (),
 ) -> tuple[SimulatedCamera, FocusRange, Record]:
     """Put a subject, and the lens, anywhere in the lens's range."""
     draw = Draw(seed)
@@ -57,7 +62,7 @@ def _set_up(
     if not phase:
         # Phase pixels take twice as long to simulate as the picture does.
         model = model.updated({"sensor.dual_pixel": False})
-    limits = SimulatedCamera(model, subject).capabilities.focus
+    limits = capabilities(model).focus
     if limits is None or limits.lens is None:
         raise SettingError(f"the camera '{name_of(camera)}' has a fixed focus")
     span = limits.maximum - limits.minimum
@@ -66,6 +71,8 @@ def _set_up(
     subject = subject.updated({"lux": lux, "distance_m": distance_m})
     conditions = {"seed": seed, "scene": name_of(scene), "camera": name_of(camera), "lux": lux}
     conditions |= {"distance_m": distance_m, "start": start}
+    if hardware is not None:
+        model, conditions["hardware"] = with_hardware(model, hardware, draw, keep)
     return SimulatedCamera(model, subject, seed=seed, focus=start), limits, conditions
 
 
@@ -85,14 +92,20 @@ def focus_trial(
     lux: float | None = None,
     columns: int | None = None,
     on_frame: OnFrame = None,
+    hardware: Hardware | None = None,
+    keep: Collection[str] = (),
 ) -> Record:
     """Focus once, after exposure has settled.
 
     Returns the conditions, the `FocusReport`'s fields, the signed `error` in depths of focus,
     `success` (within one of them) and `false_claim` (said to be focused, but not within one).
+    `hardware` gives the camera faults, but for the settings in `keep`, and limits the `tolerance`
+    for success to a 24th of the lens's range.
     """
     phase = parse_spec(search)[0].lower() not in _CONTRAST_SEARCHES
-    device, _, conditions = _set_up(seed, scene, camera, lux, columns, phase=phase)
+    device, limits, conditions = _set_up(
+        seed, scene, camera, lux, columns, phase=phase, hardware=hardware, keep=keep
+    )
     focus = FocusSettings(mode="manual", search=search, measure=measure)
     firmware = Firmware(device, FirmwareSettings(focus=focus))
     firmware.settle()
@@ -102,8 +115,12 @@ def focus_trial(
     if on_frame:
         on_frame(frame)
     error = focus_error(device, report.depth_of_focus)
-    outcome = {"true_position": device.truth().focus(), "error": error, "success": abs(error) <= 1}
-    outcome["false_claim"] = report.focused and abs(error) > 1
+    tolerance = report.depth_of_focus
+    if hardware is not None:
+        tolerance = min(tolerance, TOLERANCE_SHARE * (limits.maximum - limits.minimum))
+    success = abs(error) * report.depth_of_focus <= tolerance
+    outcome = {"true_position": device.truth().focus(), "error": error, "success": success}
+    outcome |= {"tolerance": tolerance, "false_claim": report.focused and not success}
     return {**conditions, "search": search, "measure": measure, **asdict(report), **outcome}
 
 
