@@ -40,6 +40,8 @@ class FocusRange:
     backlash: float = 0.0
     """The nominal travel that is lost after a reversal; a real motor's differs somewhat."""
     lens: LensModel | None = None
+    recorded: bool = False
+    """Whether a position picks a stored frame, at once and the same each time."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,10 @@ class Device(Protocol):
         """Ask for settings, which are clamped to the limits and take effect some frames late."""
 
     def move_lens(self, position: float) -> None:
-        """Start the focus motor towards a position, and return at once."""
+        """Start the focus motor towards a position, and return at once.
+
+        It may start up to four frames late, and the readout may only repeat the command.
+        """
 
     def capture(self) -> RawFrame:
         """Return the next frame, with the `exposure` it really had and its `readout`."""

@@ -60,9 +60,8 @@ class FocalStack:
         last = len(self.items) - 1
         if not 0 <= start <= last or start != int(start):
             raise SettingError(f"start must be a frame index from 0 to {last}, not {start:g}")
-        self.capabilities = Capabilities(
-            seconds=(_EXPOSURE.seconds,) * 2, gain=(1.0, 1.0), focus=FocusRange(0, last, 1)
-        )
+        focus = FocusRange(0, last, 1, recorded=True)
+        self.capabilities = Capabilities((_EXPOSURE.seconds,) * 2, (1.0, 1.0), focus=focus)
         self._position = int(start)
         self._captures = 0
         self._shape: tuple[int, int] | None = None

@@ -6,6 +6,7 @@ idle ──trigger──► waiting ──exposure settled, scene at rest──�
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from isp.control.focus.plane import Channel, focus_plane
 from isp.control.focus.probe import View
 from isp.control.focus.run import FocusReport, FocusRun
 from isp.control.focus.searches import SEARCHES
+from isp.control.focus.spectrum import measure_spectrum
 from isp.control.focus.watch import SceneWatch
 from isp.control.window import CheckedWindow, Window
 from isp.errors import InputError, SettingError
@@ -119,7 +121,9 @@ class Autofocus:
     def update(self, frame: RawFrame, *, exposure_settled: bool = True) -> None:
         """Take the next frame."""
         was = self.position, self.steady
-        self.steady = self._motor.observe(frame)
+        settings = self.settings
+        planes = cache(lambda: _planes(frame, settings))
+        self.steady = self._motor.observe(frame, lambda: measure_spectrum(planes()))
         self._moving_frames = 0 if self.steady else self._moving_frames + 1
         if self._moving_frames > _LONGEST_MOVE_FRAMES:
             raise InputError(f"the lens is still moving after {_LONGEST_MOVE_FRAMES} frames")
@@ -127,8 +131,11 @@ class Autofocus:
         self._skipped = self._is_resting() and was == (self.position, True) and not self._skipped
         if self._skipped:
             return
-        sharpness, planes = _measure_windows(frame, self.settings, self._measure)
-        view = View(self._motor.position, sharpness, planes, frame, self.steady)
+        sharpness = _sharpness(planes(), settings, self._measure)
+        arrived = self._motor.is_at_command
+        view = View(
+            self.position, sharpness, planes(), frame, self.steady, settings.windows, arrived
+        )
         self.sharpness = view.sharpness
         if self.state == "waiting":
             self._wait(view, exposure_settled)
@@ -146,13 +153,17 @@ class Autofocus:
         self._unsettled_frames = 0 if exposure_settled else self._unsettled_frames + 1
         if not self.steady or 0 < self._unsettled_frames <= _LONGEST_WAIT_FRAMES:
             return
-        self._watch = self._watch or SceneWatch(view)
+        self._watch = self._watch or SceneWatch(view, focused=self.state == "focused")
         if self._watch.has_changed(view):
             self._stop("waiting")
             self._may_retry = True
 
     def _wait(self, view: View, exposure_settled: bool) -> None:
         self._waited += 1
+        if not self._motor.located and self.steady:
+            # Without a readout, the lens is known to be only where it has been sent.
+            self._motor.move(self._limits.minimum)
+            return
         ready = exposure_settled and (self._watch is None or self._watch.is_at_rest(view))
         if self.steady and (ready or self._waited > _LONGEST_WAIT_FRAMES):
             self._run = FocusRun(
@@ -177,7 +188,8 @@ class Autofocus:
             self._may_retry = False
         else:
             self._stop("focused" if run.focused else "failed")
-        self._watch = SceneWatch(view) if continuous and run.ended_here else None
+        watches = continuous and run.ended_here
+        self._watch = SceneWatch(view, focused=run.focused) if watches else None
 
     def _stop(self, state: FocusState) -> None:
         if self._run:
@@ -188,20 +200,23 @@ class Autofocus:
         self._waited = 0
 
 
-def _measure_windows(
-    frame: RawFrame, settings: FocusSettings, measure: Callable[..., float]
-) -> tuple[float, list[np.ndarray]]:
-    planes = [focus_plane(frame, window, settings.channel) for window in settings.windows]
+def _planes(frame: RawFrame, settings: FocusSettings) -> list[np.ndarray]:
+    return [focus_plane(frame, window, settings.channel) for window in settings.windows]
+
+
+def _sharpness(
+    planes: list[np.ndarray], settings: FocusSettings, measure: Callable[..., float]
+) -> float:
     source = f"the focus measure '{settings.measure}'"
     total = sum(one_number(measure(plane), source) * plane.size for plane in planes)
-    return total / sum(plane.size for plane in planes), planes
+    return total / sum(plane.size for plane in planes)
 
 
 def measure_focus(frame: FrameLike, settings: FocusSettings | None = None) -> float:
     """Return a frame's sharpness: the focus measure, averaged over the windows by their areas."""
     frame = as_frame(frame)
     settings = settings or FocusSettings()
-    return _measure_windows(frame, settings, choose(MEASURES, settings.measure))[0]
+    return _sharpness(_planes(frame, settings), settings, choose(MEASURES, settings.measure))
 
 
 def autofocus(device: Device, settings: FocusSettings | None = None) -> FocusReport:

@@ -27,15 +27,18 @@ def _disc_power() -> tuple[np.ndarray, np.ndarray]:
     return x, ((2 * j1(across_ring) / across_ring) ** 2).mean(axis=1)
 
 
-def misfit(spectra: Sequence[Spectrum], diameters: np.ndarray) -> np.ndarray:
-    """Return χ² for each trial, from its (trials, frames) blur diameters in plane samples."""
+def misfit(spectra: Sequence[Spectrum], diameters: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """Return χ² for each trial, from its (trials, frames) blur diameters in plane samples.
+
+    `doubt` is each frame's further relative error.
+    """
     usable = spectra[0].independent >= 1
     power = np.array([spectrum.power[usable] for spectrum in spectra])
     count = spectra[0].independent[usable]
     noise = noise_floor(spectra)
     signal = power - noise
     transfer = np.interp(np.pi * diameters[..., None] * FREQUENCIES[usable], *_disc_power())
-    error = _ERROR_NEAR + _ERROR_FAR * (1 - np.sqrt(transfer)) ** 2
+    error = _ERROR_NEAR + doubt[:, None] + _ERROR_FAR * (1 - np.sqrt(transfer)) ** 2
     level = np.maximum(signal, 0)
     for _ in range(2):
         chance = (noise**2 + 2 * noise * level) / count + (0.03 * noise) ** 2

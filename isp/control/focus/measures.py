@@ -98,6 +98,19 @@ def sobel_variance(image: np.ndarray, *, step: Step = 1) -> float:
 
 
 @MEASURES.register
+def lamps(image: np.ndarray) -> float:
+    """The smallness of bright spots: their edges' energy over their own. Clipping cannot fool it."""
+    if min(image.shape) < 2:
+        return 0.0
+    # The median step between neighbours is about the noise's standard deviation.
+    noise = float(np.median(np.abs(np.diff(image, axis=1))))
+    ground = float(np.percentile(image, 25))
+    spots = np.maximum(image - ground - min(4 * noise, 0.3 * (image.max() - ground)), 0)
+    edges = _mean_square(np.diff(spots, axis=0)) + _mean_square(np.diff(spots, axis=1))
+    return edges / (_mean_square(spots) + 0.3 * noise**2 + 1e-12)
+
+
+@MEASURES.register
 def mendelsohn_mayall(image: np.ndarray, *, threshold: Threshold = None) -> float:
     """Levels above a threshold (the mean), each weighted by its share of a 256-bin histogram."""
     bins = (image.clip(0, 1) * 255 + 0.5).astype(np.intp)

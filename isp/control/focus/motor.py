@@ -1,7 +1,15 @@
-"""Driving a focus motor whose gears have play."""
+"""Driving a focus motor that may start late, have play, and not know where it is."""
+
+import math
+from collections import deque
+from collections.abc import Callable
 
 from isp.control.device import Device, FocusRange
+from isp.control.focus.arrival import LONGEST_DELAY_FRAMES, Arrival
+from isp.control.focus.spectrum import Spectrum
 from isp.frame import RawFrame
+
+_STALLED_FRAMES = 20
 
 
 class Motor:
@@ -9,19 +17,36 @@ class Motor:
 
     The glass trails the motor by half the backlash, in whichever direction it last went. Each move
     goes that much further, so only the difference from the nominal backlash is left as error.
+
+    A readout is believed once it has shown a position on the way, which an echo of the commands
+    cannot. Until then, the pictures say when a move has ended.
     """
 
     def __init__(self, device: Device, limits: FocusRange) -> None:
         self._device = device
         self._limits = limits
+        self._close = max(0.501 * limits.step, (limits.maximum - limits.minimum) / 200)
+        self._believed = limits.recorded
+        self._arrival = Arrival()
+        self._picture: Callable[[], Spectrum] | None = None
         self._count: float | None = None
+        self._index: int | None = None
         self._direction = 0
-        self._command: float | None = None
+        self._commands: deque[float] = deque(maxlen=LONGEST_DELAY_FRAMES + 2)
         self._target: float | None = None
+        self._frames = self._idle_frames = self._delay = 0
+        self._started = self._flagged = False
         self._steady = True
         self.position = limits.minimum
+        self.located = False
+        """Whether `position` says where the lens was for the last frame, and is news."""
         self.travel = 0.0
         self.reversals = 0
+
+    @property
+    def is_at_command(self) -> bool:
+        """Whether the last readout was that of the last command."""
+        return not self._commands or abs((self._count or 0.0) - self._commands[-1]) <= self._close
 
     def start_counting(self) -> None:
         """Set the travel and the reversals to zero."""
@@ -29,32 +54,69 @@ class Motor:
 
     def move(self, target: float) -> None:
         """Send the glass to a position, unless it is there or on its way."""
-        limits = self._limits
-        there = self._count is not None and abs(target - self.position) < limits.step * 0.501
+        limits, known = self._limits, self._count is not None
+        there = known and abs(target - self.position) < limits.step * 0.501
         if target == self._target or (there and self._steady):
             return
         self._target = target
         direction = 1 if target > self.position else -1
-        slack = 0.0 if self._count is None else direction * limits.backlash / 2
-        self._command = min(max(target + slack, limits.minimum), limits.maximum)
-        self._device.move_lens(self._command)
+        slack = direction * limits.backlash / 2 if known else 0.0
+        self._commands.append(min(max(target + slack, limits.minimum), limits.maximum))
+        self._device.move_lens(self._commands[-1])
+        if not self._believed and known and self._steady and self._picture:
+            self._arrival.begin(abs(target - self.position), self._picture())
+        else:
+            self._arrival.begin(math.inf, None)
         self.reversals += direction == -self._direction
         self._direction = direction
-        self._steady = False
+        self._frames = self._idle_frames = 0
+        self._started, self._flagged, self._steady = not self._steady, False, False
 
-    def observe(self, frame: RawFrame) -> bool:
-        """Follow a frame's readout; return whether the lens stood still for it."""
-        count = frame.readout.lens_position if frame.readout else self._command
-        if count is None:
+    def observe(self, frame: RawFrame, picture: Callable[[], Spectrum]) -> bool:
+        """Follow a frame; return whether the lens stood where it was sent for all of it."""
+        readout, self._picture = frame.readout, picture
+        # A gap in the frame count is a dropped frame, during which the lens went on.
+        gap = readout.index - self._index if readout and self._index is not None else 1
+        self._index = readout.index if readout else None
+        self._frames += max(gap, 1)
+        if readout is None and not self._commands:
             return True
-        if self._count is None:
-            self.position = count
-        else:
-            self.travel += abs(count - self._count)
-            play = self._limits.backlash / 2
-            self.position = min(max(self.position, count - play), count + play)
-        self._count = count
-        self._steady = not (frame.readout and frame.readout.lens_moving)
+        count = readout.lens_position if readout else self._commands[-1]
+        moving = bool(readout and readout.lens_moving)
+        moved = self._follow(count)
+        self._flagged |= moving
+        self._idle_frames = 0 if moving or moved else self._idle_frames + 1
+        self._steady = not moving and (self._target is None or self._has_arrived(frame, count))
+        if (moving or moved) and not self._started and self._target is not None:
+            self._started, self._delay = True, self._frames - max(gap, 1)
+        self.located = self._steady or (self._believed and moved)
         if self._steady:
             self._target = None
         return self._steady
+
+    def _follow(self, count: float) -> bool:
+        """Move the glass with the count, and return whether that has changed."""
+        before, self._count = self._count, count
+        if before is None:
+            self.position = count
+            return False
+        self.travel += abs(count - before)
+        play = self._limits.backlash / 2
+        self.position = min(max(self.position, count - play), count + play)
+        if self._target is not None:
+            nearest = min(abs(count - other) for other in (before, *self._commands))
+            between = (count - before) * (self._commands[-1] - count) > 0
+            self._believed |= between and nearest > 2 * self._close
+        return abs(count - before) > self._close
+
+    def _has_arrived(self, frame: RawFrame, count: float) -> bool:
+        if not self.is_at_command:
+            # It has yet to start, or has stopped short for good.
+            near = abs(count - self._commands[-1]) <= 4 * self._close and self._started
+            return self._idle_frames >= (LONGEST_DELAY_FRAMES if near else _STALLED_FRAMES)
+        if self._believed or self._flagged:
+            return self._frames > self._delay
+        assert self._picture is not None
+        seconds = frame.exposure.seconds if frame.exposure else 0.0
+        self._arrival.expose_for(min(seconds / self._device.capabilities.frame_seconds, 1))
+        return self._arrival.is_complete(self._frames, self._picture())

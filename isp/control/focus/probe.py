@@ -15,6 +15,8 @@ import numpy as np
 
 from isp.control.choices import one_number
 from isp.control.device import Device, FocusRange, RangeFinder
+from isp.control.focus.lamps import shows_lamps
+from isp.control.focus.measures import lamps, variance
 from isp.control.focus.spectrum import Spectrum, measure_spectrum
 from isp.control.window import Window
 from isp.errors import SettingError
@@ -33,11 +35,25 @@ class View:
     frame: RawFrame
     steady: bool = True
     """Whether the lens stood still. If not, `position` is that at the middle of the exposure."""
+    windows: tuple[Window, ...] = ()
+    arrived: bool = True
+    """Whether the readout had reached the command by the middle of the exposure."""
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The windows' power by spatial frequency."""
         return measure_spectrum(self.planes)
+
+    @cached_property
+    def has_lamps(self) -> bool:
+        """Whether clipped lamps make up much of the windows' contrast."""
+        return shows_lamps(self.frame, self.windows, self.planes)
+
+    @cached_property
+    def lamp_size(self) -> float:
+        """A number that grows with the diameter of the bright spots in the windows."""
+        weights = [variance(plane) * plane.size + 1e-20 for plane in self.planes]
+        return 1 / max(float(np.average(list(map(lamps, self.planes)), weights=weights)), 0.01)
 
 
 class Request(NamedTuple):
@@ -62,9 +78,12 @@ class Probe:
         The finest step worth taking: half a depth of focus, and at least `step`.
     windows
         Where in the frame to focus.
+    frame_seconds
+        The shortest time from one frame to the next.
     verdict
         A search may set this to say whether its answer is in focus. Otherwise the answer counts if
-        the picture responded to the lens, and is near the sharpest that was seen.
+        the picture responded to the lens, it is near the sharpest that was seen, and frames close
+        by on both sides show it to be a peak.
     """
 
     def __init__(
@@ -79,6 +98,7 @@ class Probe:
         self.depth_of_focus = self.depth_of_focus_at((self.minimum + self.maximum) / 2)
         finest = (self.depth_of_focus or (self.maximum - self.minimum) / 500) / 2
         self.resolution = self.step * max(round(finest / self.step), 1)
+        self.frame_seconds = device.capabilities.frame_seconds
         self._device = device
         self._unused: View | None = first
         self._known = {self.start: first.sharpness}
@@ -115,7 +135,10 @@ class Probe:
         return self._known[position] if position in self._known else self.look(position).sharpness
 
     def look(self, position: float, *, wait: bool = True) -> View:
-        """Move the lens and return a frame from there; without `wait`, the very next frame."""
+        """Move the lens and return a frame from there; without `wait`, also one on the way.
+
+        A frame on the way is given only if the readout says where the lens was.
+        """
         position = self.nearest(position)
         first, self._unused = self._unused, None
         if first is not None and position == self.start:

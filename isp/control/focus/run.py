@@ -4,10 +4,14 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from isp.control.choices import one_number
 from isp.control.device import Device, FocusRange
 from isp.control.focus.motor import Motor
 from isp.control.focus.probe import Probe, Request, View, stepwise
 from isp.control.focus.spectrum import responds_to_focus
+from isp.control.focus.verdict import Look, is_borne_out
 from isp.control.window import Window
 from isp.errors import SettingError
 
@@ -48,6 +52,7 @@ class FocusRun:
         self._probe = Probe(device, limits, first, windows)
         self._path = [(first.position, first.sharpness)]
         self._spectra = [first.spectrum]
+        self._looks = [_kept(first)]
         self._began = first.frame.readout.seconds if first.frame.readout else None
         self._most_looks = 50 + 2 * len(self._probe.positions())
         self._frames = 0
@@ -70,11 +75,12 @@ class FocusRun:
         if readout and self._began is not None:
             length = view.frame.exposure.seconds if view.frame.exposure else 0.0
             self._seconds = readout.seconds - self._began + max(length, self._frame_seconds)
-        if self._request.wait and not view.steady:
+        if not view.steady and (self._request.wait or not self._motor.located):
             return
         if self._frames > 1:
             self._path.append((view.position, view.sharpness))
             self._spectra.append(view.spectrum)
+            self._looks.append(_kept(view))
         try:
             self._request = self._steps.send(view) if self._frames > 1 else next(self._steps)
             self._motor.move(self._request.position)
@@ -114,25 +120,38 @@ class FocusRun:
         finally:
             steps.close()
         probe, play = self._probe, self._limits.backlash / 2
-        answer = probe.start if found is None else probe.nearest(found)
+        answer = probe.start if found is None else _checked(found, probe)
         if found is None and self.saw_detail():
             answer = probe.nearest(max(self._path, key=lambda point: point[1])[0])
         here = self._steady and abs(answer - self._motor.position) <= probe.step + play
-        seen = [value for place, value in self._path if abs(place - answer) < probe.step / 2]
-        if self._limits.lens is None and not self._limits.backlash and seen:
-            # Such a device gives the same frame again, so there is nothing to confirm.
+        seen = [look for look in self._looks if abs(look.position - answer) < probe.step / 2]
+        if self._limits.recorded and seen:
+            # A recording gives the same frame again, so there is nothing to confirm.
             self._motor.move(answer)
             self._motor.travel += abs(answer - self._motor.position)
-            sharpness = seen[-1]
             self._answer, self.ended_here = answer, here
+        elif not here:
+            yield Request(answer)
+        last = self._looks[-1] if self._answer is None else seen[-1]
+        if found is not None and probe.verdict is None:
+            self.focused = self.saw_detail() and is_borne_out(last, self._looks, probe)
         else:
-            sharpness = self._path[-1][1] if here else (yield Request(answer)).sharpness
-        self.focused = found is not None and self._is_confirmed(sharpness)
+            self.focused = found is not None and bool(probe.verdict)
 
-    def _is_confirmed(self, sharpness: float) -> bool:
-        """Check that there was something to focus on, and that the lens ended near its best."""
-        if self._probe.verdict is not None:
-            return bool(self._probe.verdict)
-        values = [value for _, value in self._path]
-        near_best = sharpness >= min(values) + 0.7 * (max(values) - min(values))
-        return near_best and self.saw_detail()
+
+def _kept(view: View) -> Look:
+    return Look(view.position, view.sharpness, view.lamp_size if view.has_lamps else None)
+
+
+def _checked(found: Any, probe: Probe) -> float:
+    """Return a search's answer as a motor position. A little overshoot is clamped."""
+    if isinstance(found, bool | np.bool_):
+        raise SettingError(f"a focus search must give a position or None, not {found}")
+    margin = (probe.maximum - probe.minimum) / 2
+    if not probe.minimum - margin <= one_number(found, "a focus search") <= probe.maximum + margin:
+        unit = "the device's units" if probe.depth_of_focus is None else "dioptres (1 / metres)"
+        raise SettingError(
+            f"a focus search gave {found:g}, but positions are in {unit}, from {probe.minimum:g} to "
+            f"{probe.maximum:g}; it must not give a distance, a motor code or a sharpness"
+        )
+    return probe.nearest(found)

@@ -14,6 +14,8 @@ _BANDS = BAND_EDGES.size - 1
 # Slower waves than this many to a window are light that blur carries in from outside it.
 _LEAST_CYCLES = 2.0
 _TAPER = 0.25
+# How much a ring's power varies from frame to frame without noise, through tremor and flicker.
+_UNREST = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,22 @@ def noise_floor(spectra: Sequence[Spectrum]) -> float:
     """Return the power of white noise: what the finest rings hold in the most blurred frame."""
     weights = spectra[0].independent[-2:] + 1e-9
     return min(float(spectrum.power[-2:] @ weights / weights.sum()) for spectrum in spectra)
+
+
+def holds_detail(spectrum: Spectrum) -> bool:
+    """Tell whether some ring stands well above the noise."""
+    return bool((spectrum.power[spectrum.independent >= 3] > 20 * noise_floor([spectrum])).any())
+
+
+def difference(first: Spectrum, second: Spectrum, spectra: Sequence[Spectrum]) -> float:
+    """Return how far two of these spectra are apart, in units of what chance gives."""
+    usable = (first.independent >= 1) & (second.independent >= 1)
+    one, other = first.power[usable], second.power[usable]
+    noise = np.minimum(1.5 * noise_floor(spectra) / np.maximum(one, other), 1)
+    chance = 2 * noise * (2 - noise) / first.independent[usable] + _UNREST**2
+    squares = np.log(one / other) ** 2 / chance
+    # Blur may show in only a few rings, so the third that differs most decides.
+    return float(np.sqrt(np.sort(squares)[-max(squares.size // 3, 1) :].mean())) if one.size else 0.0
 
 
 def responds_to_focus(spectra: Sequence[Spectrum]) -> bool:

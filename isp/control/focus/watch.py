@@ -1,14 +1,17 @@
 """Noticing that the scene in the focus windows has changed, and that it has come to rest.
 
 Two things are watched: the layout of light and dark, which changes when something enters or leaves,
-and the amount of detail, which changes when the subject comes nearer. Each threshold rises with the
+and the amount of detail, which falls when the subject comes nearer. Both are compared on the same
+part of the scene, which is followed as the camera pans or shakes. Each threshold rises with the
 noise, so that dim light does not make the lens hunt.
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from isp.control.focus.probe import View
 from isp.control.focus.tiles import tile_means
@@ -17,6 +20,11 @@ _PATIENCE_FRAMES = 3
 _LAYOUT_CHANGE = 0.1
 _DETAIL_CHANGE = 0.22
 _SAMPLES = 20_000
+_ALIGNED_SAMPLES = 64
+# In window sizes: the shift at which a new frame is compared with, a pan that has brought a new
+# subject, and the drift over some frames that counts as rest.
+_FAR, _NEW_SUBJECT, _RESTING = 1 / 6, 0.5, 0.02
+_RESTING_FRAMES = 12
 
 
 class _Signature(NamedTuple):
@@ -28,8 +36,9 @@ class _Signature(NamedTuple):
     detail_noise: float
 
     @classmethod
-    def of(cls, view: View) -> "_Signature":
-        thinned = [plane[:: 1 + plane.size // _SAMPLES] for plane in view.planes]
+    def of(cls, planes: list[np.ndarray], view: View) -> "_Signature":
+        """Detail is measured along the rows."""
+        thinned = [plane[:: 1 + plane.size // _SAMPLES] for plane in planes]
         layout = np.concatenate([tile_means(rows) for rows in thinned])
         level = max(float(layout.sum()) / layout.size, 1e-4)
         detail = energy = 0.0
@@ -55,26 +64,99 @@ class _Signature(NamedTuple):
         noise = max(self.layout_noise, other.layout_noise)
         return float(np.abs(self.layout - other.layout).mean()) > threshold + 1.5 * noise
 
+    def detail_change(self, before: "_Signature") -> float:
+        """Return the relative change of detail that noise does not explain."""
+        change = self.detail - before.detail
+        beyond = max(abs(change) - 3 * (before.detail_noise + self.detail_noise), 0.0)
+        return math.copysign(beyond, change) / (abs(before.detail) + 1e-12)
+
+
+def _shift(before: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """Return the rows and columns by which a window's content has moved, up to a third of it."""
+    factor = max(min(before.shape) // _ALIGNED_SAMPLES, 1)
+    rows, columns = (length // factor for length in before.shape)
+    first, second = (
+        plane[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor)
+        for plane in (before, now)
+    )
+    # Roots keep a few highlights from deciding.
+    first, second = (np.sqrt(part.mean((1, 3), float).clip(0)) for part in (first, second))
+    size = [fft.next_fast_len(length + length // 3, real=True) for length in first.shape]
+    down, across = (np.arange(-(length // 3), length // 3 + 1) for length in first.shape)
+    whole, one, other, ones, others = fft.rfft2(
+        [np.ones_like(first), first, second, first**2, second**2], size
+    )
+    sums = fft.irfft2([one.conj() * other, ones.conj() * whole, whole.conj() * others], size)
+    product, left, right = sums[:, down[:, None], across]
+    mismatch = 1.0001 - product / np.sqrt(np.maximum(left * right, 1e-20))
+    # Along a straight edge, or on a blank wall, every shift fits. The least is taken.
+    mismatch *= 1 + np.hypot(down[:, None] / rows, across / columns)
+    row, column = np.unravel_index(mismatch.argmin(), mismatch.shape)
+    return factor * np.array([down[row], across[column]])
+
+
+def _overlap(plane: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    down, across = shift
+    rows, columns = plane.shape
+    return plane[max(down, 0) : rows + min(down, 0), max(across, 0) : columns + min(across, 0)]
+
 
 class SceneWatch:
-    """Compares each frame with the one on which a search ended."""
+    """Compares each frame with the one on which a search ended, or in a pan with a later one."""
 
-    def __init__(self, view: View) -> None:
-        self._reference = self._previous = _Signature.of(view)
+    def __init__(self, view: View, *, focused: bool = True) -> None:
+        self._focused = focused
+        self._planes = view.planes
+        self._reference = self._previous = _Signature.of(view.planes, view)
+        self._kept_detail = 1.0
+        self._panned = np.zeros(2)
+        self._track: deque[np.ndarray] = deque(maxlen=_RESTING_FRAMES)
         self.strikes = 0
         """How many frames in a row have differed."""
 
     def has_changed(self, view: View) -> bool:
-        """Tell whether the last few frames all differ from that one."""
-        before, now = self._reference, _Signature.of(view)
-        margin = _DETAIL_CHANGE * abs(before.detail) + 3 * (before.detail_noise + now.detail_noise)
-        differs = abs(now.detail - before.detail) > margin
-        differs = differs or now.has_moved_from(before, _LAYOUT_CHANGE)
-        self.strikes = self.strikes + 1 if differs else 0
-        self._previous = now
+        """Tell whether the last few frames all differ, or a pan has ended on something new."""
+        now = self._previous = _Signature.of(view.planes, view)
+        is_same = not now.has_moved_from(self._reference, _LAYOUT_CHANGE / 4)
+        is_same = is_same and abs(now.detail_change(self._reference)) < _DETAIL_CHANGE / 2
+        if is_same:
+            self._track.append(self._panned)
+        self.strikes = 0 if is_same or not self._differs(view) else self.strikes + 1
+        if self._track and np.abs(self._track[-1]).max() > _NEW_SUBJECT:
+            drift = np.abs(self._track[-1] - self._track[0]).max()
+            if not self._focused or (len(self._track) == _RESTING_FRAMES and drift < _RESTING):
+                return True
         return self.strikes >= _PATIENCE_FRAMES
+
+    def _differs(self, view: View) -> bool:
+        if [plane.shape for plane in view.planes] != [plane.shape for plane in self._planes]:
+            return True
+        shifts = list(map(_shift, self._planes, view.planes))
+        old = [_overlap(plane, -shift) for plane, shift in zip(self._planes, shifts, strict=True)]
+        new = list(map(_overlap, view.planes, shifts))
+        pairs = [
+            [_Signature.of([turn(plane) for plane in planes], view) for planes in (old, new)]
+            for turn in (np.asarray, np.transpose)
+        ]
+        if pairs[0][1].has_moved_from(pairs[0][0], _LAYOUT_CHANGE):
+            return True
+        changes = [
+            now.detail_change(before)
+            for before, now in pairs
+            if max(before.detail, now.detail) > 0.1 * max(pair[0].detail for pair in pairs)
+        ] or [0.0]
+        # Defocus takes detail in every direction, and motion only in its own.
+        kept = self._kept_detail * (1 + max(changes))
+        if kept < 1 - _DETAIL_CHANGE or (not self._focused and min(changes) > _DETAIL_CHANGE):
+            return True
+        shift = shifts[0] / view.planes[0].shape
+        self._track.append(self._panned + shift)
+        if np.abs(shift).max() > _FAR:
+            self._planes, self._reference = view.planes, self._previous
+            self._panned, self._kept_detail = self._panned + shift, min(kept, 1.0)
+        return False
 
     def is_at_rest(self, view: View) -> bool:
         """Tell whether the scene is as it was a frame ago."""
-        before, self._previous = self._previous, _Signature.of(view)
+        before, self._previous = self._previous, _Signature.of(view.planes, view)
         return not self._previous.has_moved_from(before, _LAYOUT_CHANGE / 2)

@@ -25,14 +25,14 @@ _WORTHWHILE_GAIN = 0.03
 _EXTRA_LOOKS = 5
 
 
-def _tile_shares(view: View) -> np.ndarray:
-    """Return each tile's part in the windows' gradient energy."""
+def tile_energies(view: View) -> np.ndarray:
+    """Return the gradient energy of each of the windows' tiles."""
     energies = (sum(part * part for part in sobel(plane, 1)) for plane in view.planes)
     tiles = np.concatenate([tile_means(np.asarray(energy)) for energy in energies]) + 1e-12
-    return tiles / tiles.sum() if tiles.size else np.ones(1)
+    return tiles if tiles.size else np.ones(1)
 
 
-def _covariance(first: np.ndarray, second: np.ndarray, length: float) -> np.ndarray:
+def covariance(first: np.ndarray, second: np.ndarray, length: float) -> np.ndarray:
     """Matérn 3/2: smooth enough to carry a slope on, rough enough for a pointed peak."""
     distance = math.sqrt(3) * np.abs(first[:, None] - second) / length
     return (1 + distance) * np.exp(-distance)
@@ -43,9 +43,9 @@ def _prospects(count: int, seen: np.ndarray, tiles: np.ndarray) -> tuple[np.ndar
     places, logs = np.linspace(0, 1, count), np.log(tiles)
     length = max(_CORRELATION_LENGTH, 2 / count)
     inverse = np.linalg.inv(
-        _covariance(places[seen], places[seen], length) + 1e-5 * np.eye(seen.size)
+        covariance(places[seen], places[seen], length) + 1e-5 * np.eye(seen.size)
     )
-    between = _covariance(places, places[seen], length)
+    between = covariance(places, places[seen], length)
     # The search looks mostly near peaks, so the rest of a curve lies below the mean of its looks.
     base = logs.mean(axis=0) - logs.std(axis=0)
     expected = np.exp(base + between @ inverse @ (logs - base))
@@ -73,7 +73,8 @@ def bayesian(lens: Probe, *, frames: Annotated[int, Field(ge=5, le=200)] = 11) -
     def look(index: int) -> None:
         view = lens.look(places[index])
         values[index] = view.sharpness
-        shares.append(_tile_shares(view))
+        energies = tile_energies(view)
+        shares.append(energies / energies.sum())
 
     start, last = int(np.searchsorted(places, lens.start)), places.size - 1
     look(start)

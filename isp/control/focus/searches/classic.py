@@ -23,13 +23,15 @@ def _from_nearer_end(lens: Probe, positions: list[float]) -> list[float]:
 
 
 def _vertex(places: Sequence[float], values: Sequence[float]) -> float:
-    """Return the top of the parabola through the highest value and its two neighbours."""
+    """Return the top of the parabola through the highest value and the two nearest to it."""
     best = int(np.argmax(values))
-    if not 0 < best < len(places) - 1 or len(set(places[best - 1 : best + 2])) < 3:
+    middle = min(max(best, 1), len(places) - 2)
+    near = slice(max(middle - 1, 0), middle + 2)
+    if len(set(places[near])) < 3:
         return places[best]
-    near = slice(best - 1, best + 2)
     curvature, slope, _ = np.polyfit(np.subtract(places[near], places[best]), values[near], 2)
-    return float(places[best] - slope / (2 * curvature)) if curvature < 0 else places[best]
+    top = places[best] - slope / (2 * curvature) if curvature < 0 else places[best]
+    return float(np.clip(top, min(places[near]), max(places[near])))
 
 
 def global_search(lens: Probe) -> float:
@@ -149,14 +151,20 @@ def libcamera(lens: Probe, *, steps: Steps = 12, drop: Ratio = 0.75) -> float:
     if lens.depth_of_focus is not None and lens.maximum - lens.minimum >= 6:
         # Its own steps are whole dioptres, which suit a lens with as long a range as a phone's.
         stride = 12 / steps
+    coarse = np.arange(lens.minimum, lens.maximum + stride * 0.999, stride)
+    peak = _scan(lens, coarse.tolist(), drop)
+    fine = max(stride / 4, lens.step)
+    first = min(peak + fine, lens.maximum)
+    return _scan(lens, [first - count * fine for count in range(3)], drop)
+
+
+def _scan(lens: Probe, route: list[float], drop: float) -> float:
+    """Follow a route until contrast drops, and return where its peak lies."""
     places: list[float] = []
     values: list[float] = []
-    for place in np.arange(lens.minimum, lens.maximum + stride * 0.999, stride):
-        places.append(lens.nearest(place))
+    for place in dict.fromkeys(map(lens.nearest, route)):
+        places.append(place)
         values.append(lens.sharpness(place))
         if values[-1] < drop * max(values):
             break
-    fine = max(stride / 4, lens.step)
-    peak = _vertex(places, values)
-    places = [lens.nearest(peak + offset * fine) for offset in (1, 0, -1)]
-    return _vertex(places, [lens.sharpness(place) for place in places])
+    return _vertex(places, values)

@@ -2,11 +2,11 @@
 
 from isp.control.focus.probe import Probe
 from isp.control.focus.searches import SEARCHES
-from isp.control.focus.searches.bayesian import bayesian
+from isp.control.focus.searches.adaptive import adaptive
 from isp.control.focus.searches.predictive import predictive
 
 
 @SEARCHES.register
 def default(lens: Probe) -> float | None:
-    """Contrast alone: `predictive` where the lens is known, and else `bayesian`."""
-    return bayesian(lens) if lens.depth_of_focus is None else predictive(lens)
+    """Contrast alone: `predictive` where the lens is known, and else `adaptive`."""
+    return adaptive(lens) if lens.depth_of_focus is None else predictive(lens)

@@ -51,25 +51,32 @@ def _phase_defocus(lens: Probe, view: View) -> float | None:
 def phase(lens: Probe) -> float | None:
     """Move by the shift between the views through the pupil's two halves, until none is left."""
     depth = depth_of_focus(lens)
-    view = lens.look(lens.start)
-    if view.frame.phase is None:
+    views = [lens.look(lens.start)]
+    if views[0].frame.phase is None:
         raise SettingError("the search 'phase' needs phase-detection pixels, and this has none")
+    # Sparse phase pixels cannot resolve the last of the shift, so contrast finishes for them.
+    is_sparse = views[0].frame.shape[1] > 3 * views[0].frame.phase.shape[2]
     # Too much blur leaves nothing to match, so a failure is tried again elsewhere.
     elsewhere = [lens.minimum + part * (lens.maximum - lens.minimum) for part in (0.85, 0.5, 0.15)]
     for _ in range(_MOST_PHASE_FRAMES):
+        view = views[-1]
         defocus = _phase_defocus(lens, view)
         if defocus is None:
             if not elsewhere:
-                return None
-            view = lens.look(elsewhere.pop())
+                return refine(lens, views) if is_sparse else None
+            views.append(lens.look(elsewhere.pop()))
             continue
         target = lens.nearest(view.position - defocus)
         if abs(target - view.position) <= max(0.35 * depth, lens.step):
+            if is_sparse:
+                return refine(lens, views)
             lens.verdict = abs(defocus) < max(depth, lens.step)
             return view.position
-        view = lens.look(target)
+        views.append(lens.look(target))
+        if is_sparse:
+            return refine(lens, views)
     lens.verdict = False
-    return view.position
+    return views[-1].position
 
 
 @SEARCHES.register
@@ -82,7 +89,7 @@ def ranging(lens: Probe) -> float:
     # Without an echo the subject is beyond the finder's reach: far away, though not known to be.
     dioptres = 1 / metres if metres else lens.minimum
     lens.verdict = bool(metres) and dioptres < lens.maximum + depth
-    return dioptres
+    return lens.nearest(dioptres)
 
 
 @SEARCHES.register
@@ -98,5 +105,5 @@ def hybrid(lens: Probe) -> float | None:
     found = refine(lens, views)
     if guess and not lens.verdict:
         lens.verdict = False
-        return guess
+        return lens.nearest(guess)
     return found

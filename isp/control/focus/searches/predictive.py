@@ -1,23 +1,27 @@
 """A contrast search that uses the lens model: predict the subject's distance, go there, verify."""
 
 import math
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from isp.control.focus.defocus import misfit
+from isp.control.focus.lamps import size_misfit
 from isp.control.focus.probe import Probe, View
 from isp.control.focus.searches import SEARCHES
-from isp.control.focus.spectrum import responds_to_focus
+from isp.control.focus.spectrum import holds_detail, responds_to_focus
 
 # All in depths of focus.
-_CLOSE_ENOUGH = 0.4
-_FLANK = 2.0
+_CLOSE_ENOUGH, _REACH = 0.4, 0.8
+_FLANK, _LAMP_FLANK = 2.0, 3.5
 _FIRST_STEP = 5.0
 _SCAN_SPACING = 6.0
 
-_CERTAINTY = 0.99
+# A frame's error for each depth of focus passed during it, and the most that is of no account.
+_SMEAR, _SLIGHT = 0.15, 0.1
+_CERTAINTY = 0.98
 _MOST_FRAMES = 20
 
 
@@ -47,11 +51,17 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         return middle
     aim = views[-1].position
     if len(views) == 1:
-        aim += math.copysign(min(max(_FIRST_STEP * depth, span / 5), span / 2), middle - aim)
+        stride = max(_FIRST_STEP * depth, span / 5, abs(middle - aim))
+        aim += math.copysign(min(stride, span / 2), middle - aim)
         views.append(lens.look(aim, wait=False))
+    halfway = (views[0].position + aim) / 2
     while not responds_to_focus([view.spectrum for view in views]):
         if abs(views[-1].position - aim) < depth or views[-1].steady:
             unseen = _least_seen(lens, views, min(_SCAN_SPACING * depth, span / 5))
+            # Two frames that hold detail and look alike may lie to either side of the focus.
+            is_new = all(abs(view.position - halfway) > depth for view in views)
+            if is_new and holds_detail(views[-1].spectrum):
+                unseen = lens.nearest(halfway)
             if unseen is None:
                 # Detail too faint to vouch for still gives a better guess than the start does.
                 lens.verdict = False
@@ -65,23 +75,52 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         target = lens.nearest(best)
         offsets = np.abs([view.position - target for view in views]) / depth
         # The peak itself is flat. It is a frame on its slope that pins it down.
-        flanked = ((offsets > 0.8) & (offsets < 2 * _FLANK)).any()
+        crisp = _doubt(lens, views) < _SLIGHT
+        flank = _LAMP_FLANK if _has_lamps(views) else _FLANK
+        on_slope = (offsets > 0.4 * flank) & (offsets < 3 * flank)
+        flanked = (on_slope & crisp).any()
         out_of_reach = abs(best - target) > depth
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2
         if (decided and offsets[-1] <= close and views[-1].steady) or len(views) >= frames:
             # The frame at the answer must bear the model out, by being about the sharpest of all.
-            details = [view.spectrum.detail for view in views]
-            lens.verdict = certain and not out_of_reach and details[-1] >= 0.7 * max(details)
+            details = _details(views)
+            lens.verdict = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
             return views[-1].position if offsets[-1] <= close else None
         if decided:
             # A small correction would only set the lens ringing again.
             aim = aim if abs(aim - target) <= close * depth / 2 else target
+        elif not crisp[-1] and abs(aim - target) < 1.5 * flank * depth:
+            pass  # A smeared frame is no reason to turn; the next will be a better one.
         elif offsets.min() >= 0.8 and (flanked or not certain):
             aim = target
         else:
-            aim = _flank(lens, views, target, _FLANK * depth)
+            aim = _flank(lens, views, target, flank * depth)
         views.append(lens.look(aim, wait=False))
+
+
+def _has_lamps(views: list[View]) -> bool:
+    """Tell whether lamps clip so much that the windows' light changes with the focus."""
+    levels = [sum(float(plane.mean()) for plane in view.planes) for view in views]
+    return max(levels) > 1.1 * min(levels) and any(view.has_lamps for view in views)
+
+
+def _details(views: list[View]) -> np.ndarray:
+    """Return a number for each frame that blur lowers, whatever measure the user chose."""
+    lamps = _has_lamps(views)
+    return np.array([1 / view.lamp_size if lamps else view.spectrum.detail for view in views])
+
+
+def _doubt(lens: Probe, views: list[View]) -> np.ndarray:
+    """Return each frame's relative error from mixing the focuses that the lens passed."""
+    doubts = [0.0]
+    for before, view in pairwise(views):
+        seconds = 0.0 if view.steady or not view.frame.exposure else view.frame.exposure.seconds
+        passed = abs(view.position - before.position) / depth_of_focus(lens)
+        # A lens that had arrived by the middle of the exposure spent little of it elsewhere.
+        passed /= 4 if view.arrived else 1
+        doubts.append(min(_SMEAR * passed * min(seconds / lens.frame_seconds, 1), 1.0))
+    return np.array(doubts)
 
 
 def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
@@ -94,18 +133,26 @@ def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
     defocus = np.abs(trials[:, None] - [view.position for view in views])
     # Some patterns fool the model, but the subject is never nearer to a much softer frame than to
     # the sharpest one.
-    details = np.array([view.spectrum.detail for view in views])
-    to_softer = defocus[:, details < 0.6 * details.max()].min(axis=1, initial=np.inf)
+    details, doubt = _details(views), _doubt(lens, views)
+    softer = (details < 0.6 * details.max()) & (doubt < _SLIGHT)
+    to_softer = defocus[:, softer].min(axis=1, initial=np.inf)
     possible = defocus[:, details.argmax()] <= to_softer + depth / 2
     trials = trials[possible]
-    cost = misfit([view.spectrum for view in views], defocus[possible] * blurs)
+    diameters = defocus[possible] * blurs
+    if _has_lamps(views):
+        cost, freedom = size_misfit(1 / details, diameters, doubt), 2 * len(views)
+    else:
+        cost = misfit([view.spectrum for view in views], diameters, doubt)
+        freedom = (len(views) - 1) * int(np.count_nonzero(views[0].spectrum.independent >= 1))
     best = float(trials[cost.argmin()])
     # Where the model fits worse than it should, it is trusted that much less.
-    freedom = (len(views) - 1) * np.count_nonzero(views[0].spectrum.independent >= 1)
     belief = np.exp((cost.min() - cost) / (2 * max(cost.min() / freedom, 1.0)))
-    return best, bool(
-        belief[np.abs(trials - best) < 0.75 * depth].sum() > _CERTAINTY * belief.sum()
-    )
+    # Whatever the model says, frames that are a little softer close by on both sides settle it.
+    to_softer = defocus[possible][:, (details < 0.9 * details.max()) & (doubt < _SLIGHT)]
+    between = defocus[possible, details.argmax()] <= to_softer.min(axis=1, initial=np.inf)
+    near = np.abs(trials - best) < _REACH * depth
+    is_bracketed = between.any() and (np.abs(trials[between] - best) < 1.2 * depth).all()
+    return best, bool(is_bracketed or belief[near].sum() > _CERTAINTY * belief.sum())
 
 
 def _least_seen(lens: Probe, views: list[View], reach: float) -> float | None:

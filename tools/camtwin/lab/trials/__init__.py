@@ -6,13 +6,20 @@ Conditions that are not given are drawn from the seed, and never depend on the a
 """
 
 from camtwin.lab.trials.exposure import exposure_trial
-from camtwin.lab.trials.focus import continuous_trial, focus_trial, stack_trial, still_scene_trial
+from camtwin.lab.trials.focus import (
+    continuous_trial,
+    focus_trial,
+    motion_trial,
+    stack_trial,
+    still_scene_trial,
+)
 from camtwin.lab.trials.white_balance import white_balance_trial
 
 __all__ = [
     "continuous_trial",
     "exposure_trial",
     "focus_trial",
+    "motion_trial",
     "stack_trial",
     "still_scene_trial",
     "white_balance_trial",

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 from dataclasses import asdict
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -170,6 +172,43 @@ def continuous_trial(
         device.scene = changed
         record[f"{name}_frames"] = _frames_to_focus(firmware, device)
     return record
+
+
+def motion_trial(
+    seed: int,
+    motion: Literal["pan", "hand", "approach"],
+    *,
+    scene: SceneLike | None = None,
+    camera: CameraLike | None = None,
+    frames: int = 150,
+    columns: int | None = None,
+    hardware: Hardware | None = None,
+) -> Record:
+    """Leave continuous focus on while the camera pans, shakes in the hand, or nears the subject.
+
+    A pan crosses 0.05 to 0.2 frames a second. An approach, also in the hand, covers a quarter of
+    the lens's range in the first half of the frames. `restarts` counts the searches that began,
+    and `error` is the last frame's.
+    """
+    device, limits, conditions = _set_up(seed, scene, camera, None, columns, 0.6, False, hardware)
+    firmware, draw = _continuous(device), Draw(seed + 2**32)
+    speed = draw.uniform(0.05, 0.2) * draw.choice((-1, 1))
+    # A pan's offset counts from the clock's start, so the search is repeated on the moving scene.
+    moving = {"velocity": (0, speed)} if motion == "pan" else {"shake_degrees": 0.1}
+    device.scene = subject = device.scene.updated(moving)
+    firmware.trigger_focus()
+    states = [firmware.settle().focus_state]
+    for index in range(frames):
+        if motion == "approach" and index < frames // 2 and index % 3 == 0:
+            nearer = (limits.maximum - limits.minimum) / 4 * (index + 1) / (frames // 2)
+            device.scene = subject.at_distance(1 / (1 / conditions["distance_m"] + nearer))
+        states.append(firmware.step()[1].focus_state)
+    resting = [state in ("focused", "failed") for state in states]
+    restarts = sum(before and not after for before, after in pairwise(resting))
+    report = firmware.focus_report
+    assert report is not None and report.depth_of_focus is not None
+    error = focus_error(device, report.depth_of_focus)
+    return {**conditions, "motion": motion, "restarts": restarts, "error": error}
 
 
 def _frames_to_focus(firmware: Firmware, device: SimulatedCamera) -> int | None:

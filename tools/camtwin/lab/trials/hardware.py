@@ -25,14 +25,14 @@ def with_hardware(
     if hardware not in kinds:
         raise unknown_name("focus hardware", hardware, kinds)
     kind = draw.choice(kinds[:-1], None if hardware == "mix" else hardware)
-    span, delay, sag = camera.motor.range_dioptres, draw.choice((1, 1, 2)), draw.uniform(-1, 1)
+    span, sag = camera.motor.range_dioptres, draw.uniform(-1, 1)
     faults: dict[str, Any] = {
         "motor.travel_blur": True,
         "motor.tolerance": 0.08,
         "readout.dropped_frames": 0.03,
     }
     if "delay" in kind:
-        faults["motor.delay_frames"] = delay
+        faults["motor.delay_frames"] = 1
     if "open_loop" in kind:
         faults["motor.open_loop"] = True
         faults["motor.sag_dioptres"] = 0.03 * span * sag
