@@ -48,7 +48,9 @@ def shows_lamps(frame: RawFrame, windows: Sequence[Window], planes: Sequence[np.
 def size_misfit(sizes: np.ndarray, diameters: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     """Return χ² for each trial, from the lamps' sizes and the (trials, frames) blur diameters."""
     # Large discs overlap and leave the window, so they say less.
-    error = np.hypot(0.02 + 0.025 * np.log(sizes / sizes.min()) + 0.035 * np.log1p(sizes) ** 2, doubt)
+    error = np.hypot(
+        0.02 + 0.025 * np.log(sizes / sizes.min()) + 0.035 * np.log1p(sizes) ** 2, doubt
+    )
     sharp = np.log(sizes / (1 + _GROWTH * diameters[:, None, None] ** _POWERS))
     fitted = np.average(sharp, axis=-1, weights=error**-2)
     cost = 5 * np.log1p(((sharp - fitted[..., None]) / error) ** 2 / 4).sum(axis=-1)

@@ -80,7 +80,9 @@ def difference(first: Spectrum, second: Spectrum, spectra: Sequence[Spectrum]) -
     chance = 2 * noise * (2 - noise) / first.independent[usable] + _UNREST**2
     squares = np.log(one / other) ** 2 / chance
     # Blur may show in only a few rings, so the third that differs most decides.
-    return float(np.sqrt(np.sort(squares)[-max(squares.size // 3, 1) :].mean())) if one.size else 0.0
+    return (
+        float(np.sqrt(np.sort(squares)[-max(squares.size // 3, 1) :].mean())) if one.size else 0.0
+    )
 
 
 def responds_to_focus(spectra: Sequence[Spectrum]) -> bool:

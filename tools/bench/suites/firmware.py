@@ -85,7 +85,7 @@ def stacks() -> Iterator[Figure]:
     if records:
         worst = 100 * min(record["sharpness"] for record in records)
         yield Figure("recorded stacks: lowest share of peak Tenengrad", worst, "%", at_least=95)
-        yield Figure("recorded stacks: captures", _mean(records, "frames"), "", at_most=11)
+        yield Figure("recorded stacks: captures", _mean(records, "frames"), "", at_most=8)
 
 
 def continuous() -> Iterator[Figure]:

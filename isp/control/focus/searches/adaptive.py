@@ -58,7 +58,9 @@ def _likely_curves(places: np.ndarray, seen: list[int], tiles: np.ndarray) -> np
     return np.array(curves)
 
 
-def _leads(places: np.ndarray, seen: list[int], tiles: np.ndarray, totals: np.ndarray) -> np.ndarray:
+def _leads(
+    places: np.ndarray, seen: list[int], tiles: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
     """Return by how much each place beats the best frame so far, on each likely curve."""
     curves = _likely_curves(places, seen, tiles)
     # What the model misses at the frames is spread between them, and is as large again elsewhere.
