@@ -36,8 +36,10 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
         camera=camera,
         lux=case.lux,
         columns=None,
+        hardware="mix",
+        keep=rig.camera_settings.keys(),
     )
-    scores = {key: record[key] for key in ("lux", *_KEPT, *_COSTS)}
+    scores = {key: record[key] for key in ("lux", "hardware", *_KEPT, *_COSTS)}
     scores |= {"defocus": abs(record["error"]), "camera_seconds": record["seconds"]}
 
     def pictures() -> tuple[np.ndarray, np.ndarray]:
@@ -60,8 +62,9 @@ TASK = Task(
     title="Autofocus",
     method=(
         "The seed puts the subject and the lens anywhere in the lens's range. Once exposure has "
-        "settled, the search drives the simulated motor, with its lag and backlash. A trial is in "
-        "focus if the lens ends within one depth of focus of the median distance in the middle "
+        "settled, the search drives the simulated motor, which the seed may make late, open-loop "
+        "or both. The sensor is cropped until a depth of focus is a 24th of the range at most. "
+        "A trial is in focus if the lens ends that near to the median distance in the middle "
         "third of the frame. Frames and time count everything, also waiting for the motor. A false "
         "claim is a miss that was reported as focused. Defocus is in depths of focus, and travel "
         "in dioptres. Searches that use phase pixels or the range finder have more to go on than "
@@ -82,7 +85,7 @@ TASK = Task(
     algorithms=SEARCHES.names,
     scenes=(
         *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
-        *("color_checker", "slanted_edge", "night"),
+        *("color_checker", "slanted_edge", "night", "lamps"),
     ),
     cameras=("full_frame",),
     # Nearly every search succeeds in good light, so half the trials are by moonlight.
