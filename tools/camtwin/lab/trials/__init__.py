@@ -6,7 +6,13 @@ Conditions that are not given are drawn from the seed, and never depend on the a
 """
 
 from camtwin.lab.trials.exposure import exposure_trial, metering_trial
-from camtwin.lab.trials.focus import continuous_trial, focus_trial, stack_trial, still_scene_trial
+from camtwin.lab.trials.focus import (
+    continuous_trial,
+    focus_trial,
+    motion_trial,
+    stack_trial,
+    still_scene_trial,
+)
 from camtwin.lab.trials.timing import flash_trial
 from camtwin.lab.trials.white_balance import mixed_light_trial, saturated_trial, white_balance_trial
 
@@ -17,6 +23,7 @@ __all__ = [
     "focus_trial",
     "metering_trial",
     "mixed_light_trial",
+    "motion_trial",
     "saturated_trial",
     "stack_trial",
     "still_scene_trial",
