@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -38,6 +39,18 @@ Seeds = Annotated[
     int | None, Option("--seeds", min=1, help="Repeat each combination with this many seeds.")
 ]
 Width = Annotated[int | None, Option("--width", metavar="PIXELS", help="The width of each frame.")]
+Model = Annotated[
+    str | None,
+    Option(
+        "--model",
+        metavar="barcodes|FILE.py:NAME",
+        help="Score by how well this function of a picture does against the labels.",
+    ),
+]
+Labels = Annotated[
+    Path | None,
+    Option("--labels", metavar="FILE", help="A COCO file, or JSON with each picture's label."),
+]
 
 
 def note_idle_workers(workers: int | None, scheduler: str | None) -> None:

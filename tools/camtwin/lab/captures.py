@@ -18,11 +18,12 @@ from pydantic import Field
 
 import scenes
 from camtwin.idle_settings import idle_in_pipeline, no_effect
+from camtwin.lab.held_exposure import HeldExposure, split_exposure
 from camtwin.rig import build_camera, build_pipeline, settings_for
 from isp import Exposure, Pipeline, RawFrame
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_input, files_in
-from isp.io import PICTURE_SUFFIXES
+from isp.io import PICTURE_SUFFIXES, read_picture
 from isp.pipeline.configuration import read_table
 from isp.settings.parameters import normal_key
 from isp.settings.paths import located
@@ -74,6 +75,7 @@ class Rig:
     scene_settings: Mapping[str, Any] = field(default_factory=dict)
     pipeline_toml: str | None = None
     pipeline_files: tuple[Path, ...] = ()
+    exposure: HeldExposure = field(default_factory=HeldExposure)
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -87,13 +89,14 @@ class Rig:
         config: PathLike | None = None,
         *,
         develops: bool = False,
+        exposes: bool = False,
     ) -> "Rig":
         """Share out `camera.*`, `scene.*` and `stage.*` settings; the last only if it develops."""
         own = {
             owner: {normal_key(key): value for key, value in settings_for(owner, settings).items()}
             for owner in ("camera", "scene")
         }
-        if settings_for("firmware", settings):
+        if settings_for("firmware", settings) and not exposes:
             raise SettingError("firmware settings have no part here")
         stages = settings_for("stages", settings)
         for key in own["scene"].keys() & {"scene", "depth", "lux", "illuminant"}:
@@ -101,7 +104,8 @@ class Rig:
             raise SettingError(f"scene.{key} is not a setting here; {hint}")
         home = Path.cwd()
         scene_settings = {key: located(value, home) for key, value in own["scene"].items()}
-        rig = cls(home, width, own["camera"], scene_settings)
+        exposure = HeldExposure().with_settings(split_exposure(settings)[0])
+        rig = cls(home, width, own["camera"], scene_settings, exposure=exposure)
         if not develops:
             if unused := next(iter(stages), preset or config):
                 raise SettingError(
@@ -162,18 +166,26 @@ class Rig:
             size=self.width if shape is None else (shape[1], shape[0]),
         )
 
-    def capture(self, case: Case) -> Capture:
-        """Shoot a case, or return the capture that this process has just made of it."""
+    def capture(self, case: Case, *, pixel_for_pixel: bool = False) -> Capture:
+        """Shoot a case, or return the capture that this process has just made of it.
+
+        With `pixel_for_pixel`, a picture file keeps its size, so that its labels still fit.
+        """
         files = [self.picture_file(case.scene), *plugin_files([self.located(case.scene)])]
         files += self.camera_files(case.camera)
-        return _kept_capture(
-            self, case, tuple(check_input(f).stat().st_mtime_ns for f in files if f)
-        )
+        times = tuple(check_input(file).stat().st_mtime_ns for file in files if file)
+        return _kept_capture(self, case, pixel_for_pixel, times)
 
 
 @lru_cache(maxsize=1)
-def _kept_capture(rig: Rig, case: Case, file_times: tuple[int, ...]) -> Capture:
-    return shoot(rig.camera(case.camera), rig.scene(case), case.seed)
+def _kept_capture(
+    rig: Rig, case: Case, pixel_for_pixel: bool, file_times: tuple[int, ...]
+) -> Capture:
+    if pixel_for_pixel and (file := rig.picture_file(case.scene)):
+        camera = rig.camera(case.camera, read_picture(file).shape).switched("breathing", False)
+    else:
+        camera = rig.camera(case.camera)
+    return shoot(camera, rig.scene(case), case.seed, exposure=rig.exposure)
 
 
 def shoot(
@@ -181,11 +193,13 @@ def shoot(
     scene: scenes.SceneLike,
     seed: int,
     *,
-    exposure: Exposure | None = None,
+    exposure: Exposure | HeldExposure | None = None,
     focus: float | None = None,
 ) -> Capture:
     """Take a frame that lines up with its ground truth, so with no distortion by the lens."""
     device = SimulatedCamera(Camera.load(camera).switched("distortion", False), scene, seed)
+    if isinstance(exposure, HeldExposure):
+        exposure = exposure.for_device(device)
     frame = device.shoot(exposure, focus)
     truth = device.truth()
     return Capture(frame.replace(white_balance=truth.white_balance, baseline_stops=0.0), truth)

@@ -7,13 +7,16 @@ serves pooled scores such as the F-measure.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
+# A score of the whole set is worked out anew for each group of scenes that is left out.
+_MOST_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,19 @@ class Jackknife:
         count, total = len(scene_means), scene_means.sum(axis=0)
         others = (total - scene_means) / (count - 1) if count > 1 else []
         return cls(pool(total / count), np.array([pool(means) for means in others]))
+
+    @classmethod
+    def of_set(
+        cls, scenes: Sequence[Sequence[Any]], score: Callable[[list[Any]], float]
+    ) -> "Jackknife":
+        """Take each scene's items, and a score of many items that is no mean, such as mAP."""
+        count = min(len(scenes), _MOST_GROUPS)
+
+        def without(group: int | None) -> float:
+            kept = (items for index, items in enumerate(scenes) if index % count != group)
+            return score([item for items in kept for item in items])
+
+        return cls(without(None), np.array([without(one) for one in range(count) if count > 1]))
 
     def __sub__(self, other: "Jackknife") -> "Jackknife":
         """Pair two entrants scene by scene, which cancels how hard each scene is."""

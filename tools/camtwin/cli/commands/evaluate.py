@@ -1,7 +1,9 @@
 """`camtwin eval`: rank algorithms, and write a report."""
 
 import inspect
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +14,9 @@ from typer import Argument, Option
 from camtwin.cli.job_options import (
     Cameras,
     Illuminants,
+    Labels,
     LuxLevels,
+    Model,
     Scheduler,
     Seeds,
     Width,
@@ -26,6 +30,7 @@ from isp.settings.specs import parse_settings
 
 # Each kind's help, and the options that it does not take.
 _DEVELOPING = ("preset", "config", "vary")
+_ONLY_PIPELINE = ("commands", "time_limit", "model", "labels", "metric")
 _KINDS = {
     "focus": ("Rank focus searches and measures. Plug-in: search(lens) -> position.", _DEVELOPING),
     "demosaic": (
@@ -47,6 +52,10 @@ _KINDS = {
     "edges": (
         "Rank edge detectors against known boundaries. Plug-in: function(image) -> strength.",
         ("measures", "width"),
+    ),
+    "pipeline": (
+        "Rank whole ISPs: presets, tunings, programs. Plug-in: function(frame or path) -> RGB.",
+        ("measures", "preset", "config"),
     ),
 }
 
@@ -74,6 +83,20 @@ def _evaluate(
     algorithms: Annotated[
         list[str] | None,
         _names("--algorithm", "NAME[:KEY=VALUE,...]", "Rank these in place of the usual ones."),
+    ] = None,
+    commands: Annotated[
+        list[str] | None,
+        _names("--command", "NAME=COMMAND", "Add a program that develops {input} into {output}."),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        Option("--time-limit", metavar="SECONDS", help="For one frame.", show_default="60"),
+    ] = None,
+    model: Model = None,
+    labels: Labels = None,
+    metric: Annotated[
+        str | None,
+        Option("--metric", metavar="NAME", help="For --model: accuracy, map or FILE.py:NAME."),
     ] = None,
     measures: Annotated[
         list[str] | None, _names("--measure", "NAME", "Pair every search with this focus measure.")
@@ -103,7 +126,7 @@ def _evaluate(
 
     varied = {key: parse_values(values) for key, values in parse_settings(vary or ()).items()}
     lists = {"scenes": scenes, "plugins": plugins, "algorithms": algorithms, "cameras": cameras}
-    lists |= {"illuminants": illuminants}
+    lists |= {"illuminants": illuminants, "commands": commands}
     sweep = Sweep(
         kind=kind,
         **{key: tuple(values or ()) for key, values in lists.items()},
@@ -113,12 +136,18 @@ def _evaluate(
         width=width,
         preset=preset,
         config=config,
+        time_limit=time_limit,
+        model=model,
+        labels=labels,
+        metric=metric,
         settings=parse_settings(settings or ()),
         vary=varied | ({"measure": tuple(measures)} if measures else {}),
     )
     note_idle_workers(workers, scheduler)
     progress = partial(job_progress, repeats=False)
-    results = evaluate(sweep, output, workers=workers, scheduler=scheduler, progress=progress)
+    # Whatever a user's model or metric prints must not mix with the result.
+    with redirect_stdout(sys.stderr):
+        results = evaluate(sweep, output, workers=workers, scheduler=scheduler, progress=progress)
     for note in results.notes:
         tell(f"note: {note}")
     report = output / "report.html"
@@ -140,6 +169,7 @@ def _command(kind: str, without: tuple[str, ...]) -> Callable[..., None]:
     def command(**options: Any) -> None:
         _evaluate(kind, **options)
 
+    without += () if kind == "pipeline" else _ONLY_PIPELINE
     parameters = inspect.signature(_evaluate).parameters
     kept = [one for name, one in parameters.items() if name not in ("kind", *without)]
     vars(command)["__signature__"] = inspect.Signature(kept)

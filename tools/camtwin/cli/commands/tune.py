@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from camtwin.cli.job_options import Cameras, Illuminants, LuxLevels, Seeds, Width
+from camtwin.cli.job_options import Cameras, Illuminants, Labels, LuxLevels, Model, Seeds, Width
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
 from camtwin.cli.terminal import progress, say, say_json, say_table, tell
 from isp.settings.specs import parse_settings
@@ -35,13 +35,21 @@ def tune(
         Option(
             "--param",
             metavar="STAGE.KEY[=LOW:HIGH|=A,B]",
-            help="A parameter to search. Repeatable.",
+            help="A stage's parameter to search, or firmware.exposure.seconds. Repeatable.",
             show_default="denoising and sharpening",
         ),
     ] = None,
     metric: Annotated[
-        str, Option("--metric", metavar="NAME", help="psnr, ssim, delta_e or FILE.py:NAME.")
-    ] = "psnr",
+        str | None,
+        Option(
+            "--metric",
+            metavar="NAME",
+            help="psnr, ssim, delta_e; with --model, accuracy or map; or FILE.py:NAME.",
+            show_default="psnr or accuracy",
+        ),
+    ] = None,
+    model: Model = None,
+    labels: Labels = None,
     test_scenes: Annotated[
         list[str] | None,
         Option("--test", metavar="SCENE|FOLDER", help="What to report the gain on. Repeatable."),
@@ -75,6 +83,7 @@ def tune(
         **{"metric": metric, "preset": preset, "config": config, "width": width},
         **{"cameras": cameras, "lux": lux, "illuminants": illuminants, "seeds": seeds},
         **{"seed": seed, "evaluations": evaluations, "seconds": seconds, "budget_ms": budget_ms},
+        **{"model": model, "labels": labels},
         "settings": parse_settings(settings or ()),
     }
     tuning = library.Tuning(**{key: value for key, value in given.items() if value is not None})
@@ -92,7 +101,10 @@ def tune(
 
 
 def _show(tuned: "Tuned", output: Path) -> None:
-    rows = [(key, tuned.start[key], value) for key, value in tuned.settings.items()]
+    rows = [
+        (key, *("auto" if one is None else one for one in (tuned.start[key], value)))
+        for key, value in tuned.settings.items()
+    ]
     say_table(rows, ("Parameter", "Start", "Tuned"))
     say()
     seen, unseen = len(tuned.tuning_scenes), len(tuned.test_scenes)
@@ -103,13 +115,17 @@ def _show(tuned: "Tuned", output: Path) -> None:
         f"\nA 1080p frame took {tuned.start_milliseconds:.1f} ms, and now {tuned.milliseconds:.1f}."
     )
     say(f"Wrote {output}, the best of {tuned.evaluations} settings.")
+    if tuned.exposure:
+        options = " ".join(f"--set {key}={value}" for key, value in tuned.exposure.items())
+        say(f"Exposure is not part of a pipeline. Shoot with {options}")
 
 
 def _row(scenes: str, metric: str, gain: "Gain", count: int) -> list[str]:
     change = gain.change
     interval = "" if change.low is None else f"{change.low:+.3f} to {change.high:+.3f}"
     numbers = (f"{gain.before:.3f}", f"{gain.after:.3f}", f"{change.value:+.3f}")
-    return [scenes, metric, *numbers, interval, f"{gain.scenes_improved} of {count}"]
+    better = "" if gain.scenes_improved is None else f"{gain.scenes_improved} of {count}"
+    return [scenes, metric, *numbers, interval, better]
 
 
 def register(app: typer.Typer) -> None:

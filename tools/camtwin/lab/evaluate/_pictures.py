@@ -8,16 +8,15 @@ import numpy as np
 from PIL import Image
 
 from camtwin.lab import measure
+from camtwin.lab.evaluate._answers import likely_mistakes
 from camtwin.lab.evaluate._task import COMPUTE_TIME, Metric, Trial
 from isp import Pipeline, RawFrame
-from isp.color import unit_float
-from isp.errors import InputError
 
 CROP = 64
 # Scores leave out the rim, where methods differ only in how they pad.
 BORDER = 10
 # An exact copy has an infinite PSNR, which no mean could hold.
-_HIGHEST_DB = 100.0
+HIGHEST_DB = 100.0
 _THUMBNAIL = (384, 384)
 
 PSNR = Metric("psnr", "PSNR", "dB", higher_is_better=True)
@@ -29,15 +28,21 @@ FALSE_COLOR = Metric("false_color", "False colour", "%", digits=1, scale=100, hi
 
 
 def compared(
-    image: np.ndarray, truth: np.ndarray, metrics: Iterable[Metric], seconds: float
+    image: np.ndarray,
+    truth: np.ndarray,
+    metrics: Iterable[Metric],
+    seconds: float,
+    notes: tuple[str, ...],
 ) -> Trial:
     """Score an sRGB result, which is clipped as a picture file would clip it."""
     image, truth = np.clip(image, 0, 1), np.clip(truth, 0, 1)
     scores = {
-        metric.key: min(getattr(measure, metric.key)(image, truth, border=BORDER), _HIGHEST_DB)
+        metric.key: min(getattr(measure, metric.key)(image, truth, border=BORDER), HIGHEST_DB)
         for metric in metrics
     }
-    return Trial(scores | time_score(seconds, truth), lambda: (image, truth), _worst(image, truth))
+    scores |= time_score(seconds, truth)
+    notes += likely_mistakes(image, truth)
+    return Trial(scores, lambda: (image, truth), worst_spot(image, truth), notes)
 
 
 def time_score(seconds: float, image: np.ndarray) -> dict[str, float]:
@@ -45,18 +50,7 @@ def time_score(seconds: float, image: np.ndarray) -> dict[str, float]:
     return {COMPUTE_TIME.key: seconds * 1e6 / (image.shape[0] * image.shape[1])}
 
 
-def checked_result(result: object, shape: tuple[int, ...], name: str) -> np.ndarray:
-    """Return what an algorithm gave as float32 with white at 1, or say what is wrong with it."""
-    array = np.asarray(result)
-    if array.dtype.kind not in "buif" or array.shape != shape:
-        given = f"an array of {array.shape}" if array.ndim else type(result).__name__
-        raise InputError(f"{name} must return an array of {shape}, not {given}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} returned NaN or infinity")
-    return unit_float(array) if array.dtype in (np.uint8, np.uint16) else array.astype(np.float32)
-
-
-def _worst(image: np.ndarray, truth: np.ndarray) -> tuple[int, int]:
+def worst_spot(image: np.ndarray, truth: np.ndarray) -> tuple[int, int]:
     """Return the middle of the cell, on a coarse grid, that holds the most error."""
     cell = CROP // 2
     rows, columns = (max(count // cell, 1) for count in truth.shape[:2])

@@ -19,7 +19,7 @@ class Standing:
     rank: int | None
     """None if it failed where others did not, since its scores then leave out hard cases."""
     scores: dict[str, Estimate]
-    """By metric, with 95 % intervals. Empty if no trial succeeded."""
+    """By metric, with 95 % intervals. Empty if no trial succeeded; a chart's may be missing."""
     time: float | None
     """The mean of the middle half of the trials' times, which an interrupted one cannot sway."""
     gap: Estimate | None
@@ -51,6 +51,8 @@ def succeeded(records: Iterable[Record]) -> list[Record]:
 
 def pooled(metric: Metric, records: Sequence[Record]) -> Jackknife:
     """Return a metric over successful trials, with each scene weighing the same."""
+    if metric.of_set:
+        return Jackknife.of_set(list(grouped(records, "scene").values()), metric.of_set)
     means = [
         np.mean([metric.parts(record) for record in trials], axis=0)
         for trials in grouped(records, "scene").values()
@@ -85,7 +87,7 @@ def rank(task: Task, records: Sequence[Record]) -> list[Standing]:
         return 0 < usable == standing.trials - standing.failed
 
     def merits(standing: Standing) -> list[float]:
-        scored = task.metrics[:2] if standing.scores else ()
+        scored = [one for one in task.metrics[:2] if one.is_of_scenes and standing.scores]
         return [round(metric.merit(standing.scores[metric.key].value), 9) for metric in scored]
 
     standings.sort(key=lambda standing: (is_complete(standing), merits(standing)), reverse=True)
@@ -107,11 +109,16 @@ def _standing(task: Task, name: str, trials: Sequence[Record]) -> Standing:
     good = succeeded(trials)
     scores = {}
     for metric in task.metrics if good else ():
+        if not metric.is_of_scenes:
+            readings = [record[metric.key] for record in good]
+            if None not in readings:
+                scores[metric.key] = Estimate(float(np.mean(readings)))
+            continue
         values = pooled(metric, good)
         if metric.is_success_rate:
             scores[metric.key] = values.rate_estimate(len(good))
         else:
-            scores[metric.key] = values.estimate(0.0, metric.highest)
+            scores[metric.key] = values.estimate(metric.lowest, metric.highest)
     times, quarter = sorted(record[task.time.key] for record in good), len(good) // 4
     time = float(np.mean(times[quarter : len(times) - quarter])) if good else None
     return Standing(name, None, scores, time, None, len(trials), len(trials) - len(good))

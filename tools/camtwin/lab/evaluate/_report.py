@@ -36,6 +36,7 @@ def render_report(task: Task, results: Results, exhibits: Exhibits, pictures: Pi
         tag("p.verdict", verdict(task, results)),
         tag("ul.facts", *(tag("li", fact) for fact in _facts(results))),
         _section("Ranking", tables.ranking_table(task, results), tag("p.note", note)),
+        _section("Notes", *(tag("p", text) for text in results.notes)) if results.notes else None,
         _section("Failed trials", tables.failures_table(results)) if results.failures else None,
         *(_findings(task, results, exhibits, pictures) if scenes else ()),
         _section(
@@ -70,7 +71,8 @@ def verdict(task: Task, results: Results) -> str:
         sentences.append(f"These scenes cannot tell it from {rivals}.")
     elif ranked[1:] and leader.scores[metric.key].low is not None:
         sentences.append("Every other is behind by more than chance would explain.")
-    if any(one.gap and abs(one.gap.value) < 1e-9 for one in ranked):
+    is_tied = any(one.gap and abs(one.gap.value) < 1e-9 for one in ranked)
+    if is_tied and task.metrics[1].is_of_scenes:
         sentences.append(f"Equal scores are ordered by {_spoken(task.metrics[1])}.")
     own = [one for one in ranked[1:] if is_plugin(one.algorithm)][:3]
     sentences += [f"{one.algorithm} is number {one.rank} of {len(ranked)}." for one in own]
@@ -78,7 +80,7 @@ def verdict(task: Task, results: Results) -> str:
 
 
 def _spoken(metric: Metric) -> str:
-    return metric.label if metric.label.isupper() else metric.label.lower()
+    return metric.label if metric.label[1:].isupper() else metric.label.lower()
 
 
 def _with_unit(metric: Metric, value: float) -> str:
@@ -152,7 +154,11 @@ def _findings(
 def _breakdowns(metric: Metric, results: Results) -> list[Element]:
     sweep = results.sweep
     conditions = {"camera": sweep.cameras, "lux": sweep.lux, "illuminant": sweep.illuminants}
-    keys = ["scene", *(key for key, values in conditions.items() if values)]
+    # A score of the whole set may mean nothing on one scene.
+    keys = [
+        *["scene"] * (metric.of_set is None),
+        *(key for key, values in conditions.items() if values),
+    ]
     found = (tables.breakdown_table(metric, results, key) for key in keys)
     return [table for table in found if table is not None]
 

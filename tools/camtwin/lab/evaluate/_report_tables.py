@@ -38,7 +38,7 @@ def ranking_table(task: Task, results: Results) -> Element:
                 _score_cell("td.main", first, standing.scores[first.key]),
                 tag("td", _interval_bar(standing.scores[first.key], ends, color)),
                 _gap_cell(first, standing),
-                *(_score_cell("td", metric, standing.scores[metric.key]) for metric in others),
+                *(_score_cell("td", metric, standing.scores.get(metric.key)) for metric in others),
                 tag("td", task.time.text(standing.time)),
             ]
         else:
@@ -63,7 +63,9 @@ def _name_cell(standing: Standing, color: str) -> Element:
     )
 
 
-def _score_cell(kind: str, metric: Metric, estimate: Estimate) -> Element:
+def _score_cell(kind: str, metric: Metric, estimate: Estimate | None) -> Element:
+    if estimate is None:
+        return tag("td.quiet", "–")
     return tag(kind, metric.text(estimate.value), tag("small", metric.interval_text(estimate)))
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from camtwin.lab.evaluate._ranking import Standing
-from camtwin.lab.evaluate._sweep import Plan, Sweep
-from camtwin.lab.evaluate._task import Record, load_task
+from camtwin.lab.evaluate._sweep import Plan, Sweep, task_of
+from camtwin.lab.evaluate._task import Record
 from camtwin.lab.tables import to_csv
 
 FORMAT = 1
@@ -32,7 +32,7 @@ class Results:
     setup: dict[str, Any]
     """Versions, the full cameras and pipeline, and a checksum of every file that was read."""
     notes: tuple[str, ...] = ()
-    """Sentences for the user, such as on settings that had no effect."""
+    """Sentences for the user, from the ISP and on settings that had no effect."""
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.trials)} {self.sweep.kind} trials>"
@@ -44,7 +44,7 @@ class Results:
 
     def table(self) -> tuple[list[list[str]], list[str]]:
         """Return the ranking's rows and header as text."""
-        task = load_task(self.sweep.kind)
+        task = task_of(self.sweep)
         first, *others = task.metrics
         header = ["", "Algorithm", first.title, "95 % interval"]
         header += [metric.title for metric in (*others, task.time)]
@@ -53,7 +53,9 @@ class Results:
             row, scores = [str(standing.rank or "-"), standing.algorithm], standing.scores
             if scores and standing.time is not None:
                 row += [first.text(scores[first.key].value), first.interval_text(scores[first.key])]
-                row += [metric.text(scores[metric.key].value) for metric in others]
+                row += [
+                    one.text(scores[one.key].value) if one.key in scores else "-" for one in others
+                ]
                 row.append(task.time.text(standing.time))
             rows.append(row + ["-"] * (len(header) - len(row)))
         return rows, header
@@ -67,6 +69,7 @@ class Results:
             "sweep": self.sweep.model_dump(mode="json"),
             "ranking": [asdict(standing) for standing in self.ranking],
             "failed": len(self.failures),
+            "notes": list(self.notes),
         }
 
     def to_json(self) -> str:

@@ -1,5 +1,6 @@
 """Running a sweep from its plan to its files."""
 
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
@@ -7,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from camtwin.lab.captures import Case, Rig
+from camtwin.lab.evaluate._answers import try_firmware_plugin
 from camtwin.lab.evaluate._exhibits import Exhibit, Exhibits, choose_exhibits
 from camtwin.lab.evaluate._pictures import data_address
 from camtwin.lab.evaluate._ranking import rank
 from camtwin.lab.evaluate._results import FILE_NAMES, Results, describe_setup
-from camtwin.lab.evaluate._sweep import Plan, Sweep, idle_in_sweep, plan_sweep
-from camtwin.lab.evaluate._task import Entrant, Record, load_task
+from camtwin.lab.evaluate._sweep import Plan, Sweep, idle_in_sweep, plan_sweep, task_of
+from camtwin.lab.evaluate._task import Entrant, Record
 from camtwin.lab.jobs import Job, Outcome, Progress, forget_progress, no_progress, run_jobs
 from isp.files import PathLike, check_outputs, write_file
 
 # These take less time to draw than new processes take to start.
 _FEW_PICTURES = 16
+_NUMBER = re.compile(r"\d[\d.,]*")
 
 
 def evaluate(
@@ -42,8 +45,9 @@ def evaluate(
     """
     plan = plan_sweep(sweep)
     trials = list(plan.trials())
+    scoring = _scoring(plan.sweep)
     jobs = [
-        Job(_key(case, entrant), (sweep.kind, plan.rig, case, entrant), plan.files(case, entrant))
+        Job(_key(case, entrant), (scoring, plan.rig, case, entrant), plan.files(case, entrant))
         for _, case, entrant in trials
     ]
     inputs = sorted({file for job in jobs for file in job.inputs})
@@ -57,7 +61,8 @@ def evaluate(
         | (outcome.value or {})
         for (number, case, entrant), outcome in zip(trials, outcomes, strict=True)
     ]
-    results = Results(plan.sweep, rank(plan.task, records), records, setup, idle_in_sweep(plan))
+    notes = (*idle_in_sweep(plan), *_notes_once(records))
+    results = Results(plan.sweep, rank(plan.task, records), records, setup, notes)
     if folder is None:
         return results
 
@@ -88,15 +93,36 @@ def _key(case: Case, entrant: Entrant) -> str:
     return f"{entrant.label} on {', '.join(words)}"
 
 
-def _score(kind: str, rig: Rig, case: Case, entrant: Entrant) -> Record:
-    trial = load_task(kind).trial(rig, case, entrant)
-    return trial.scores | ({"spot": trial.spot} if trial.spot else {})
+def _scoring(sweep: Sweep) -> Sweep:
+    """Keep only what decides a trial's score, so that a sweep with more scenes can resume."""
+    kept = ("kind", "time_limit", "model", "labels", "metric")
+    return Sweep(**{key: getattr(sweep, key) for key in kept})
+
+
+def _notes_once(records: list[Record]) -> list[str]:
+    """Give each note once, with whom it concerns. Notes that differ only in numbers are one."""
+    notes: dict[str, tuple[str, dict[str, None]]] = {}
+    for record in records:
+        for text in record.get("notes", ()):
+            notes.setdefault(_NUMBER.sub("", text), (text, {}))[1][record["algorithm"]] = None
+    everyone = len({record["algorithm"] for record in records})
+    return [
+        text if len(names) == everyone > 1 else f"{', '.join(names)}: {text}"
+        for text, names in notes.values()
+    ]
+
+
+def _score(scoring: Sweep, rig: Rig, case: Case, entrant: Entrant) -> Record:
+    try_firmware_plugin(scoring.kind, rig, case, entrant)
+    trial = task_of(scoring, rig.home).trial(rig, case, entrant)
+    extras = {"spot": trial.spot, "notes": trial.notes}
+    return trial.scores | {key: value for key, value in extras.items() if value}
 
 
 def _illustrate(
-    kind: str, rig: Rig, case: Case, entrant: Entrant, spot: tuple[int, int] | None
+    scoring: Sweep, rig: Rig, case: Case, entrant: Entrant, spot: tuple[int, int] | None
 ) -> list[str]:
-    pictures = load_task(kind).trial(rig, case, entrant).pictures()
+    pictures = task_of(scoring, rig.home).trial(rig, case, entrant).pictures()
     return [data_address(picture, spot) for picture in pictures]
 
 
@@ -105,11 +131,12 @@ def _pictures(
 ) -> dict[Exhibit, list[str]]:
     """Repeat the few trials that the report shows, which costs less than keeping every picture."""
     entrants = {entrant.label: entrant for entrant in plan.entrants}
+    scoring = _scoring(plan.sweep)
     wanted = sorted(exhibits.all(), key=lambda exhibit: exhibit.case)
     jobs = [
         Job(
             f"picture {index + 1} of the report",
-            (plan.sweep.kind, plan.rig, plan.cases[one.case], entrants[one.algorithm], one.spot),
+            (scoring, plan.rig, plan.cases[one.case], entrants[one.algorithm], one.spot),
         )
         for index, one in enumerate(wanted)
     ]

@@ -4,7 +4,7 @@ import json
 import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,8 +13,11 @@ from pydantic import Field
 
 from camtwin.idle_settings import idle_in_pipeline, no_effect
 from camtwin.lab.captures import Case, Lux, Rig, list_cases, list_scenes, plugin_files, shoot
+from camtwin.lab.evaluate._program import split_name
 from camtwin.lab.evaluate._task import Entrant, Task, load_task
 from camtwin.lab.jobs import check_job_count
+from camtwin.lab.models import idle_width
+from camtwin.rig import settings_for
 from isp.errors import SettingError
 from isp.pipeline import TunedSensor
 from isp.settings.parameters import Parameters, normal_key
@@ -24,8 +27,9 @@ from scenes import load as load_scene
 MAX_TRIALS = 1_000_000
 # Each is a row of the report, with its pictures.
 _MAX_ENTRANTS = 500
+_PIPELINE_OPTIONS = ("time_limit", "model", "labels", "metric")
 
-Kind = Literal["focus", "demosaic", "denoise", "white-balance", "exposure", "edges"]
+Kind = Literal["focus", "demosaic", "denoise", "white-balance", "exposure", "edges", "pipeline"]
 
 
 class Sweep(Parameters):
@@ -52,6 +56,16 @@ class Sweep(Parameters):
     """`camera.*`, `scene.*`, and where the kind develops its frames, `stage.key`."""
     vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
     """Settings whose values are ranked against each other, each with every algorithm."""
+    commands: tuple[str, ...] = ()
+    """For pipeline: outside programs, as `NAME=program {input} {output}`."""
+    time_limit: float | None = Field(default=None, gt=0, le=86_400)
+    """The seconds that a program may take for one frame; 60 by default."""
+    model: str | None = None
+    """For pipeline: rank by how well `barcodes`, or `file.py:name` of a picture, does."""
+    labels: Path | None = None
+    """A COCO file, or JSON with a label for each picture's name."""
+    metric: str | None = None
+    """accuracy, map, or `file.py:name` of (prediction, label) or (predictions, labels)."""
 
     def command(self) -> str:
         """Return the command line that runs this sweep, less its output folder."""
@@ -63,6 +77,8 @@ class Sweep(Parameters):
             *(("lux", lux) for lux in self.lux),
             *(("illuminant", name) for name in self.illuminants),
             *((key, getattr(self, key)) for key in ("seeds", "seed", "width", "preset", "config")),
+            *(("command", command) for command in self.commands),
+            *((key.replace("_", "-"), getattr(self, key)) for key in _PIPELINE_OPTIONS),
             *(("set", f"{key}={json.dumps(value)}") for key, value in self.settings.items()),
             *(("vary", f"{key}={json.dumps(of)}") for key, of in varied.items()),
             *(("measure", name) for name in self.vary.get("measure", ())),
@@ -85,6 +101,7 @@ class Plan:
     cases: list[Case]
     scene_files: dict[str, list[Path]]
     entrant_files: dict[str, list[Path]]
+    notes: tuple[str, ...] = ()
 
     def files(self, case: Case, entrant: Entrant) -> tuple[Path, ...]:
         """List what one trial reads."""
@@ -98,36 +115,54 @@ class Plan:
                 yield number, case, entrant
 
 
+def task_of(sweep: Sweep, home: Path | None = None) -> Task:
+    """Return a sweep's kind of evaluation, with the sweep's own score if it has one."""
+    task = load_task(sweep.kind)
+    if task.for_sweep:
+        return task.for_sweep(sweep, home or Path.cwd())
+    if given := [key for key in ("commands", *_PIPELINE_OPTIONS) if getattr(sweep, key)]:
+        raise SettingError(f"{sweep.kind} takes no {given[0]}; only the kind pipeline does")
+    return task
+
+
 def plan_sweep(given: Sweep) -> Plan:
     """Fill in the defaults, and refuse whatever is wrong or too large before any trial runs."""
-    task = load_task(given.kind)
+    task = task_of(given)
     real = task.real_scenes(given.scenes)
     simulating = ("cameras", "lux", "illuminants", "seeds", "seed", "width", "settings")
     if real and (unused := [key for key in simulating if getattr(given, key)]):
         raise SettingError(f"real scenes are scored as they were shot; give no {', '.join(unused)}")
     sweep = _with_defaults(given, task, is_real=bool(real))
     names = list(dict.fromkeys([*sweep.algorithms, *sweep.plugins]))
-    entrant_count = len(names) * math.prod(map(len, sweep.vary.values()))
+    entrant_count = (len(names) + len(sweep.commands)) * math.prod(map(len, sweep.vary.values()))
     check_job_count(entrant_count, "algorithms and variations", limit=_MAX_ENTRANTS)
     scenes = real or list_scenes(sweep.scenes)
+    if not scenes:
+        raise SettingError(f"name the pictures, or their folder, that {sweep.labels} labels")
     axes = (scenes, sweep.cameras, sweep.lux, sweep.illuminants)
     count = entrant_count * (sweep.seeds or 1) * math.prod(len(axis) or 1 for axis in axes)
     check_job_count(
         count, "trials (algorithms × scenes × cameras × light × seeds)", limit=MAX_TRIALS
     )
 
-    rig = Rig.make(sweep.settings, sweep.width, sweep.preset, sweep.config, develops=task.develops)
+    chosen = (sweep.settings, sweep.width, sweep.preset, sweep.config)
+    if task.is_whole_isp and (sweep.preset or sweep.config or settings_for("stages", chosen[0])):
+        raise SettingError(
+            "each ISP has its own settings: write --algorithm photo:STAGE.KEY=VALUE, or use --vary"
+        )
+    rig = Rig.make(*chosen, develops=task.develops, exposes=task.is_whole_isp)
     if sweep.lux and not task.takes_lux:
         raise SettingError(f"{sweep.kind} trials draw their own light from the seed; give no lux")
     for key in sweep.vary:
-        if key not in task.varies and not (task.develops and "." in key):
+        if key not in task.varies and not ((task.develops or task.is_whole_isp) and "." in key):
             raise SettingError(f"{sweep.kind} cannot vary '{key}'")
-    entrants = list(_entrants(rig, names, sweep.vary))
+    entrants = list(_entrants(rig, names, sweep.commands, sweep.vary))
     for entrant in entrants:
         task.check(rig, entrant)
     cameras = [str(camera) for camera in sweep.cameras]
     cases = list_cases(rig, scenes, cameras, sweep.lux, sweep.illuminants, sweep.seeds, sweep.seed)
     find_files = task.scene_files or Rig.scene_files
+    own_files = task.entrant_files or _entrant_files
     return Plan(
         sweep,
         task,
@@ -135,14 +170,14 @@ def plan_sweep(given: Sweep) -> Plan:
         entrants,
         cases,
         {scene: find_files(rig, scene) for scene in scenes},
-        {
-            one.label: [
-                *plugin_files([one.algorithm, *one.variation.values()]),
-                *filter(None, [model_file(one.algorithm)]),
-            ]
-            for one in entrants
-        },
+        {one.label: own_files(rig, one) for one in entrants},
+        (*task.check_scenes(rig, scenes), *idle_width(given.model, bool(given.width), rig, scenes)),
     )
+
+
+def _entrant_files(rig: Rig, entrant: Entrant) -> list[Path]:
+    plugins = plugin_files([entrant.algorithm, *entrant.variation.values()])
+    return [*plugins, *filter(None, [model_file(entrant.algorithm)])]
 
 
 def idle_in_sweep(plan: Plan) -> tuple[str, ...]:
@@ -153,6 +188,8 @@ def idle_in_sweep(plan: Plan) -> tuple[str, ...]:
         for key in sweep.settings
         if normal_key(key) in task.overrides
     ]
+    if sweep.time_limit and not sweep.commands:
+        notes.append(no_effect("--time-limit", "it limits only a --command"))
     if sweep.seed and not sweep.cameras:
         notes.append(no_effect("--seed", "without --camera or --lux, pictures get no noise"))
     if task.develops and sweep.cameras:
@@ -167,7 +204,7 @@ def idle_in_sweep(plan: Plan) -> tuple[str, ...]:
                 frame = shoot(plan.rig.camera(name, (64, 64)), load_scene("color_checker"), 0).frame
                 met = TunedSensor(white_level=frame.white_level, cfa=frame.cfa.name)
                 notes += [f"{name}: {note}" for note in pipeline.sensor.differences(met)]
-    return tuple(notes)
+    return (*notes, *plan.notes)
 
 
 def _with_defaults(sweep: Sweep, task: Task, *, is_real: bool) -> Sweep:
@@ -184,13 +221,18 @@ def _with_defaults(sweep: Sweep, task: Task, *, is_real: bool) -> Sweep:
 
 
 def _entrants(
-    rig: Rig, names: Sequence[str], vary: Mapping[str, Sequence[Any]]
+    rig: Rig, names: Sequence[str], commands: Sequence[str], vary: Mapping[str, Sequence[Any]]
 ) -> Iterator[Entrant]:
+    plain = {name: Entrant(name, rig.located(name)) for name in names}
+    for name, command in map(split_name, dict.fromkeys(commands)):
+        if name in plain:
+            raise SettingError(f"two entrants are called '{name}'; give the command another name")
+        plain[name] = Entrant(name, command, is_command=True)
     labels = set()
-    for name, *values in product(names, *vary.values()):
+    for name, *values in product(plain, *vary.values()):
         chosen = dict(zip(vary, values, strict=True))
         label = " · ".join([name, *(f"{key}={value}" for key, value in chosen.items())])
         if label not in labels:
             labels.add(label)
             located = {key: rig.located(value) for key, value in chosen.items()}
-            yield Entrant(label, rig.located(name), located)
+            yield replace(plain[name], label=label, variation=located)

@@ -6,12 +6,15 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from camtwin.lab.captures import Case, Rig
 from camtwin.lab.intervals import Estimate
+
+if TYPE_CHECKING:
+    from camtwin.lab.evaluate._sweep import Sweep
 
 Record = dict[str, Any]
 Value = TypeVar("Value")
@@ -21,6 +24,8 @@ _warm: set[str] = set()
 
 
 LINED_UP = {"camera.lens.distortion": "frames must line up with their ground truth"}
+# No learned method has been trained on these.
+HELD_OUT = ("foliage", "porch", "city", "room", "dead_leaves", "text", "siemens_star")
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,17 @@ class Metric:
     scale: float = 1.0
     """From the stored value to the one that is shown."""
     highest: float = math.inf
-    """The most that it can be. The least is 0."""
+    """The most that it can be."""
     is_success_rate: bool = False
     """Whether each trial gives true or false, which needs another kind of interval."""
     source: str | None = None
     """The list in a trial's record from which `pool` computes the value, if not a plain mean."""
     pool: Callable[[np.ndarray], float] = lambda means: float(means[0])
+    lowest: float = 0.0
+    of_set: Callable[[Sequence[Record]], float] | None = None
+    """Computes the value from all the trials at once, if no mean can."""
+    is_of_scenes: bool = True
+    """If not, it is measured on a chart: it has no interval, and is None where that failed."""
 
     @property
     def title(self) -> str:
@@ -74,6 +84,11 @@ class Entrant:
     algorithm: str
     """Its name and options, with the path of a plug-in made absolute."""
     variation: Mapping[str, Any] = field(default_factory=dict)
+    is_command: bool = False
+    """Whether `algorithm` is an outside program's command line."""
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
 
 
 @dataclass(frozen=True)
@@ -85,6 +100,8 @@ class Trial:
     """Gives the result and the truth as sRGB. Only the few trials in the report are asked."""
     spot: tuple[int, int] | None = None
     """The (row, column) that is worth enlarging. None shows the whole picture."""
+    notes: tuple[str, ...] = ()
+    """What the ISP or the scoring has to tell the user."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +147,14 @@ class Task:
     """The keys that `vary` may name, besides the pipeline's."""
     overrides: Mapping[str, str] = field(default_factory=dict)
     """The settings that its trials replace, each with the reason."""
+    entrant_files: Callable[[Rig, Entrant], list[Path]] | None = None
+    """Finds the files that an entrant reads, if they are not just its plug-ins."""
+    check_scenes: Callable[[Rig, Sequence[str]], list[str]] = lambda rig, scenes: []
+    """Raises if a scene cannot be scored, before any trial runs; returns notes."""
+    is_whole_isp: bool = False
+    """Whether entrants are pipelines, whose stages and exposure may be varied."""
+    for_sweep: "Callable[[Sweep, Path], Task] | None" = None
+    """Adapts the task to a sweep's outside programs and model. Without it, those are refused."""
     curves: Curves | None = None
     scene_files: Callable[[Rig, str], list[Path]] | None = None
     """Finds a scene's other files, such as its ground truth. Without it, scenes are the usual."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,37 +11,42 @@ import numpy as np
 
 from camtwin.idle_settings import idle_in_pipeline
 from camtwin.lab.captures import Rig, idle_in_captures, list_cases, plugin_files
+from camtwin.lab.held_exposure import HeldExposure, split_exposure
 from camtwin.lab.intervals import Estimate, Jackknife
 from camtwin.lab.jobs import check_job_count
+from camtwin.lab.models import ModelScore, barcodes, idle_width
+from camtwin.lab.tune._samples import Sample, Samples
 from camtwin.lab.tune._scoring import (
     METRICS,
-    Sample,
     Scorer,
     full_hd_frame,
-    make_sample,
     milliseconds,
 )
 from camtwin.lab.tune._search import Cost, Search, Settings
-from camtwin.lab.tune._space import read_axes
+from camtwin.lab.tune._space import read_axes, usual_parameters
 from camtwin.lab.tune._tuning import Tuning
 from isp import Pipeline
 from isp.errors import SettingError
 from isp.files import PathLike, check_outputs, write_file
+from isp.io import read_picture
 from isp.pipeline import TunedSensor
 
 # All frames and targets stay in memory, at about 14 bytes a pixel.
 _MOST_MEGAPIXELS = 500
+# Frames of other exposures are kept for the search's next settings, up to this.
+_KEPT_MEGAPIXELS = 30
 
 
 @dataclass(frozen=True)
 class Gain:
-    """One metric before and after tuning, as means over scenes."""
+    """One metric before and after tuning, over a set of scenes."""
 
     before: float
     after: float
     change: Estimate
     """After less before, with its 95 % interval over the scenes."""
-    scenes_improved: int
+    scenes_improved: int | None
+    """None for a metric of the whole set."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,12 @@ class Tuned:
     notes: tuple[str, ...] = ()
 
     @property
+    def exposure(self) -> dict[str, Any]:
+        """The tuned settings that are the firmware's, which a pipeline cannot hold."""
+        own = split_exposure(self.settings)[0]
+        return {key: value for key, value in own.items() if value is not None}
+
+    @property
     def improved(self) -> bool:
         """Whether the metric became better on the test scenes."""
         return METRICS.get(self.metric, 1) * self.unseen[self.metric].change.value > 0
@@ -76,6 +88,7 @@ class Tuned:
             f"Tuned by camtwin tune: {', '.join(self.settings)}.",
             f"On unseen scenes, {self.metric} went from {gain.before:.4g} to {gain.after:.4g}.",
         ]
+        lines += [f"Shoot with --set {key}={value}" for key, value in self.exposure.items()]
         printable = ("".join(filter(str.isprintable, line)) for line in lines)
         return "".join(f"# {line}\n" for line in printable) + self.pipeline.to_toml()
 
@@ -90,20 +103,35 @@ def tune(
 
     Without `seconds` and `budget_ms`, the same tuning always gives the same result.
     """
-    rig = Rig.make(tuning.settings, tuning.width, tuning.preset, tuning.config, develops=True)
-    start, scorer = rig.pipeline(), Scorer.named(tuning.metric)
+    given, tuning = tuning, tuning.with_defaults()
+    chosen = (tuning.settings, tuning.width, tuning.preset, tuning.config)
+    rig = Rig.make(*chosen, develops=True, exposes=True)
+    model = tuning.model and ModelScore.of(tuning.model, tuning.metric, tuning.labels, rig.home)
+    start = rig.pipeline()
+    scorer = Scorer(model.metric, 1, model) if model else Scorer.named(tuning.metric)
     # Downstream operations would only cost time: the picture is what is scored.
     bare = start.with_operations(())
-    axes = read_axes(bare, tuning.parameters)
+    specs = list(tuning.parameters)
+    if model and not (specs or tuning.labels):
+        specs = [barcodes.EXPOSURE_TIMES] * (not rig.exposure.seconds) + usual_parameters(bare)
+    axes = read_axes(bare, specs, rig.exposure)
     switches = {axis.path: True for axis in axes if axis.path.endswith(".enabled")}
     for note in idle_in_pipeline(bare.updated(switches), (axis.path for axis in axes)):
         raise SettingError(f"--param {note}")
     tuning_scenes, test_scenes = tuning.split_scenes()
+    scenes = [*tuning_scenes, *test_scenes]
+    notes = model.check(rig, scenes) if model else []
+    notes += idle_width(given.model, "width" in given.model_fields_set, rig, scenes)
     if output is not None:
-        _check_output(Path(output), tuning, rig, [*tuning_scenes, *test_scenes])
+        own_files = model.files if model else plugin_files([tuning.metric])
+        _check_output(Path(output), tuning, rig, scenes, own_files)
     seen, unseen = _samples(tuning, rig, bare, tuning_scenes, test_scenes)
-    timed_frame = full_hd_frame(seen[0].frame)
-    start_loss = -scorer.sign * float(np.mean(scorer.scores(bare, seen)))
+    timed_frame = full_hd_frame(seen.at_start[0].frame)
+    start_loss = -scorer.sign * scorer.pooled(scorer.outcomes(bare, seen.at_start))
+
+    def applied(settings: Settings) -> tuple[Pipeline, HeldExposure]:
+        firmware, stages = split_exposure(settings)
+        return bare.updated(stages), rig.exposure.with_settings(firmware)
 
     def excess_ms(pipeline: Pipeline) -> float:
         if tuning.budget_ms is None:
@@ -114,13 +142,13 @@ def tune(
         if on_evaluation:
             on_evaluation()
         try:
-            pipeline = bare.updated(settings)
+            pipeline, exposure = applied(settings)
         except SettingError:
             # Values that are each valid may not go together.
             return math.inf, math.inf
         if excess := excess_ms(pipeline):
             return excess, math.inf
-        return 0.0, -scorer.sign * float(np.mean(scorer.scores(pipeline, seen)))
+        return 0.0, -scorer.sign * scorer.pooled(scorer.outcomes(pipeline, seen.at(exposure)))
 
     search = Search(axes, cost)
     search.run(tuning.evaluations, tuning.seconds, tuning.seed)
@@ -137,25 +165,29 @@ def tune(
             f"no setting fits {tuning.budget_ms:g} ms a frame; the fastest took "
             f"{tuning.budget_ms + excess:.1f} ms. Tune cheaper methods, or start from realtime"
         )
-    after = bare.updated(best)
+    after, exposure = applied(best)
+
+    def gain(metric: Scorer, samples: Samples) -> Gain:
+        return _gain(metric, (bare, samples.at_start), (after, samples.at(exposure)))
+
     scorers = {one.name: one for one in (scorer, *map(Scorer.named, METRICS))}
-    notes = idle_in_captures(tuning.settings, bare.updated(switches))
+    notes += idle_in_captures(tuning.settings, bare.updated(switches))
     notes += ["the pipeline's operations are kept, but not scored"] * bool(start.operations)
-    sensor = _shared_sensor(tuning, rig, seen)
+    sensor = _shared_sensor(tuning, rig, seen.at_start)
     if start.sensor is not None:
         # Its measured values still belong to the sensor that it names.
         notes += start.sensor.differences(sensor)
     elif "cameras" in tuning.model_fields_set:
         start = start.with_sensor(sensor)
     tuned = Tuned(
-        start.updated({key: rig.located(value) for key, value in best.items()}),
+        start.updated({key: rig.located(value) for key, value in split_exposure(best)[1].items()}),
         scorer.name,
         own,
         best,
         tuning_scenes,
         test_scenes,
-        _gain(scorer, bare, after, seen),
-        {name: _gain(one, bare, after, unseen) for name, one in scorers.items()},
+        gain(scorer, seen),
+        {name: gain(one, unseen) for name, one in scorers.items()},
         search.evaluations,
         milliseconds(bare, timed_frame),
         milliseconds(after, timed_frame),
@@ -178,33 +210,51 @@ def _shared_sensor(tuning: Tuning, rig: Rig, samples: Sequence[Sample]) -> Tuned
     return TunedSensor(**{key: found.pop() for key, found in values.items() if len(found) == 1})
 
 
-def _check_output(output: Path, tuning: Tuning, rig: Rig, scenes: Sequence[str]) -> None:
+def _check_output(
+    output: Path, tuning: Tuning, rig: Rig, scenes: Sequence[str], own_files: list[Path]
+) -> None:
     if output.is_dir():
         raise SettingError(f"{output}: this is a folder; name a file, such as tuned.toml")
-    inputs = [*rig.pipeline_files, *plugin_files([tuning.metric])]
+    inputs = [*rig.pipeline_files, *own_files]
     inputs += [file for scene in scenes for file in rig.scene_files(scene)]
     inputs += [file for camera in tuning.cameras for file in rig.camera_files(str(camera))]
     check_outputs([output], inputs)
 
 
-def _samples(tuning: Tuning, rig: Rig, start: Pipeline, *groups: list[str]) -> list[list[Sample]]:
-    cameras = [str(camera) for camera in tuning.cameras]
-    pixels = sum(math.prod(rig.camera(camera).shape) for camera in cameras)
+def _samples(tuning: Tuning, rig: Rig, start: Pipeline, *groups: list[str]) -> list[Samples]:
+    cameras, labelled = [str(camera) for camera in tuning.cameras], tuning.model is not None
+    usual = sum(math.prod(rig.camera(camera).shape) for camera in cameras)
+
+    def pixels(scene: str) -> int:
+        file = rig.picture_file(scene) if labelled else None
+        return len(cameras) * math.prod(read_picture(file).shape[:2]) if file else usual
+
     repeats = len(tuning.lux) * (len(tuning.illuminants) or 1) * tuning.seeds
-    megapixels = sum(map(len, groups)) * repeats * pixels // 10**6
-    check_job_count(megapixels, "megapixels of frames to tune on", limit=_MOST_MEGAPIXELS)
+    sizes = [repeats * sum(map(pixels, scenes)) for scenes in groups]
+    check_job_count(sum(sizes) // 10**6, "megapixels of frames to tune on", limit=_MOST_MEGAPIXELS)
     conditions = (cameras, tuning.lux, tuning.illuminants, tuning.seeds, tuning.seed)
+    kept = max(_KEPT_MEGAPIXELS * 10**6 // sizes[0], 1)
     return [
-        [make_sample(rig, case, start) for case in list_cases(rig, scenes, *conditions)]
+        Samples(rig, list_cases(rig, scenes, *conditions), start, labelled=labelled, kept=kept)
         for scenes in groups
     ]
 
 
-def _gain(scorer: Scorer, start: Pipeline, tuned: Pipeline, samples: Sequence[Sample]) -> Gain:
-    scores = np.array([scorer.scores(pipeline, samples) for pipeline in (start, tuned)]).T
-    # Every scene has the same number of samples, one after another.
-    means = scores.reshape(len({sample.scene for sample in samples}), -1, 2).mean(axis=1)
+def _gain(scorer: Scorer, *runs: tuple[Pipeline, Sequence[Sample]]) -> Gain:
+    """Compare the run before tuning with the one after, scene by scene."""
+    by_scene: dict[str, list[Any]] = {}
+    outcomes = (scorer.outcomes(*run) for run in runs)
+    for sample, *pair in zip(runs[0][1], *outcomes, strict=True):
+        by_scene.setdefault(sample.scene, []).append(pair)
+
+    def score(side: int, pairs: list[Any]) -> float:
+        return scorer.pooled([pair[side] for pair in pairs])
+
+    scenes = list(by_scene.values())
+    if not scorer.is_mean:
+        before, after = (Jackknife.of_set(scenes, partial(score, side)) for side in (0, 1))
+        return Gain(before.value, after.value, (after - before).estimate(), None)
+    means = np.array([[score(side, pairs) for side in (0, 1)] for pairs in scenes])
     change = Jackknife.of(means, lambda pair: float(pair[1] - pair[0])).estimate()
     improved = int((scorer.sign * np.diff(means) > 0).sum())
-    before, after = means.mean(axis=0).tolist()
-    return Gain(before, after, change, improved)
+    return Gain(float(means[:, 0].mean()), float(means[:, 1].mean()), change, improved)

@@ -1,18 +1,22 @@
 """Scoring and timing a pipeline on simulated captures."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from camtwin.lab import measure
-from camtwin.lab.captures import Case, Rig
 from camtwin.lab.jobs import explain
+from camtwin.lab.models import ModelScore
+from camtwin.lab.tune._samples import Sample
 from isp import Pipeline, RawFrame
 from isp.cfa import repeat_tile
+from isp.color import unit_float
 from isp.engine.threads import thread_count
 from isp.errors import SettingError, unknown_name
 from isp.settings.parameters import normal_key
@@ -20,29 +24,20 @@ from isp.settings.plugins import is_plugin, load_plugin
 
 # With the sign that makes more better.
 METRICS = {"psnr": 1, "ssim": 1, "delta_e": -1}
-# The stages that choose a rendering, as against those that undo what the camera did.
-_LOOK = ("exposure", "local_tone", "tone", "gamma", "color", "crop", "scale", "orient")
 _BORDER = 8
 _HIGHEST_DB = 100.0
 _TIMED_SHAPE = (1080, 1920)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A frame, and the picture that a perfect camera would have given."""
-
-    scene: str
-    frame: RawFrame
-    target: np.ndarray
+# Few models are safe to call from two threads.
+_model_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Scorer:
-    """A metric of a picture against its target."""
+    """A metric of pictures, against their targets or through a model."""
 
     name: str
     sign: int
-    function: Callable[[np.ndarray, np.ndarray], float]
+    function: Callable[[np.ndarray, np.ndarray], float] | ModelScore
 
     @classmethod
     def named(cls, name: str) -> "Scorer":
@@ -57,17 +52,37 @@ class Scorer:
             key, METRICS[key], lambda *pair: min(function(*pair, border=_BORDER), _HIGHEST_DB)
         )
 
-    def scores(self, pipeline: Pipeline, samples: Sequence[Sample]) -> list[float]:
-        """Develop and score every sample, on all cores."""
+    def outcomes(self, pipeline: Pipeline, samples: Sequence[Sample]) -> list[Any]:
+        """Develop every sample on all cores. Give its score, or a model's answer and the label."""
+        function = self.function
 
-        def score(sample: Sample) -> float:
-            image = pipeline.process(sample.frame, dtype="float32", threads=1).image
-            if image.shape != sample.target.shape:
-                raise SettingError("a parameter that changes the picture's size cannot be tuned")
-            return self.function(np.clip(image, 0, 1), sample.target)
+        def outcome(sample: Sample) -> Any:
+            if not isinstance(function, ModelScore):
+                return function(_developed(pipeline, sample, "float32"), sample.target)
+            image = unit_float(_developed(pipeline, sample, "uint8"))
+            with _model_lock:
+                return function.predict(image), function.label(sample.scene)
 
         with ThreadPoolExecutor(thread_count()) as pool:
-            return list(pool.map(score, samples))
+            return list(pool.map(outcome, samples))
+
+    def pooled(self, outcomes: Sequence[Any]) -> float:
+        """Return the metric of these samples."""
+        if isinstance(self.function, ModelScore):
+            return self.function.score(*zip(*outcomes, strict=True))
+        return float(np.mean(outcomes))
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether a single picture has a score."""
+        return not (isinstance(self.function, ModelScore) and self.function.is_pooled)
+
+
+def _developed(pipeline: Pipeline, sample: Sample, dtype: str) -> np.ndarray:
+    image = pipeline.process(sample.frame, dtype=dtype, threads=1).image
+    if image.shape != sample.target.shape:
+        raise SettingError("a parameter that changes the picture's size cannot be tuned")
+    return np.clip(image, 0, 1) if dtype == "float32" else image
 
 
 def _guarded(name: str, function: Callable[..., float]) -> Callable[..., float]:
@@ -81,18 +96,6 @@ def _guarded(name: str, function: Callable[..., float]) -> Callable[..., float]:
         return value
 
     return call
-
-
-def make_sample(rig: Rig, case: Case, start: Pipeline) -> Sample:
-    """Shoot a case. Its target is the sharp, noise-free scene in the starting pipeline's look."""
-    capture = rig.capture(case)
-    is_gray = len(capture.frame.cfa.colors) == 1
-    scene = capture.truth.camera_image.repeat(3, axis=2) if is_gray else capture.truth.image
-    scene = scene * 2 ** (capture.frame.baseline_stops or 0)
-    perfect = RawFrame(np.clip(scene, 0, 1), "rgb", baseline_stops=0.0)
-    look = Pipeline(["demosaic", *(stage for stage in start.stages if stage.name in _LOOK)])
-    target = look.process(perfect, dtype="float32").image
-    return Sample(case.scene, capture.frame, np.clip(target, 0, 1))
 
 
 def full_hd_frame(frame: RawFrame) -> RawFrame:

@@ -9,8 +9,10 @@ from scipy import fft
 
 from camtwin.lab.captures import Case, Rig
 from camtwin.lab.evaluate import _pictures
+from camtwin.lab.evaluate._answers import check_scale
 from camtwin.lab.evaluate._task import (
     COMPUTE_TIME,
+    HELD_OUT,
     LINED_UP,
     Curves,
     Entrant,
@@ -36,6 +38,8 @@ _METRICS = (
 _NAMED_SHAPE = (280, 420)
 # Large enough for the usual test sets, and it keeps a folder of camera pictures quick.
 _LARGEST_SIDE = 1024
+_GRAY_BELOW = 0.03
+_TINT = np.array([0.2, 0.1, 0], np.float32)
 _RINGS, _RING_WIDTH = 14, 0.05
 
 
@@ -58,26 +62,35 @@ def _picture(rig: Rig, case: Case) -> np.ndarray:
     return srgb_encode(np.clip(truth.image / truth.white_level, 0, 1))
 
 
+def _tint(picture: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the factor and the offsets that give a grey picture a colour, and leave others."""
+    is_gray = np.ptp(picture, axis=2).mean() < _GRAY_BELOW * picture.mean()
+    return (1 - float(_TINT.max()), _TINT) if is_gray else (1.0, 0 * _TINT)
+
+
 def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
     if case.camera is None:
-        truth = _picture(rig, case)
+        picture = _picture(rig, case)
+        factor, offsets = _tint(picture)
+        truth = factor * picture + offsets
         mosaic = RawFrame(Cfa.parse("rggb").sample(truth), "rggb")
     else:
         capture = rig.capture(case)
         cfa, gains = capture.frame.cfa, np.array(capture.truth.white_balance, np.float32)
         if not cfa.is_mosaic or cfa.colors != "RGB":
             raise SettingError(f"the camera '{case.camera}' has no red, green and blue mosaic")
-        truth = srgb_encode(np.clip(capture.truth.camera_image * gains, 0, 1))
-        frame = capture.frame
-        mosaic = RawFrame(
-            np.minimum(frame.normalized() * gains[cfa.color_map(frame.shape)], 1), cfa
-        )
+        factor, offsets = _tint(capture.truth.image)
+        truth = srgb_encode(factor * np.clip(capture.truth.camera_image * gains, 0, 1) + offsets)
+        colors = cfa.color_map(capture.frame.shape)
+        balanced = np.minimum(capture.frame.normalized() * gains[colors], 1)
+        mosaic = RawFrame(factor * balanced + offsets[colors], cfa)
     pipeline = _pipeline(entrant, linear=case.camera is not None)
     develop = partial(pipeline.process, mosaic, dtype="float32", threads=1)
     result, seconds = timed(entrant.algorithm, develop, lambda done: done.timings["demosaic"])
+    check_scale(result.image, mosaic.counts, entrant.label)
     image = np.clip(result.image, 0, 1)
     image = image if case.camera is None else srgb_encode(image)
-    trial = _pictures.compared(image, truth, _METRICS, seconds)
+    trial = _pictures.compared(image, truth, _METRICS, seconds, result.notes)
     return replace(trial, scores=trial.scores | {"error_spectrum": _spectrum(image - truth)})
 
 
@@ -106,8 +119,7 @@ TASK = Task(
         "literature. With one, the white-balanced RAW frame is demosaiced and compared, after the "
         "sRGB curve, with the noise-free image that the lens formed. Scores leave out a border of "
         f"{_pictures.BORDER} pixels. Zipper and false colour are shares of the pixels. "
-        "The learned method was trained on most of the built-in scenes, which flatters it there; "
-        "judge it on a folder of other pictures."
+        "A grey scene is tinted first, since its mosaic would already be the answer."
     ),
     metrics=_METRICS,
     time=COMPUTE_TIME,
@@ -115,10 +127,7 @@ TASK = Task(
     trial=_trial,
     overrides=LINED_UP,
     algorithms=DEMOSAICERS.names,
-    scenes=(
-        *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
-        *("layered", "dead_leaves", "text", "grass", "siemens_star"),
-    ),
+    scenes=HELD_OUT,
     cameras=("full_frame",),
     camera_is_optional=True,
     curves=Curves("Error by frequency", "Cycles a pixel", "Error power (dB)", _error_by_frequency),

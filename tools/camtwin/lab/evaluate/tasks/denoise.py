@@ -5,14 +5,16 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from camtwin.lab.captures import Case, Rig
 from camtwin.lab.evaluate import _pictures
+from camtwin.lab.evaluate._answers import check_scale, checked_result
 from camtwin.lab.evaluate._ranking import by_light
-from camtwin.lab.evaluate._task import COMPUTE_TIME, LINED_UP, Entrant, Task, Trial, timed
+from camtwin.lab.evaluate._task import COMPUTE_TIME, HELD_OUT, LINED_UP, Entrant, Task, Trial, timed
 from isp import Pipeline
 from isp.errors import unknown_name
 from isp.pipeline.configuration import Entry, make_entry
@@ -70,14 +72,17 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
         develop,
         lambda done: sum(map(done.timings.__getitem__, denoiser.stage_names)),
     )
+    if is_plugin(entrant.algorithm) and denoiser.stage_names:
+        # The stages that follow would clip a wrong scale out of sight.
+        for before, after in pairwise(denoiser.pipeline.taps(capture.frame)):
+            if after.name in denoiser.stage_names:
+                check_scale(after.data, before.data, entrant.label)
     image = result.image
     for index, operation in enumerate(denoiser.operations):
         given, spent = timed(f"{entrant.algorithm} {index}", partial(_on_copy, operation, image))
-        image, seconds = (
-            _pictures.checked_result(given, truth.shape, entrant.label),
-            seconds + spent,
-        )
-    return _pictures.compared(image, truth, _METRICS, seconds)
+        image, seconds = checked_result(given, truth.shape, entrant.label), seconds + spent
+        check_scale(image, truth, entrant.label)
+    return _pictures.compared(image, truth, _METRICS, seconds, result.notes)
 
 
 def _on_copy(operation: Callable[[np.ndarray], Any], image: np.ndarray) -> Any:
@@ -101,12 +106,10 @@ TASK = Task(
         *("none", "denoise:method=range", "denoise:method=median", "denoise", "color_denoise"),
         *("denoise+color_denoise", "gaussian", "median", "wavelet_denoise"),
     ),
-    scenes=(
-        *("motorcycle", "astronaut", "cat", "coffee", "rocket"),
-        *("layered", "dead_leaves", "text"),
-    ),
+    scenes=HELD_OUT,
     cameras=("phone",),
-    lux=(20.0, 100.0, 500.0),
+    # In better light there is so little noise that doing nothing beats a plain filter.
+    lux=(2.0, 5.0, 20.0),
     width=384,
     curves=by_light(_pictures.PSNR),
 )

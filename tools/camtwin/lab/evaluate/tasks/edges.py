@@ -11,6 +11,7 @@ from scipy import ndimage
 import scenes
 from camtwin.lab.captures import Case, Rig, shoot
 from camtwin.lab.evaluate import _boundaries, _pictures
+from camtwin.lab.evaluate._answers import checked_result
 from camtwin.lab.evaluate._shapes import draw_shapes
 from camtwin.lab.evaluate._task import (
     COMPUTE_TIME,
@@ -26,12 +27,16 @@ from camtwin.lab.evaluate._task import (
 from isp.color import srgb_decode, unit_float
 from isp.errors import InputError, SettingError
 from isp.io import read_picture
+from isp.pipeline import Result
+from isp.settings.plugins import is_plugin
 from isp.settings.registry import parameter_model
 from isp.settings.specs import parse_spec
 from isp.vision import OPERATIONS, Outcome
 
 # Closer together at the low end, where the step heights of real edges lie.
 THRESHOLDS = np.linspace(0.1, 0.97, 22) ** 2
+# An unscaled gradient stays below this, and is scaled to fit. A strength up to 255 does not.
+_STRONGEST = 20
 _SWEPT_OPTIONS = ("threshold", "high")
 _SHAPES = re.compile(r"shapes[_-]?(\d{1,9})", re.IGNORECASE)
 
@@ -71,17 +76,18 @@ def _picture_and_truths(rig: Rig, scene: str) -> tuple[np.ndarray, list[np.ndarr
     return np.atleast_3d(picture) * np.ones(3, np.float32), truths
 
 
-def _captured(rig: Rig, case: Case, entrant: Entrant, picture: np.ndarray) -> np.ndarray:
+def _captured(rig: Rig, case: Case, entrant: Entrant, picture: np.ndarray) -> Result:
     """Photograph a picture pixel for pixel, and develop it."""
     light = {"lux": case.lux, "illuminant": case.illuminant}
     settings = {key: value for key, value in light.items() if value is not None}
     scene = scenes.from_picture(srgb_decode(picture)).updated({**rig.scene_settings, **settings})
     camera = rig.camera(case.camera, picture.shape).switched("breathing", False)
-    pipeline = rig.pipeline().updated(entrant.variation)
-    image = pipeline.process(shoot(camera, scene, case.seed).frame, dtype="float32").image
-    if image.shape != picture.shape:
+    # The sweep compares a tuning's sensor with the camera, whatever the picture's size.
+    pipeline = rig.pipeline().updated(entrant.variation).with_sensor(None)
+    result = pipeline.process(shoot(camera, scene, case.seed).frame, dtype="float32")
+    if result.image.shape != picture.shape:
         raise SettingError("the camera or the pipeline changes the size, so no boundary would fit")
-    return image
+    return result
 
 
 def _edge_maps(entrant: Entrant, image: np.ndarray) -> tuple[Iterator[np.ndarray], float]:
@@ -96,11 +102,16 @@ def _edge_maps(entrant: Entrant, image: np.ndarray) -> tuple[Iterator[np.ndarray
             image.copy()
         )
         result = result.data if isinstance(result, Outcome) else result
-        return np.abs(_pictures.checked_result(result, image.shape[:2], entrant.label))
+        strength = np.abs(checked_result(result, image.shape[:2], entrant.label))
+        # A mask of 0 and 1 is not a faint 8-bit picture.
+        is_mask = np.asarray(result).dtype.kind == "u" and np.max(result) == 1
+        return np.sign(strength) if is_mask else strength
 
     strength, seconds = timed(entrant.algorithm, partial(detect, THRESHOLDS[len(THRESHOLDS) // 3]))
     if swept:
         return (detect(threshold) > 0 for threshold in THRESHOLDS), seconds
+    if is_plugin(name) and strength.any() and not THRESHOLDS[0] / 10 < strength.max() < _STRONGEST:
+        raise InputError(f"{entrant.label} returned the wrong scale: a strength runs from 0 to 1")
     strength = strength / max(float(strength.max()), 1.0)
     if not np.isin(strength, (0, 1)).all():
         strength = _ridges(strength)
@@ -123,8 +134,10 @@ def _ridges(strength: np.ndarray) -> np.ndarray:
 
 def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
     image, truths = _picture_and_truths(rig, case.scene)
+    notes: tuple[str, ...] = ()
     if case.camera is not None:
-        image = _captured(rig, case, entrant, image)
+        result = _captured(rig, case, entrant, image)
+        image, notes = result.image, result.notes
     maps, seconds = _edge_maps(entrant, image)
     counts: list[list[int]] = []
     best, best_map, before = 0, None, None
@@ -144,7 +157,8 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
         "counts": counts,
         "best_counts": counts[best],
     }
-    return Trial(scores, lambda: (_drawn(image, best_map), _drawn(image, np.any(truths, axis=0))))
+    drawn = (best_map, np.any(truths, axis=0))
+    return Trial(scores, lambda: (_drawn(image, drawn[0]), _drawn(image, drawn[1])), notes=notes)
 
 
 def _drawn(image: np.ndarray, edges: np.ndarray | None) -> np.ndarray:

@@ -138,7 +138,8 @@ TASK = Task(
     check=_check,
     trial=_trial,
     algorithms=lambda: [name for name in ESTIMATORS.names() if name not in _NOT_AUTOMATIC],
-    scenes=COLOR_SCENES,
+    # With fewer ordinary scenes beside the one-coloured ones, a fixed guess beats grey world.
+    scenes=(*COLOR_SCENES, "porch", "city", "foliage"),
     cameras=("full_frame", "phone"),
     illuminants=("A", "FL2", "LED-B3", "D50", "D75"),
     width=288,
