@@ -7,6 +7,7 @@ import numpy as np
 
 import scenes
 from isp.control.device import Capabilities
+from isp.control.program import in_whole_lines
 from isp.control.statistics import log_average
 from isp.errors import SettingError
 from isp.frame import RawFrame
@@ -17,12 +18,13 @@ from sensor_sim.body import Body
 from sensor_sim.camera import Camera, CameraLike
 from sensor_sim.optics.imager import Moment, Setup
 from sensor_sim.optics.motor import Move
+from sensor_sim.sensor.registers import nearest_gain, nearest_seconds
 from sensor_sim.truth import Truth
 
 _FIRST_SECONDS = 0.01
 _HAND_HELD_SECONDS = 1 / 30
 _MIDDLE_GRAY = 0.18
-_BUILD, _FRAMES, _ECHOES = range(3)
+_BUILD, _FRAMES, _ECHOES, _UNIT, _DROPS = range(5)
 
 
 class SimulatedCamera:
@@ -36,7 +38,7 @@ class SimulatedCamera:
     camera, scene
         Whatever `Camera.load` and `scenes.load` take.
     seed
-        Decides the noise, the hand's shake and the motor's real backlash.
+        Decides the noise, the hand's shake and the motor's real backlash and stroke, and lost frames.
     focus
         Where the lens starts, in dioptres. The default is infinity.
     """
@@ -56,12 +58,16 @@ class SimulatedCamera:
         self._seed = int(seed)
         random = np.random.default_rng((self._seed, _BUILD))
         self._wear = random.uniform(0.85, 1.15)
+        self._stroke_error = np.random.default_rng((self._seed, _UNIT)).uniform(-1, 1)
+        self._drops = np.random.default_rng((self._seed, _DROPS))
+        self._commands: deque[tuple[int, float]] = deque()
         self._echoes = np.random.default_rng((self._seed, _ECHOES))
         self._setup = self._checked(Setup(camera, scene, Setup.draw_tremor(random)))
         self._seconds = 0.0
         self._index = 0
         self._exposure = self._clamped(Exposure(seconds=_FIRST_SECONDS), camera.lens.f_numbers[0])
         self._pending: deque[tuple[int, Exposure]] = deque()
+        self._pending_gains: deque[tuple[int, float]] = deque()
         self._move = self._resting(camera.motor.nearest_step(_finite("focus", focus or 0.0)))
         self._last: tuple[Body, Setup, Moment, Exposure] | None = None
 
@@ -111,15 +117,44 @@ class SimulatedCamera:
         if self._pending and self._pending[-1][0] == due:
             self._pending.pop()
         self._pending.append((due, self._clamped(exposure, latest.f_number)))
+        due = self._index + (self._capabilities.gain_delay_frames or 0)
+        if self._pending_gains and self._pending_gains[-1][0] == due:
+            self._pending_gains.pop()
+        self._pending_gains.append((due, exposure.gain))
 
     def move_lens(self, position: float) -> None:
         """Start the focus motor towards a position in dioptres, and return at once."""
-        self._move = self._move.towards(_finite("position", position), self._seconds)
+        due = self._index + self.camera.motor.delay_frames
+        self._commands.append((due, _finite("position", position)))
+        self._start_motor()
 
     def capture(self) -> RawFrame:
         """Return the next frame. Its exposure lies at the end of the frame's time."""
+        while self._drops.random() < self.camera.readout.dropped_frames:
+            self._advance(max(self.camera.frame_seconds, self._exposure.seconds))
+        return self._expose()
+
+    def _start_motor(self) -> None:
+        while self._commands and self._commands[0][0] <= self._index:
+            self._move = self._move.towards(self._commands.popleft()[1], self._seconds)
+
+    def _advance(self, period: float) -> None:
+        self._index += 1
+        self._seconds += period * (3 if self.camera.color.method == "sequential" else 1)
+        self._start_motor()
+
+    def _readout(self, start: float, middle: float) -> Readout:
+        motor, move = self.camera.motor, self._move
+        if not motor.open_loop:
+            return Readout(self._index, start, move.count(middle), move.is_moving(start))
+        asked = self._commands[-1][1] if self._commands else move.target
+        return Readout(self._index, start, motor.nearest_step(asked))
+
+    def _expose(self) -> RawFrame:
         while self._pending and self._pending[0][0] <= self._index:
-            self._exposure = self._pending.popleft()[1]
+            self._exposure = self._pending.popleft()[1].updated({"gain": self._exposure.gain})
+        while self._pending_gains and self._pending_gains[0][0] <= self._index:
+            self._exposure = self._exposure.updated({"gain": self._pending_gains.popleft()[1]})
         exposure = self._exposure = self._clamped(self._exposure, None)
         exposing = exposure.seconds * self.camera.hdr.span
         period = max(self.camera.frame_seconds, exposing)
@@ -127,12 +162,14 @@ class SimulatedCamera:
         rolling = self.camera.rolling_seconds * self.camera.window.rows
         middle = start + (exposure.seconds + rolling) / 2
         moment = self._moment(start, exposure, self._move.lens(middle))
-        readout = Readout(self._index, start, self._move.count(middle), self._move.is_moving(start))
+        if (focus := self._capabilities.focus) and focus.lens:
+            spacing = 2 * focus.lens.depth_of_focus(moment.f_number)
+            moment = moment._replace(sweep=self._move.sweep(middle, exposure.seconds, spacing))
+        readout = self._readout(start, middle)
         random = np.random.default_rng((self._seed, _FRAMES, self._index))
         frame = self._body.expose(self._setup, moment, exposure, readout, random)
         self._last = self._body, self._setup, moment, exposure
-        self._index += 1
-        self._seconds += period * (3 if self.camera.color.method == "sequential" else 1)
+        self._advance(period)
         return frame
 
     def measure_distance(self, row: float, column: float) -> float | None:
@@ -163,7 +200,8 @@ class SimulatedCamera:
         total = _MIDDLE_GRAY / self._mid_tones(unit)
         longest = min(_HAND_HELD_SECONDS, self._capabilities.seconds[1])
         gain = min(max(total / longest, 1.0), self._capabilities.gain[1])
-        return self._clamped(Exposure(seconds=total / gain, gain=gain), unit.f_number)
+        ideal = in_whole_lines(Exposure(seconds=total / gain, gain=gain), self._capabilities)
+        return self._clamped(ideal, unit.f_number)
 
     def _mid_tones(self, unit: Exposure) -> float:
         """Return the mean level a second at base gain; for an HDR sensor, the log-average."""
@@ -188,17 +226,20 @@ class SimulatedCamera:
         motor = self.camera.motor
         if focus is None:
             focus = self._now().focus() if self._capabilities.focus else motor.nearest_step(0.0)
-            focus = min(focus, motor.range_dioptres) if self._capabilities.focus else focus
+            if self._capabilities.focus:
+                focus = min(max(focus, 0.0), motor.range_dioptres)
         elif _finite("focus", focus) > 0:
             self.camera.lens.check_distance(1 / focus, "focus")
         self._move = self._resting(focus)
+        self._commands.clear()
         self._pending.clear()
+        self._pending_gains.clear()
         self._exposure = self._clamped(exposure or self.ideal_exposure(), self._exposure.f_number)
         if exposure or not self.camera.hdr.is_on:
-            return self.capture()
+            return self._expose()
         level = self._mid_tones(self._exposure) * self._exposure.seconds * self._exposure.gain
         stops = math.log2(_MIDDLE_GRAY * self._body.headroom / level)
-        return self.capture().replace(baseline_stops=min(max(stops, -16.0), 16.0))
+        return self._expose().replace(baseline_stops=min(max(stops, -16.0), 16.0))
 
     def _now(self) -> Truth:
         moment = self._moment(self._seconds, self._exposure, self._move.lens(self._seconds))
@@ -211,17 +252,16 @@ class SimulatedCamera:
 
     def _resting(self, dioptres: float) -> Move:
         motor = self.camera.motor
-        return Move.resting(
-            motor, self._wear * motor.backlash_steps * motor.step_dioptres, dioptres
-        )
+        play = self._wear * motor.backlash_steps * motor.step_dioptres + motor.hysteresis_dioptres
+        return Move.resting(motor, play, dioptres, 1 + motor.tolerance * self._stroke_error)
 
     def _clamped(self, exposure: Exposure, f_number: float | None) -> Exposure:
         def within(value: float, limits: tuple[float, float]) -> float:
             return min(max(value, limits[0]), limits[1])
 
         return Exposure(
-            seconds=within(exposure.seconds, self._capabilities.seconds),
-            gain=within(exposure.gain, self._capabilities.gain),
+            seconds=nearest_seconds(self.camera.readout, exposure.seconds),
+            gain=nearest_gain(self.camera.sensor, within(exposure.gain, self._capabilities.gain)),
             f_number=within(exposure.f_number or f_number or 0.0, self.camera.lens.f_numbers),
         )
 

@@ -40,6 +40,8 @@ class FocusRange:
     backlash: float = 0.0
     """The nominal travel that is lost after a reversal; a real motor's differs somewhat."""
     lens: LensModel | None = None
+    recorded: bool = False
+    """Whether a position picks a stored frame, at once and the same each time."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Capabilities:
     """How far an HDR sensor's white lies above the saturation of its main exposure."""
     split_pixel: bool = False
     """Whether a small diode lets it expose long in bright light, to catch pulsed lamps."""
+    gain_delay_frames: int | None = None
+    """The delay of the gain alone. With None, the firmware finds out both delays as it runs."""
+    line_seconds: float | None = None
+    """The step of the exposure time, for a sensor that counts it in whole lines."""
 
 
 class Device(Protocol):
@@ -72,10 +78,13 @@ class Device(Protocol):
         """Ask for settings, which are clamped to the limits and take effect some frames late."""
 
     def move_lens(self, position: float) -> None:
-        """Start the focus motor towards a position, and return at once."""
+        """Start the focus motor towards a position, and return at once.
+
+        It may start up to four frames late, and the readout may only repeat the command.
+        """
 
     def capture(self) -> RawFrame:
-        """Return the next frame, with the `exposure` it really had and its `readout`."""
+        """Return the next frame, with its `readout` and the `exposure` it had or was last sent."""
 
 
 @runtime_checkable

@@ -1,5 +1,6 @@
 """Metering modes. Each gives the brightness that automatic exposure brings to middle grey."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated
@@ -21,6 +22,10 @@ METERING: Registry[Callable[..., float]] = Registry(
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _MIDDLE = Window()
 _BLACK = 1e-5
+_SUBJECT = Window(0.4, 0.35, 0.2, 0.4)
+_SIDES = Window(0.0, 0.0, 1 / 3, 1.0), Window(2 / 3, 0.0, 1 / 3, 1.0)
+# Where a backlit subject's lighter tones are put: a little dark, to keep some of the background.
+_BACKLIT_LEVEL = 0.11
 _FIFTHS = srgb_decode(np.arange(1, 5) / 5)
 
 
@@ -107,17 +112,51 @@ def frontlit(statistics: Statistics, *, strength: Fraction = 0.8) -> float:
     return _towards_subject(statistics, 1, strength)
 
 
+def _share(value: float, none: float, full: float) -> float:
+    return min(max((value - none) / (full - none), 0.0), 1.0)
+
+
+def _quantile(levels: np.ndarray, fraction: float) -> float:
+    place = int(fraction * (levels.size - 1))
+    return max(float(np.partition(levels, place, axis=None)[place]), _BLACK)
+
+
+def _high_key_stops(statistics: Statistics, top: float) -> float:
+    """Return how far above middle grey a scene may go to bring its `top` level near to white."""
+    # Where most of a scene is nearly as light as its lightest part, it is snow, paper or fog.
+    spread = math.log2(max(top, _BLACK) / _quantile(statistics.luminance, 0.5))
+    return 0.5 + 0.85 * _share(spread, 1.4, 0.8)
+
+
+def _against_the_light(statistics: Statistics, brightness: float) -> float:
+    """Lower a reading for a central subject that has far brighter light to both sides of it."""
+    subject = _quantile(statistics.luminance[statistics.inside(_SUBJECT)], 0.65)
+    # A burnt-out zone may be any amount brighter than it reads.
+    levels = np.where(statistics.clipped > 0.5, np.inf, statistics.luminance)
+    # Lamps are too small to fill a fifth of each side, so night stays night.
+    behind = min(_quantile(levels[statistics.inside(side)], 0.8) for side in _SIDES)
+    share = _share(math.log2(behind / subject), 0.8, 2.2)
+    # A dark figure on snow looks the same, so half of the frame is always kept from clipping.
+    wanted = max(subject * MIDDLE_GRAY / _BACKLIT_LEVEL, _as_highlight(statistics.quantile(0.5)))
+    return brightness * min(wanted / brightness, 1.0) ** share
+
+
+def _as_highlight(level: float) -> float:
+    """Return the reading that brings a level to just under saturation."""
+    return level * MIDDLE_GRAY / 0.8
+
+
 @METERING.register
 def default(
     statistics: Statistics, *, highlight_stops: Annotated[float, Field(ge=0, le=8)] = 1.5
 ) -> float:
-    """Matrix metering that gives up to `highlight_stops` to keep highlights from clipping."""
+    """Matrix metering that knows snow and backlight, and gives `highlight_stops` to highlights."""
     if statistics.highlights is not None:
         # An HDR sensor's highlights are kept by its exposure, and cost the picture no brightness.
         return log_average(statistics.luminance, _bell(statistics.luminance.shape, 0.35))
     brightness = matrix(statistics)
     # The top hundredth may be glints and lamps. The rest should stay clear of saturation.
-    highlights = statistics.quantile(0.99) * MIDDLE_GRAY / 0.8
-    # A scene with nothing bright in it is more often snow, paper or fog than a grey card.
-    lifted = max(highlights, brightness * 2**-0.5)
-    return min(lifted, brightness * 2**highlight_stops)
+    top = statistics.quantile(0.99)
+    lifted = max(_as_highlight(top), brightness * 2 ** -_high_key_stops(statistics, top))
+    protected = min(lifted, brightness * 2**highlight_stops)
+    return _against_the_light(statistics, max(protected, _BLACK))
