@@ -40,7 +40,10 @@ class Chain(NamedTuple):
         noise_dn = math.hypot(noise.pixel_e * dn_per_e, noise.adc_dn) / math.sqrt(averaged)
         full_e = sensor.full_well_e * joined
         levels = (gain / analog, sensor.black_level_dn, sensor.white_level)
-        droop, pixel_dn = sensor.nonlinearity / full_e, noise.pixel_e * dn_per_e / math.sqrt(averaged)
+        droop, pixel_dn = (
+            sensor.nonlinearity / full_e,
+            noise.pixel_e * dn_per_e / math.sqrt(averaged),
+        )
         return cls(full_e, droop, dn_per_e / averaged, noise_dn, *levels, pixel_dn)
 
     @property
