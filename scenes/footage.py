@@ -11,7 +11,7 @@ import numpy as np
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, files_in
 from isp.io import PictureSequence
-from isp.io.pictures.high_dynamic_range import exr_flow, has_exr_depth
+from isp.io.pictures.high_dynamic_range import has_exr_depth, has_exr_flow
 from scenes.depth import DEPTH_SUFFIXES
 from scenes.flow import FLOW_SUFFIXES, estimate_flow, read_flow
 from scenes.loading import Depth, load
@@ -113,7 +113,7 @@ class Footage:
         try:
             scene = load(picture, depth, **{"name": name, **self._settings})
         except InputError as error:
-            cause = str(error).removeprefix("picture")
+            cause = str(error).removeprefix("picture").removeprefix(f" with {file}")
             raise InputError(name + (cause if cause != str(error) else f": {cause}")) from None
         (layer,) = scene.layers
         if self._motion is not None and self._motion != "none" and layer.by_direction:
@@ -121,7 +121,7 @@ class Footage:
         if self._motion == "none" or layer.by_direction:
             return scene
         flow = None
-        if self._vectors or (self._motion is None and exr_flow(file) is not None):
+        if self._vectors or (self._motion is None and has_exr_flow(file)):
             file = self._vectors[min(index, len(self._vectors) - 1)] if self._vectors else file
             flow = read_flow(file)
             if flow.shape[:2] != picture.shape[:2]:

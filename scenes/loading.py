@@ -142,7 +142,7 @@ def _of_picture(
     if heading and not is_panorama:
         raise SettingError(f"scene.{min(heading)} needs scene.panorama=true")
     if isinstance(depth, str | os.PathLike):
-        source = f"{source} with {depth}"
+        source = source if source == str(depth) else f"{source} with {depth}"
         depth = read_depth(
             depth,
             unit_m=options.depth_unit_m,
@@ -175,4 +175,8 @@ def _read(file: Path) -> np.ndarray:
 
     if io.is_raw(file):
         raise InputError(f"{file}: a scene is a finished picture; develop this RAW file first")
+    if io.PictureSequence.is_one(file):
+        raise InputError(
+            f"{file}: this is a video, not a picture; give it to `camtwin record` or scenes.Footage"
+        )
     return io.read_picture(file)

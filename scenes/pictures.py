@@ -54,18 +54,35 @@ def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     array = as_picture(picture)
     if not is_srgb(encoding, default=array.dtype.kind != "f"):
         raise InputError("undo_tone is for sRGB photographs, and this picture is linear light")
-    shown = linear_picture(array, "linear").clip(0, 1)
-    linear = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
-    clipped = (shown.mean(axis=2, keepdims=True) - _CLIPPED_FROM).clip(0) / (1 - _CLIPPED_FROM)
-    return linear * (1 + (_CLIPPED_GAIN - 1) * clipped**2)
+    if array.dtype in (np.uint8, np.uint16):
+        _check_shape(array)
+        shown = np.atleast_3d(array)
+        white = np.iinfo(array.dtype).max
+        linear = _untoned(np.linspace(0, 1, white + 1, dtype=np.float32))[shown]
+    else:
+        shown, white = linear_picture(array, "linear").clip(0, 1), 1
+        linear = _untoned(shown)
+    # Only a pixel with a bright green can be nearly white, and most pictures have few.
+    bright = np.nonzero(shown[..., shown.shape[2] // 2] > (3 * _CLIPPED_FROM - 2) * white)
+    clipped = (shown[bright].mean(axis=1) / white - _CLIPPED_FROM).clip(0) / (1 - _CLIPPED_FROM)
+    linear[bright] *= (1 + (_CLIPPED_GAIN - 1) * clipped**2)[:, None]
+    return linear
+
+
+def _untoned(shown: np.ndarray) -> np.ndarray:
+    return srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
+
+
+def _check_shape(array: np.ndarray) -> None:
+    if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,)):
+        raise InputError(f"a picture must be (rows, columns) or with 3 colours, not {array.shape}")
+    check_size(array.shape[0], array.shape[1], "the picture")
 
 
 def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     """Return a picture as (rows, columns, 3) float32 linear sRGB, or say what is wrong with it."""
     array = as_picture(picture)
-    if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,)):
-        raise InputError(f"a picture must be (rows, columns) or with 3 colours, not {array.shape}")
-    check_size(array.shape[0], array.shape[1], "the picture")
+    _check_shape(array)
     is_curved = is_srgb(encoding, default=array.dtype.kind != "f")
     if array.dtype in (np.uint8, np.uint16):
         levels = unit_float(np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype))

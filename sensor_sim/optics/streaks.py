@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from isp.engine.jit import kernel
@@ -44,9 +45,7 @@ def streaked(layer: Layer, camera: Camera, sensor: View, seconds: float) -> Laye
         planes = np.ascontiguousarray(layer.paint(view, palette), np.float32)
         speeds = np.array([view.fit(part, "nearest") for part in _xy(layer)])
         speeds *= np.float32(view.magnification(shape))
-        y, x = (np.linspace(0, count - 1, _NODES) for count in shape)
-        nodes = _delays(np.stack(np.meshgrid(x, y), axis=-1), shape, camera, sensor)
-        delays = view.fit(ndimage.zoom(nodes, np.divide(shape, _NODES), order=1, mode="nearest"))
+        delays = view.fit(_delay_map(shape, camera, sensor), "bilinear")
         speed = np.hypot(*speeds)
         if speed.max() * (seconds + np.abs(delays).max()) < _LEAST_CELLS:
             return planes
@@ -71,6 +70,15 @@ def _delays(points: np.ndarray, shape: tuple[int, ...], camera: Camera, view: Vi
     rows = lens.project(picture_directions(view, points, (shape[0], shape[1])), clamp=True)[..., 1]
     middle = camera.window.top + (camera.window.rows - 1) / 2
     return np.asarray((rows - middle) * camera.rolling_seconds)
+
+
+def _delay_map(shape: tuple[int, ...], camera: Camera, view: View) -> np.ndarray:
+    """Return `_delays` for every pixel, between nodes that reach past the picture's edge."""
+    y, x = ((np.arange(_NODES + 2) - 0.5) * count / _NODES - 0.5 for count in shape)
+    nodes = _delays(np.stack(np.meshgrid(x, y), axis=-1), shape, camera, view)
+    size, box = (shape[1], shape[0]), (1, 1, _NODES + 1, _NODES + 1)
+    coarse = Image.fromarray(nodes.astype(np.float32))
+    return np.asarray(coarse.resize(size, Image.Resampling.BILINEAR, box))
 
 
 def _add_instant(

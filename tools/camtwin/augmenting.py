@@ -109,7 +109,8 @@ class Augment:
         cameras = camera if isinstance(camera, tuple | list) else [camera]
         if not cameras:
             raise SettingError("camera: there is no value to choose from")
-        self._cameras = [Camera.load(one) for one in cameras]
+        # Phase images serve only an autofocus, and take two more renderings.
+        self._cameras = [Camera.load(one).updated({"sensor.dual_pixel": False}) for one in cameras]
         if compensation is not None and shutter is not None and gain is not None:
             raise SettingError("compensation needs the shutter or the gain to be automatic")
         shutter = rig.parse_seconds(shutter) if isinstance(shutter, str) else shutter
@@ -273,8 +274,7 @@ def _check_geometry(pipeline: Pipeline) -> None:
 
 
 def _sized(camera: Camera, shape: tuple[int, int], settings: dict[str, Any]) -> Camera:
-    factor = rig.build_camera(camera, settings).readout.reduction
-    sized = rig.build_camera(camera, settings, size=(shape[1] * factor, shape[0] * factor))
+    sized = rig.camera_for_picture(camera, settings, shape)
     if sized.shape != shape:
         raise InputError(
             f"the picture is {shape[1]}x{shape[0]}, but with these settings the camera reads "

@@ -80,6 +80,25 @@ def build_camera(camera: CameraLike, settings: Settings = None, *, size: Size = 
         raise SettingError(f"camera: {error}") from None
 
 
+def camera_for_picture(camera: CameraLike, settings: Settings, shape: tuple[int, int]) -> "Camera":
+    """Return a camera whose frames have a picture's (rows, columns), with the `camera.` settings.
+
+    The picture takes as much of the sensor as fits its shape, and for a portrait the camera is
+    turned. Adding rows, as `size` does, would widen the view and lengthen the readout.
+    """
+    native = build_camera(camera)
+    factor = build_camera(native, settings).readout.reduction
+    rows, columns = (count * factor for count in shape)
+    sensor, (short, long) = native.sensor, sorted((rows, columns))
+    if rows * sensor.columns <= columns * sensor.rows or native.lens.intrinsics is not None:
+        return build_camera(native, settings, size=(columns, rows))
+    pitches = min(min(sensor.shape) / short, max(sensor.shape) / long)
+    fitted = build_camera(native, size=round(sensor.columns / pitches))
+    line_us = fitted.readout.line_time_us * short / rows
+    shaped = {"sensor.columns": columns, "sensor.rows": rows, "readout.line_time_us": line_us}
+    return build_camera(fitted.updated(shaped), settings)
+
+
 def _lengths(size: Any) -> list[int]:
     if isinstance(size, str):
         match = re.fullmatch(r"\s*(\d{1,9})\s*[x×*,]\s*(\d{1,9})\s*", size, re.IGNORECASE)

@@ -19,6 +19,8 @@ _DEPTH_CHANNEL = re.compile(r"^z$|(^|\.)depth(\.[zvry])?$", re.IGNORECASE)
 _VECTOR_CHANNELS = re.compile(r"(^|\.)Vector\.[ZW]$")
 _SRGB_CHROMATICITIES = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
 
+ChannelReader = Callable[[list[str]], list[np.ndarray]]
+
 
 def radiance_samples(source: Source) -> np.ndarray:
     """Return a Radiance file's (rows, columns, 3) floats."""
@@ -42,10 +44,9 @@ def radiance_samples(source: Source) -> np.ndarray:
 
 
 def exr_samples(source: Source) -> np.ndarray:
-    """Return the first part's grey or sRGB floats, and after them any premultiplied alpha."""
-    with _exr(source) as (header, read_channels):
-        channels = read_channels()
-        planes = [channels[name].pixels for name in _picture_channels(source, list(channels))]
+    """Return the picture's grey or sRGB floats, and after them any premultiplied alpha."""
+    with _exr(source) as (header, names, read_channels):
+        planes = read_channels(_picture_channels(source, names))
         samples = np.stack(planes, axis=-1).astype(np.float32)
         # Half floats overflow in the sun, and renderers leave the odd NaN.
         brightest = samples.max(initial=0, where=np.isfinite(samples))
@@ -65,10 +66,13 @@ def exr_depth(path: PathLike) -> np.ndarray:
     planes = _pass_of(path, _DEPTH_CHANNEL)
     if planes:
         return planes[0]
-    with open_source(path, None, MAX_PIXELS) as source, _exr(source) as (_, read_channels):
-        channels = read_channels()
-        names = _picture_channels(source, list(channels))
-        return np.stack([channels[name].pixels for name in names], axis=-1)
+    with open_source(path, None, MAX_PIXELS) as source, _exr(source) as (_, names, read_channels):
+        return np.stack(read_channels(_picture_channels(source, names)), axis=-1)
+
+
+def has_exr_flow(path: PathLike) -> bool:
+    """Tell whether a file is an EXR picture with motion vectors."""
+    return _pass_of(path, _VECTOR_CHANNELS, read=False) is not None
 
 
 def exr_flow(path: PathLike) -> np.ndarray | None:
@@ -83,24 +87,36 @@ def _pass_of(path: PathLike, pattern: re.Pattern[str], *, read: bool = True) -> 
     with open_source(path, None, MAX_PIXELS, any_length=True) as source:
         if source.peek(0, 4) != EXR_MARK:
             return None
-        with _exr(source) as (header, read_channels):
-            names = sorted(filter(pattern.search, (one.name for one in header["channels"])))
-            channels = read_channels() if names and read else {}
-            return [channels[name].pixels for name in names if read] if names else None
+        with _exr(source) as (_, names, read_channels):
+            found = sorted(filter(pattern.search, names))
+            return (read_channels(found) if read else []) if found else None
 
 
 @contextmanager
-def _exr(source: Source) -> Iterator[tuple[dict[str, Any], Callable[[], Any]]]:
-    """Yield the first part's header, and a function that reads its channels."""
+def _exr(source: Source) -> Iterator[tuple[dict[str, Any], list[str], ChannelReader]]:
+    """Yield the first part's header, the channels' names, and a function that reads some.
+
+    Renderers may write each pass as a part of its own, so all parts of the first's size count.
+    """
     try:
         import OpenEXR
     except ImportError:
         raise source.error("EXR needs OpenEXR: pip install 'camtwin[formats]'") from None
     with source.decoding("EXR picture"), quiet_decoders():
-        header = dict(OpenEXR.File(source.rewound(), header_only=True).header())
-        (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
-        source.check_size(bottom - top + 1, right - left + 1)
-        yield header, lambda: OpenEXR.File(source.rewound(), separate_channels=True).channels()
+        described = OpenEXR.File(source.rewound(), header_only=True)
+        headers = [dict(part.header) for part in described.parts]
+        owners: dict[str, int] = {}
+        for part, header in enumerate(headers):
+            (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
+            source.check_size(bottom - top + 1, right - left + 1)
+            if np.array_equal(header["dataWindow"], headers[0]["dataWindow"]):
+                owners = {channel.name: part for channel in header["channels"]} | owners
+
+        def read_channels(names: list[str]) -> list[np.ndarray]:
+            file = OpenEXR.File(source.rewound(), separate_channels=True)
+            return [file.channels(owners[name])[name].pixels for name in names]
+
+        yield headers[0], list(owners), read_channels
 
 
 def _picture_channels(source: Source, names: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,18 @@ VIDEO_SUFFIXES = frozenset({
 # Only these, since a playlist under a video's name would have FFmpeg open whatever it lists.
 _CONTAINERS = "asf,avi,h264,hevc,jpeg_pipe,matroska,mjpeg,mov,mpeg,mpegts,mxf,ogg,yuv4mpegpipe"
 # Codes of ITU-T H.273.
-_HDR_CURVES = {16: "PQ", 18: "HLG"}
+_PQ, _HLG, _BT2020 = 16, 18, 9
+# Diffuse white, by ITU-R BT.2408.
+_PQ_WHITE_NITS, _HLG_WHITE_SIGNAL = 203, 0.75
+# `camtwin record` draws this beside its clip, which may be among the frames.
+_TIMELINE = ".timeline."
 
 
 class PictureSequence:
     """A video, or a folder's pictures in natural order. Iterating gives (name, picture).
 
-    A damaged frame or a change of size raises an InputError when its turn comes.
+    A damaged frame or a change of size raises an InputError when its turn comes. Video comes
+    upright; PQ and HLG become linear sRGB floats, with diffuse white at 1.
 
     Attributes
     ----------
@@ -46,7 +52,8 @@ class PictureSequence:
             self.files = [check_input(path, limit=sys.maxsize)]
             self._count = self._survey()
         else:
-            self.files = files_in(path, PICTURE_SUFFIXES)
+            pictures = files_in(path, PICTURE_SUFFIXES)
+            self.files = [file for file in pictures if _TIMELINE not in file.name]
             self._count = len(self.files)
         if not self._count:
             kind = "video has no frames" if self.is_video else "folder holds no pictures"
@@ -67,7 +74,10 @@ class PictureSequence:
             size = f"{picture.shape[1]}x{picture.shape[0]}"
             first = first or size
             if size != first:
-                raise InputError(f"{self._name(index)}: the size changes from {first} to {size}")
+                raise InputError(
+                    f"{self._name(index)}: the size changes to {size}, from the {first} of "
+                    f"{self._name(0)}"
+                )
             yield self._name(index), picture
 
     def _name(self, index: int) -> str:
@@ -98,8 +108,6 @@ class PictureSequence:
     def _survey(self) -> int:
         """Count the frames without decoding them. Those of a lost end count too."""
         with self._opened() as (stream, failure):
-            if curve := _HDR_CURVES.get(stream.codec_context.color_trc):
-                raise InputError(f"{self.path}: cannot read {curve} video; export it as EXR frames")
             rate = stream.average_rate or stream.guessed_rate
             self.fps = float(rate) if rate else None
             shown = 0
@@ -111,7 +119,8 @@ class PictureSequence:
             # An MP4 lists every frame's place, so the list shows what a shortened file has lost.
             entries = getattr(stream, "index_entries", ())
             length = self.path.stat().st_size
-            return shown + sum(entry.pos >= length for entry in entries)
+            lost = sum(entry.pos >= length for entry in entries)
+            return shown + max(lost, _stated_length(self.path) > length)
 
     def _decoded(self) -> Iterator[np.ndarray]:
         index, cause = 0, None
@@ -124,12 +133,48 @@ class PictureSequence:
                         cause = "its data is incomplete"
                         break
                     check_size(frame.height, frame.width, self._name(index))
-                    is_deep = frame.format.components[0].bits > 8
-                    picture = frame.to_ndarray(format="rgb48le" if is_deep else "rgb24")
-                    yield np.ascontiguousarray(np.rot90(picture, round(frame.rotation / 90)))
+                    yield np.ascontiguousarray(np.rot90(_rgb(frame, stream), round(frame.rotation / 90)))
                     index += 1
             except failure as error:
                 cause = error.strerror
         if cause or index < self._count:
-            cause = cause or f"the video should have {self._count} frames"
+            cause = cause or "the video ends early"
             raise InputError(f"{self._name(index)}: it is damaged or missing ({cause})")
+
+
+def _stated_length(path: Path) -> int:
+    """Return the bytes that a Matroska or AVI file says it has, or 0. FFmpeg reads on anyway."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    # A recorder that cannot go back to write the length leaves all its bits set.
+    if head.startswith(b"RIFF") and head[4:8] != b"\xff" * 4:
+        return 8 + int.from_bytes(head[4:8], "little")
+    segment = head.find(b"\x18\x53\x80\x67\x01") if head.startswith(b"\x1a\x45\xdf\xa3") else -1
+    stated = head[segment + 5 : segment + 12]
+    return segment + 12 + int.from_bytes(stated) if segment > 0 and stated != b"\xff" * 7 else 0
+
+
+def _rgb(frame: Any, stream: Any) -> np.ndarray:
+    codec = stream.codec_context
+    is_hdr = codec.color_trc in (_PQ, _HLG)
+    is_deep = is_hdr or frame.format.components[0].bits > 8
+    picture = frame.to_ndarray(format="rgb48le" if is_deep else "rgb24")
+    if not is_hdr:
+        return picture
+    levels, to_srgb = _hdr_decoding(codec.color_trc)
+    return levels[picture] @ to_srgb.T if codec.color_primaries == _BT2020 else levels[picture]
+
+
+@cache
+def _hdr_decoding(curve: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the light of each 16-bit code, and the matrix from BT.2020's primaries."""
+    import colour
+
+    signal = np.linspace(0, 1, 1 << 16)
+    if curve == _PQ:
+        levels = colour.models.eotf_ST2084(signal) / _PQ_WHITE_NITS
+    else:
+        light = colour.models.oetf_inverse_BT2100_HLG
+        levels = light(signal) / light(_HLG_WHITE_SIGNAL)
+    matrix = colour.matrix_RGB_to_RGB("ITU-R BT.2020", "sRGB")
+    return levels.astype(np.float32), matrix.astype(np.float32)

@@ -5,15 +5,22 @@ from collections.abc import Iterator
 from bench.timing import Figure
 from camtwin.lab.tune import Tuning, tune
 
+_TIME = "firmware.exposure.seconds"
+_SEARCHED = (f"{_TIME}=0.001:0.033", "denoise.method", "denoise.strength", "sharpen.amount")
+
 
 def run() -> Iterator[Figure]:
     """Yield the figures of docs/tune.md."""
-    tuned = tune(Tuning(model="barcodes", preset="realtime", evaluations=40))
-    gain, name = tuned.unseen["accuracy"], f"{len(tuned.test_scenes)} unseen barcodes"
-    yield Figure(f"{name}: read before", 100 * gain.before, "%")
-    yield Figure(f"{name}: read after", 100 * gain.after, "%")
-    half = gain.change.value - (gain.change.low or 0.0)
-    yield Figure(f"{name}: half the gain's 95 % interval", 100 * half, "points")
-    yield Figure(f"{name}: gain", 100 * gain.change.value, "points", at_least=max(200 * half, 1))
-    for key, value in tuned.exposure.items():
-        yield Figure(f"tuned {key}", 1000 * value, "ms")
+    usual = Tuning(model="barcodes", preset="realtime", evaluations=40)
+    # The usual start blurs every label. This one is what a careful user would have set.
+    careful = usual.updated({"lux": (10,), "settings": {_TIME: 1 / 250}, "parameters": _SEARCHED})
+    for name, tuning in (("50 lux, from 1/30 s", usual), ("10 lux, from 1/250 s", careful)):
+        tuned = tune(tuning)
+        gain = tuned.unseen["accuracy"]
+        low, high = (100 * (end or 0.0) for end in (gain.change.low, gain.change.high))
+        yield Figure(f"{name}: unseen barcodes read before", 100 * gain.before, "%")
+        yield Figure(f"{name}: unseen barcodes read after", 100 * gain.after, "%")
+        yield Figure(f"{name}: gain", 100 * gain.change.value, "points", at_least=high - low)
+        yield Figure(f"{name}: its 95 % interval from", low, "points", at_least=1)
+        yield Figure(f"{name}: its 95 % interval to", high, "points")
+        yield Figure(f"{name}: tuned exposure time", 1000 * tuned.exposure[_TIME], "ms")

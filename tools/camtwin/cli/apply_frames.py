@@ -13,6 +13,7 @@ from camtwin.lab.jobs import distinct_stems
 from camtwin.recording import ClipWriter
 from camtwin.recording._footage import sparing
 from isp import InputError, SettingError, io
+from isp.color import srgb_encode
 from isp.files import PathLike, check_outputs, files_in
 from isp.io.pictures.sequences import VIDEO_SUFFIXES
 from isp.vision import Outcome
@@ -54,7 +55,8 @@ def apply_to_frames(
                 outcome.save(_named(pattern, stem))
             for writer in () if problems else writers:
                 writer.write(outcome.picture())
-            done.append({"name": stem} | (with_features and outcome.features or {}))
+            features = outcome.features if with_features else None
+            done.append({"name": stem, **(features or {})})
 
         def report(text: str) -> None:
             if writers and not done:
@@ -79,11 +81,17 @@ def _frames(source: Path) -> tuple[list[Path], list[str], float, Iterator[Frame]
     if not source.is_dir():
         video = io.PictureSequence(source)
         stems = list(map(partial("{}_{:06}".format, source.stem), range(len(video))))
-        return video.files, stems, video.fps or _FOLDER_FPS, iter(video)
+        return video.files, stems, video.fps or _FOLDER_FPS, map(_viewable, video)
     files = files_in(source, io.PICTURE_SUFFIXES | io.RAW_SUFFIXES)
     if not files:
         raise InputError(f"{source}: this folder holds no pictures or RAW files")
     return files, distinct_stems(files), _FOLDER_FPS, ((str(file), file) for file in files)
+
+
+def _viewable(frame: tuple[str, np.ndarray]) -> Frame:
+    """Turn HDR video's linear light into the sRGB that any other video gives."""
+    name, picture = frame
+    return name, srgb_encode(picture.clip(0, 1)) if picture.dtype.kind == "f" else picture
 
 
 def _pattern(output: Path) -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from camtwin.labels import LabelMover, bounds
+from camtwin.labels import LabelMover, area, bounds
 from isp.errors import InputError
 from isp.files import check_input
 
@@ -85,21 +85,21 @@ def moved_annotations(image: Record, mover: LabelMover) -> list[Record]:
 
 def _moved(annotation: Record, mover: LabelMover) -> Record | None:
     moved = dict(annotation)
-    before = after = area = None
+    before = after = covered = None
     if isinstance(shape := annotation.get("segmentation"), dict):
         if tuple(shape["size"]) != mover.picture_shape:
             raise ValueError(f"its mask has the size {shape['size']}")
         mask = decode_runs(shape)
-        found = mover.mask(mask, mirrored=False)
+        found = mover.mask(mask, mirrored=bool(mask[[0, -1]].any() or mask[:, [0, -1]].any()))
         moved["segmentation"] = encode_runs(found, as_text=isinstance(shape["counts"], str))
-        before, after, area = _mask_bounds(mask), _mask_bounds(found), float(found.sum())
-    elif shape:
-        polygons = [np.array(polygon, np.float64).reshape(-1, 2) for polygon in shape]
-        bent = [mover.outline(_subdivided(polygon)) for polygon in polygons]
-        bent = [polygon for polygon in bent if _area(polygon) > 0]
+        before, after, covered = _mask_bounds(mask), _mask_bounds(found), float(found.sum())
+    elif polygons := [np.array(one, np.float64).reshape(-1, 2) for one in shape or () if one]:
+        outlines = mover.outlines(list(map(_subdivided, polygons)))
+        bent = [part for parts in outlines for part in parts if area(part)]
         moved["segmentation"] = [polygon.round(2).ravel().tolist() for polygon in bent]
-        before, after = (bounds(np.vstack([np.empty((0, 2)), *one])) for one in (polygons, bent))
-        area = sum(map(_area, bent))
+        before, after, covered = bounds(polygons), bounds(bent), sum(map(area, bent))
+        if not bent and any(map(area, polygons)):
+            return None
     if annotation.get("bbox"):
         left, top, width, height = annotation["bbox"]
         box = np.array([left, top, left + width, top + height])
@@ -109,10 +109,10 @@ def _moved(annotation: Record, mover: LabelMover) -> Record | None:
         if not size.all() and width * height:
             return None
         moved["bbox"] = np.concatenate([after[:2], size]).round(2).tolist()
-        if area is None and width * height:
-            area = annotation.get("area", width * height) * size.prod() / (width * height)
-    if area is not None:
-        moved["area"] = round(float(area), 2)
+        if covered is None and width * height:
+            covered = annotation.get("area", width * height) * size.prod() / (width * height)
+    if covered is not None:
+        moved["area"] = round(float(covered), 2)
     if annotation.get("keypoints"):
         points = mover.keypoints(np.reshape(annotation["keypoints"], (-1, 3)))
         places = points[:, :2] + 0.5
@@ -131,14 +131,9 @@ def _subdivided(polygon: np.ndarray) -> np.ndarray:
     return np.vstack([pieces(*side) for side in pairwise([*polygon, polygon[0]])])
 
 
-def _area(polygon: np.ndarray) -> float:
-    x, y = polygon.T
-    return round(abs(float(x @ np.roll(y, 1) - y @ np.roll(x, 1))) / 2, 6)
-
-
 def _mask_bounds(mask: np.ndarray) -> np.ndarray:
     points = np.argwhere(mask)[:, ::-1]
-    return bounds(np.vstack([points, points + 1]))
+    return bounds([points, points + 1])
 
 
 def decode_runs(runs: Mapping[str, Any]) -> np.ndarray:

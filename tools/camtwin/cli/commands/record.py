@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -25,9 +25,13 @@ from isp.errors import SettingError
 from isp.files import check_outputs
 from isp.settings.parameters import normal_key
 
+if TYPE_CHECKING:
+    from sensor_sim import Camera
+
 _VIDEO_SIZE = "1280x720"
 _SECONDS = 5.0
 _RATE = "readout.frames_per_second"
+_LINE_TIME = "readout.line_time_us"
 _WIDEST_NATIVE = 1920
 _MOST_DECISIONS = 10
 
@@ -151,13 +155,9 @@ def record(
         rate = rig.build_camera(camera, rig_settings).readout.frames_per_second
         footage, distance = rig.build_footage(scene, settings, motion=motion, fps=rate, **options)
         check_outputs([output, log, timeline], footage.files)
-        own = {normal_key(key) for key in rig.settings_for("camera", rig_settings)}
-        if _RATE not in own:
-            rig_settings.append(
-                f"camera.{_RATE}={float(recording.check_clip(output, footage.fps))}"
-            )
         playback = Playback(footage)
-        body = rig.build_camera(camera, rig_settings, size=size or footage.shape[::-1])
+        own_rate = float(recording.check_clip(output, footage.fps))
+        body = _camera_for_footage(camera, rig_settings, size, footage.shape, own_rate)
         device = SimulatedCamera(body, playback.first.updated({"distance_m": distance}), seed)
         length = len(footage) / footage.fps
         if seconds is not None and seconds > length + 0.5 / footage.fps:
@@ -218,6 +218,27 @@ def record(
     if problems:
         tell(f"error: {problems[0]}; {output} holds the {report['frames']} frames before it")
         raise typer.Exit(1)
+
+
+def _camera_for_footage(
+    camera: str | None, settings: list[str], size: str | None, shape: tuple[int, int], fps: float
+) -> "Camera":
+    """Return a camera at the footage's size and rate, and quick enough to miss no frame."""
+    given = {normal_key(key) for key in rig.settings_for("camera", settings)}
+    settings = settings if _RATE in given else [*settings, f"camera.{_RATE}={fps}"]
+    if size is None:
+        body = rig.camera_for_picture(camera, settings, shape)
+    else:
+        body = rig.build_camera(camera, settings, size=size)
+    late = body.frame_seconds * body.readout.frames_per_second
+    if late <= 1 + 1e-9 or _LINE_TIME in given:
+        return body
+    line_us = body.readout.line_time_us / late
+    tell(
+        f"note: this camera reads only {1 / body.frame_seconds:.3g} frames a second, so "
+        f"camera.{_LINE_TIME} is lowered to {line_us:.3g} to keep up with the footage"
+    )
+    return body.updated({_LINE_TIME: line_us})
 
 
 def _default_size(camera: str | None) -> str | None:

@@ -255,6 +255,16 @@ def _gain(scorer: Scorer, *runs: tuple[Pipeline, Sequence[Sample]]) -> Gain:
         before, after = (Jackknife.of_set(scenes, partial(score, side)) for side in (0, 1))
         return Gain(before.value, after.value, (after - before).estimate(), None)
     means = np.array([[score(side, pairs) for side in (0, 1)] for pairs in scenes])
-    change = Jackknife.of(means, lambda pair: float(pair[1] - pair[0])).estimate()
+    change = _mean_change(means)
+    if scorer.name == "accuracy" and change.low is not None:
+        # Scenes that all go from wrong to right have no spread, and yet leave doubt. Bonett and
+        # Price's remedy is to add one that gains and one that loses.
+        wider = _mean_change(np.vstack([means, np.eye(2)]))
+        low, high = np.clip([wider.low or 0, wider.high or 0], -1, 1).tolist()
+        change = Estimate(change.value, min(low, change.value), max(high, change.value))
     improved = int((scorer.sign * np.diff(means) > 0).sum())
     return Gain(float(means[:, 0].mean()), float(means[:, 1].mean()), change, improved)
+
+
+def _mean_change(pairs: np.ndarray) -> Estimate:
+    return Jackknife.of(pairs, lambda pair: float(pair[1] - pair[0])).estimate()

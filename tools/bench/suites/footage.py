@@ -1,0 +1,73 @@
+"""Memory over long footage, and how closely labels follow the lens and the shutter."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from skimage import data
+
+from bench.rendered_boxes import GEOMETRIES, box_errors, bright_and_brief
+from bench.timing import Figure
+from camtwin.recording import ClipWriter
+
+FRAMES, FEW_FRAMES = 5000, 500
+BOXES = 20
+
+
+def run() -> Iterator[Figure]:
+    """Yield the figures of docs/augment.md."""
+    yield from boxes()
+    yield from memory()
+
+
+def boxes() -> Iterator[Figure]:
+    for geometry in GEOMETRIES:
+        augment, random, errors = bright_and_brief(geometry), np.random.default_rng(0), []
+        # A fisheye's frame shows only the middle of a picture.
+        margin = 110 if geometry == "fisheye" else 30
+        for index in range(BOXES):
+            size = random.integers(40, 160, 2)
+            corner = random.integers(margin, np.array([640, 480]) - margin - size)
+            box = [*corner.tolist(), *(corner + size).tolist()]
+            errors.append(box_errors(augment, (480, 640), box, index, is_round=index % 2 == 1))
+        moved, unmoved = np.max(errors, axis=0).tolist()
+        yield Figure(f"{geometry}: worst side of {BOXES} moved boxes", moved, "px", at_most=1)
+        yield Figure(f"{geometry}: of the same boxes, not moved", unmoved, "px")
+
+
+def memory() -> Iterator[Figure]:
+    if sys.platform != "linux":
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        clips = [_pan(Path(folder, f"{count}.mp4"), count) for count in (2, FEW_FRAMES, FRAMES)]
+        for command, options in (("record", ("--camera", "phone")), ("apply", ("canny",))):
+            # The first run may compile, which takes memory of its own.
+            _, few, many = (
+                _peak_megabytes(command, str(clip), *options, "-o", f"{folder}/out.mp4")
+                for clip in clips
+            )
+            yield Figure(f"{command}: peak memory, {FEW_FRAMES} frames of 96×64", few, "MB")
+            yield Figure(f"{command}: more for {FRAMES:,} frames", many - few, "MB", at_most=15)
+
+
+def _pan(path: Path, frames: int) -> Path:
+    photograph = data.astronaut()
+    with ClipWriter(path) as clip:
+        for index in range(frames):
+            left = abs(index % 400 - 200) * 2
+            clip.write(photograph[100:164, left : left + 96])
+    return path
+
+
+def _peak_megabytes(*arguments: str) -> float:
+    command = [sys.executable, "-m", "camtwin", *arguments]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return usage.ru_maxrss * 1024 / 1e6
