@@ -18,6 +18,8 @@ from sensor_sim.optics.geometry import picture_directions
 
 _NODES = 33
 _MOST_INSTANTS = 48
+# What hides what is worked out once for each span of a few instants.
+_INSTANTS_A_SPAN, _MOST_SPANS = 3, 8
 _LEAST_CELLS = 0.05
 # Depth decides what is in front. Between equal depths, the faster one is.
 _DIOPTRES_PER_SPEED = 1e-7
@@ -51,9 +53,12 @@ def streaked(layer: Layer, camera: Camera, sensor: View, seconds: float) -> Laye
             return planes
         nearness = layer.dioptres(view) + _DIOPTRES_PER_SPEED * speed.astype(np.float64)
         count = min(max(math.ceil(speed.max() * seconds), 1), _MOST_INSTANTS)
+        spans = min(math.ceil(count / _INSTANTS_A_SPAN), _MOST_SPANS)
+        count = spans * math.ceil(count / spans)
+        instants = (seconds * ((np.arange(count) + 0.5) / count - 0.5)).astype(np.float32)
         total = np.zeros_like(planes)
-        for instant in seconds * ((np.arange(count) + 0.5) / count - 0.5):
-            _add_instant(planes, speeds, nearness, delays + np.float32(instant), total)
+        for span in instants.reshape(spans, -1):
+            _add_instants(planes, speeds, nearness, delays, span, total)
         return total / np.float32(count)
 
     return replace(layer, paint=paint, flow=None)
@@ -81,17 +86,18 @@ def _delay_map(shape: tuple[int, ...], camera: Camera, view: View) -> np.ndarray
     return np.asarray(coarse.resize(size, Image.Resampling.BILINEAR, box))
 
 
-def _add_instant(
+def _add_instants(
     planes: np.ndarray,
     speeds: np.ndarray,
     nearness: np.ndarray,
-    times: np.ndarray,
+    delays: np.ndarray,
+    instants: np.ndarray,
     total: np.ndarray,
 ) -> None:
     # A cell that nothing reaches looks back along its own motion, and so finds the background.
     arrived = speeds.copy()
-    _send(speeds, nearness, times, np.full(times.shape, -1.0), arrived)
-    for_strips(lambda a, b: _fetch(planes, arrived, times, a, b, total), len(times))
+    _send(speeds, nearness, delays + instants.mean(), np.full(delays.shape, -1.0), arrived)
+    for_strips(lambda a, b: _fetch(planes, arrived, delays, instants, a, b, total), len(delays))
 
 
 @kernel
@@ -107,7 +113,8 @@ def _send(
     for y in range(rows):
         for x in range(columns):
             across, down, time = speeds[0, y, x], speeds[1, y, x], times[y, x]
-            for _ in range(2):
+            # It is seen at the time of the row that it reaches, not of its own.
+            for _ in range(2 if abs(down * time) > 0.5 else 0):
                 time = times[int(min(max(y + down * time + 0.5, 0.0), rows - 1.0)), x]
             to_y, to_x = y + down * time, x + across * time
             if not (-1 < to_y < rows and -1 < to_x < columns):
@@ -123,21 +130,34 @@ def _send(
 def _fetch(
     planes: np.ndarray,
     speeds: np.ndarray,
-    times: np.ndarray,
+    delays: np.ndarray,
+    instants: np.ndarray,
     first: int,
     end: int,
     total: np.ndarray,
 ) -> None:
+    """Add, for each instant, what has come to each cell at its speed."""
     count, rows, columns = planes.shape
+    zero, last_x, last_y = np.float32(0), np.float32(columns - 1), np.float32(rows - 1)
+    # Unsigned, so that Numba need not look for negative indices.
+    corners = np.empty((4, columns), np.uint32)
+    parts, drops = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for y in range(first, end):
-        for x in range(columns):
-            across = min(max(x - speeds[0, y, x] * times[y, x], 0.0), columns - 1.0)
-            down = min(max(y - speeds[1, y, x] * times[y, x], 0.0), rows - 1.0)
-            top, left = int(down), int(across)
-            bottom, right = min(top + 1, rows - 1), min(left + 1, columns - 1)
-            drop, part = down - top, across - left
-            for plane in range(count):
-                upper = (1 - part) * planes[plane, top, left] + part * planes[plane, top, right]
-                lower = (1 - part) * planes[plane, bottom, left]
-                lower += part * planes[plane, bottom, right]
-                total[plane, y, x] += (1 - drop) * upper + drop * lower
+        for instant in instants:
+            for x in range(columns):
+                time = delays[y, x] + instant
+                across = min(max(np.float32(x) - speeds[0, y, x] * time, zero), last_x)
+                down = min(max(np.float32(y) - speeds[1, y, x] * time, zero), last_y)
+                top, left = np.int32(down), np.int32(across)
+                corners[0, x], corners[1, x] = top, min(top + 1, rows - 1)
+                corners[2, x], corners[3, x] = left, min(left + 1, columns - 1)
+                parts[x], drops[x] = across - np.float32(left), down - np.float32(top)
+            for index in range(count):
+                plane, line = planes[index], total[index, y]
+                for x in range(columns):
+                    above, below = corners[0, x], corners[1, x]
+                    before, after = corners[2, x], corners[3, x]
+                    upper, lower = plane[above, before], plane[below, before]
+                    upper += parts[x] * (plane[above, after] - upper)
+                    lower += parts[x] * (plane[below, after] - lower)
+                    line[x] += upper + drops[x] * (lower - upper)

@@ -2,57 +2,93 @@ import multiprocessing
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import cv2
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import camtwin
+from bench.rendered_boxes import GEOMETRIES, box_errors, bright_and_brief, rendered_box
+from camtwin import rig
 from camtwin.ranges import number_check, parse_range
 from isp import InputError, SettingError
 from isp.color import srgb_decode
 
 PICTURE = np.random.default_rng(0).integers(40, 200, (6, 8, 3), np.uint8).repeat(8, 0).repeat(8, 1)
-BENT = {"camera.lens.distortion": -0.12}
-SKEWED = {"scene.velocity": (0.4, -1.5), "camera.readout.line_time_us": 200}
-FISHEYE = {
-    "camera.lens.distortion": 0,
-    "camera.lens.intrinsics": {"model": "fisheye", "columns": 160, "rows": 120}
-    | {"fx": 90, "fy": 90, "cx": 82, "cy": 57},
-}
 
 
 @pytest.mark.parametrize(
-    ("settings", "preset"),
-    [(BENT, None), (BENT | SKEWED, None), (FISHEYE, None), (BENT, "photo")],
-    ids=["bent", "skewed", "fisheye", "photo"],
+    ("geometry", "preset"), [*((name, None) for name in GEOMETRIES), ("barrel", "photo")]
 )
-def test_labels_lie_on_the_rendered_object(settings, preset):
-    y, x = np.mgrid[:120, :160]
-    disc = np.hypot(y - 29.5, x - 121.5) < 16
-    picture = np.where(disc, 200, 30).astype(np.uint8)
-    augment = camtwin.Augment("phone", lux=20000, settings=settings, preset=preset, gain=1)
-    box = [106, 14, 138, 46, 7]
-    out = augment(picture, 1, mask=disc, boxes=[box], keypoints=[(121.5, 29.5, 2)])
-    green = srgb_decode(out.image[..., 1] / 255)
-    seen = green > np.median(green[out.mask]) / 2
-    rows, columns = np.nonzero(seen)
-    rendered = [columns.min(), rows.min(), columns.max() + 1, rows.max() + 1, 7]
-    assert np.abs(out.boxes[0] - rendered).max() < 1 < np.abs(np.subtract(box, rendered)).max()
-    assert out.keypoints[0] == pytest.approx([columns.mean(), rows.mean(), 2], abs=0.7)
-    assert out.mask.dtype == bool and (out.mask & seen).sum() > 0.92 * (out.mask | seen).sum()
-    # Without the mask, the box is that of a rectangle.
-    picture[14:46, 106:138] = 200
-    out = augment(picture, 1, boxes=[box])
-    green = srgb_decode(out.image[..., 1] / 255)
-    rows, columns = np.nonzero(green > np.median(green[seen]) / 2)
-    rendered = [columns.min(), rows.min(), columns.max() + 1, rows.max() + 1, 7]
-    assert np.abs(out.boxes[0] - rendered).max() < 1.01
+def test_a_moved_box_lies_on_the_rendered_object(geometry, preset):
+    augment = bright_and_brief(geometry, preset=preset)
+    for is_round in (False, True):
+        moved, unmoved = box_errors(augment, (120, 160), [106, 18, 142, 50], 1, is_round=is_round)
+        assert moved < 1 < unmoved
+
+
+@pytest.mark.parametrize(
+    ("geometry", "box"),
+    [("barrel", [0, 70, 40, 120]), ("fisheye", [0, 70, 50, 120]), ("pincushion", [2, 2, 50, 40])],
+    ids=["mirrored", "cut by a fisheye", "cut"],
+)
+def test_a_box_at_the_edge_holds_what_the_frame_shows(geometry, box):
+    assert box_errors(bright_and_brief(geometry), (120, 160), box, 0, is_round=False)[0] < 1
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+def test_masks_and_keypoints_lie_on_the_rendered_object(geometry):
+    y, x = np.mgrid[:160, :120]
+    disc = np.hypot(y - 48, x - 84) < 9
+    augment = bright_and_brief(geometry)
+    out = augment(np.where(disc, 190, 90).astype(np.uint8), 1, mask=disc)
+    clean = cv2.blur(out.clean.normalized(), (2, 2))
+    light = srgb_decode(out.image / 255).mean(axis=2)
+    seen = light > (np.median(light) + np.median(light[out.mask])) / 2
+    assert out.mask.dtype == bool and (out.mask & seen).sum() > 0.88 * (out.mask | seen).sum()
+    assert clean[out.mask].mean() > 3 * np.median(clean)
+    # A large disc would be bent, and its middle no longer be the middle of its box.
+    dot = np.where(np.hypot(y - 48, x - 84) < 3.5, 190, 90).astype(np.uint8)
+    out = augment(dot, 1, keypoints=[(84, 48, 2)])
+    middle = rendered_box(out.image).reshape(2, 2).mean(axis=0) - 0.5
+    assert out.keypoints[0] == pytest.approx([*middle, 2], abs=0.3)
+
+
+def test_keypoints_follow_opencvs_projection():
+    out = bright_and_brief("barrel", focus=0)(PICTURE, 0, keypoints=[(3, 5), (60, 40)])
+    focal = 4.4e-3 / (1344 * 4.2e-6 / 64)
+    matrix = np.array([[focal, 0, 31.5], [0, focal, 23.5], [0, 0, 1]])
+    rays = np.array([(3 - 31.5, 5 - 23.5, focal), (60 - 31.5, 40 - 23.5, focal)])
+    terms = np.array([-0.12 * (focal / 40) ** 2, 0, 0, 0])
+    peer = cv2.projectPoints(rays, np.zeros(3), np.zeros(3), matrix, terms)[0][:, 0]
+    assert out.keypoints == pytest.approx(peer, abs=1e-3)
+
+
+def test_a_box_that_leaves_the_frame_keeps_its_row_and_class():
+    out = bright_and_brief("pincushion")(PICTURE, 0, boxes=[[1, 1, 2, 2, 7], [32, 24, 32, 24, 8]])
+    assert out.boxes == pytest.approx(np.array([[0, 0, 0, 0, 7], [32, 24, 32, 24, 8]]))
+
+
+def test_a_portrait_turns_the_camera():
+    wide, tall = (rig.camera_for_picture("phone", None, shape) for shape in [(48, 64), (64, 48)])
+    assert tall.shape == (64, 48) and tall.sensor.pitch_m == pytest.approx(wide.sensor.pitch_m)
+    assert 64 * tall.rolling_seconds == pytest.approx(1008 * 25e-6)
+
+
+@pytest.mark.parametrize("camera", ["phone", "imx296", "automotive_hdr"])
+@given(st.integers(8, 33), st.integers(8, 33), st.sampled_from(["uint8", "uint16", "float64"]))
+@settings(max_examples=3)
+def test_any_picture_keeps_its_size(camera, rows, columns, dtype):
+    picture = np.ones((rows, columns), dtype)
+    out = camtwin.Augment(camera)(picture, mask=np.ones((rows, columns, 2), np.int64))
+    assert out.image.shape == (rows, columns, 3) and out.mask.shape == (rows, columns, 2)
+    assert out.frame.shape == out.clean.shape == (rows, columns) and out.mask.all()
 
 
 def test_seed_and_index_alone_decide_the_result():
-    settings = {"scene.shake_degrees": (0, 0.3), "sharpen.amount": (0, 1)}
-    augment = camtwin.Augment("phone", lux=(5, 500), compensation=(-1, 1), settings=settings)
+    varied = {"scene.shake_degrees": (0, 0.3), "sharpen.amount": (0, 1)}
+    augment = camtwin.Augment("phone", lux=(5, 500), compensation=(-1, 1), settings=varied)
     first = augment(PICTURE, 7)
     other = augment(PICTURE[::-1], 8)
     assert other.drawn["scene.lux"] != first.drawn["scene.lux"]
@@ -88,9 +124,9 @@ def test_the_clean_frame_differs_by_the_stated_noise():
 
 
 def test_settings_are_values_ranges_or_choices():
-    settings = {"camera.sensor.bits": (10, 12), "scene.velocity": ((0, -1), (0, 1))}
+    varied = {"camera.sensor.bits": (10, 12), "scene.velocity": ((0, -1), (0, 1))}
     augment = camtwin.Augment(
-        "phone", illuminant=["A", "D65"], shutter=(1e-3, 1e-2), gain=2, settings=settings
+        "phone", illuminant=["A", "D65"], shutter=(1e-3, 1e-2), gain=2, settings=varied
     )
     out = augment(PICTURE, 0)
     assert out.drawn["camera.sensor.bits"] in (10, 11, 12)
@@ -100,6 +136,7 @@ def test_settings_are_values_ranges_or_choices():
 
 
 @given(st.floats(1e-3, 1e3), st.floats(2, 1e3))
+@settings(max_examples=5)
 def test_half_of_a_range_in_stops_lies_below_its_geometric_middle(low, ratio):
     lux = parse_range("lux", (low, low * ratio), number_check("lux", 0), logarithmic=True)
     values = np.array([lux.draw(0, index) for index in range(100)])

@@ -8,7 +8,15 @@ from skimage import measure
 import camtwin
 from isp.color import srgb_decode
 
-_FISHEYE = {"model": "fisheye", "columns": 160, "rows": 120, "fx": 110, "fy": 110, "cx": 82, "cy": 57}
+_FISHEYE = {
+    "model": "fisheye",
+    "columns": 160,
+    "rows": 120,
+    "fx": 110,
+    "fy": 110,
+    "cx": 82,
+    "cy": 57,
+}
 GEOMETRIES: dict[str, dict[str, Any]] = {
     "barrel": {"camera.lens.distortion": -0.12},
     "pincushion": {"camera.lens.distortion": 0.12},

@@ -133,7 +133,9 @@ class PictureSequence:
                         cause = "its data is incomplete"
                         break
                     check_size(frame.height, frame.width, self._name(index))
-                    yield np.ascontiguousarray(np.rot90(_rgb(frame, stream), round(frame.rotation / 90)))
+                    yield np.ascontiguousarray(
+                        np.rot90(_rgb(frame, stream), round(frame.rotation / 90))
+                    )
                     index += 1
             except failure as error:
                 cause = error.strerror
