@@ -70,6 +70,18 @@ def test_a_box_that_leaves_the_frame_keeps_its_row_and_class():
     assert out.boxes == pytest.approx(np.array([[0, 0, 0, 0, 7], [32, 24, 32, 24, 8]]))
 
 
+def test_boxes_beyond_the_picture_are_cut_to_it():
+    boxes = [[-500, -500, 900, 900], [70, 10, 80, 20]]
+    out = bright_and_brief("barrel")(PICTURE, 0, boxes=boxes)
+    assert out.boxes.tolist() == [[0, 0, 64, 48], [0, 0, 0, 0]]
+
+
+def test_compensation_shows_in_the_picture():
+    gray = np.full((48, 64), 120, np.uint8)
+    usual, dark = (camtwin.Augment("phone", compensation=stops)(gray).image for stops in (0, -2))
+    assert srgb_decode(dark / 255).mean() < 0.35 * srgb_decode(usual / 255).mean()
+
+
 def test_a_portrait_turns_the_camera():
     wide, tall = (rig.camera_for_picture("phone", None, shape) for shape in [(48, 64), (64, 48)])
     assert tall.shape == (64, 48) and tall.sensor.pitch_m == pytest.approx(wide.sensor.pitch_m)
@@ -126,7 +138,7 @@ def test_the_clean_frame_differs_by_the_stated_noise():
 def test_settings_are_values_ranges_or_choices():
     varied = {"camera.sensor.bits": (10, 12), "scene.velocity": ((0, -1), (0, 1))}
     augment = camtwin.Augment(
-        "phone", illuminant=["A", "D65"], shutter=(1e-3, 1e-2), gain=2, settings=varied
+        "phone", illuminant=["A", "D65"], shutter=("1/1000", 1e-2), gain=2, settings=varied
     )
     out = augment(PICTURE, 0)
     assert out.drawn["camera.sensor.bits"] in (10, 11, 12)

@@ -5,7 +5,7 @@ import math
 import threading
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, DTypeLike
 import scenes
 from camtwin import rig
 from camtwin.lab.captures import Capture
-from camtwin.labels import LabelMover
+from camtwin.labels import LabelMover, keeping_distortion
 from camtwin.ranges import Range, number_check, parse_range
 from isp import Exposure, InputError, Pipeline, RawFrame, SettingError
 from isp.files import PathLike
@@ -92,7 +92,7 @@ class Augment:
         lux: Number = None,
         illuminant: str | float | Sequence[str | float] | None = None,
         aperture: Number = None,
-        shutter: Number | str = None,
+        shutter: str | float | Sequence[str | float] | None = None,
         gain: Number = None,
         compensation: Number = None,
         focus: Number = None,
@@ -113,7 +113,6 @@ class Augment:
         self._cameras = [Camera.load(one).updated({"sensor.dual_pixel": False}) for one in cameras]
         if compensation is not None and shutter is not None and gain is not None:
             raise SettingError("compensation needs the shutter or the gain to be automatic")
-        shutter = rig.parse_seconds(shutter) if isinstance(shutter, str) else shutter
         settings = {normal_key(key): value for key, value in rig.parsed_settings(settings).items()}
         if rig.settings_for("firmware", settings):
             raise SettingError(
@@ -136,7 +135,7 @@ class Augment:
             )
             for key, value in settings.items()
         ]
-        positive = {"aperture": aperture, "shutter": shutter, "gain": gain}
+        positive = {"aperture": aperture, "shutter": _in_seconds(shutter), "gain": gain}
         self._controls = [
             Range("camera", tuple(range(len(cameras)))),
             *(
@@ -192,7 +191,7 @@ class Augment:
         device = self._device(controls["camera"], shape, settings, scene, noise_seed)
         frame = device.shoot(_exposure(device, controls), controls["focus"])
         truth = device.truth()
-        frame = frame.replace(white_balance=truth.white_balance)
+        frame = keeping_distortion(frame).replace(white_balance=truth.white_balance)
         developed = self._develop(frame, settings)
         mover = LabelMover(truth, shape, shape)
         labels = None if mask is None else np.asarray(mask)
@@ -243,12 +242,6 @@ class Augment:
         stages = rig.settings_for("stages", settings)
         stages = {key: value for key, value in stages.items() if key not in self._fixed_stages}
         pipeline = self._pipeline.updated(stages) if stages else self._pipeline
-        if frame.warp is not None and any(stage.name == "optics" for stage in pipeline.stages):
-            # The ISP registers the colours but leaves the distortion, so one set of labels serves.
-            terms = np.array(frame.warp.coefficients)
-            terms += np.eye(6)[0] - terms[len(terms) // 2]
-            coefficients = tuple(map(tuple, terms.tolist()))
-            frame = frame.replace(warp=replace(frame.warp, coefficients=coefficients))
         image = pipeline.process(frame, dtype=self._dtype).image
         if image.shape[:2] != frame.shape:
             raise SettingError("Augment keeps a picture's size, and this pipeline changes it")
@@ -259,6 +252,12 @@ def _whole(name: str, value: Any) -> int:
     if not (isinstance(value, Integral) or hasattr(value, "__index__")) or int(value) < 0:
         raise SettingError(f"{name} must be a whole number from 0, not {value!r}")
     return int(value)
+
+
+def _in_seconds(shutter: Any) -> Any:
+    if isinstance(shutter, tuple | list):
+        return [_in_seconds(one) for one in shutter]
+    return rig.parse_seconds(shutter) if isinstance(shutter, str) else shutter
 
 
 def _check_geometry(pipeline: Pipeline) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from isp.engine.jit import kernel
 from isp.errors import InputError
+from isp.frame import RawFrame
 from sensor_sim import Truth
 
 _POINTS_A_SIDE = 32
@@ -72,11 +73,13 @@ class LabelMover:
         for box in rows:
             if not np.isfinite(box).all() or (box[2:] < box[:2]).any():
                 raise InputError(f"a box is (left, top, right, bottom), not {box.tolist()}")
-            shares = None if mask is None else _object_in(box, mask)
+            own = box.clip(0, self.picture_shape[::-1] * 2)
+            shares = None if mask is None else _object_in(own, mask)
             shares = _UNIT_SQUARE if shares is None else shares
-            polygons.append(box[:2] + shares * (box[2:] - box[:2]))
+            polygons.append(own[:2] + shares * (own[2:] - own[:2]))
         for box, parts in zip(rows, self.outlines(polygons), strict=True):
-            box[:] = bounds(parts)
+            is_outside = (box[2:] < 0).any() or (box[:2] > self.picture_shape[::-1]).any()
+            box[:] = 0 if is_outside else bounds(parts)
         return moved
 
     def mask(self, mask: np.ndarray, *, mirrored: bool = True) -> np.ndarray:
@@ -147,6 +150,15 @@ def _spread_nodes(
                     nearest[y, x] = -1
                     continue
             nearest[y, x] = min(int(down), rows - 1) * columns + min(int(across), columns - 1)
+
+
+def keeping_distortion(frame: RawFrame) -> RawFrame:
+    """Return a frame whose warp only registers the colours, so its labels fit after any ISP."""
+    if frame.warp is None:
+        return frame
+    terms = np.array(frame.warp.coefficients)
+    terms += np.eye(6)[0] - terms[len(terms) // 2]
+    return frame.replace(warp=replace(frame.warp, coefficients=tuple(map(tuple, terms.tolist()))))
 
 
 def bounds(polygons: Sequence[np.ndarray]) -> np.ndarray:

@@ -53,11 +53,13 @@ def test_labels_lie_on_the_rendered_object(camtwin, labels, width):
     assert camtwin("dataset", "images", *SHOOT, *SKEW, *options).status == 0
     coco = COCO("set/labels.json")
     (image,) = coco.imgs.values()
-    developed = api.develop(Path("set", image["file_name"]), preset="realtime").image
+    developed = cv2.imread(f"set/{image['file_name']}")
     truth = cv2.imread("set/truth/a.png")
     assert truth.shape[:2] == developed.shape[:2] == (image["height"], image["width"])
     seen = truth[..., 1] > (np.median(truth) + truth.max()) / 2
-    assert np.abs(rendered_box(developed) - rendered_box(truth)).max() < 1
+    # This preset would take the distortion out, if the file told it to.
+    for picture in (developed, api.develop("set/raw/a.dng", preset="photo").image):
+        assert np.abs(rendered_box(picture) - rendered_box(truth)).max() < 1
     rows, columns = np.nonzero(truth[..., 1] < 0.8 * np.median(truth))
     assert [one["source_id"] for one in coco.anns.values()] == [50, 51, 52]
     for annotation in coco.anns.values():

@@ -23,8 +23,8 @@ from camtwin.lab.jobs import (
     run_jobs,
 )
 from camtwin.lab.tables import to_csv
-from camtwin.labels import LabelMover
-from isp import InputError, io
+from camtwin.labels import LabelMover, keeping_distortion
+from isp import InputError, Pipeline, io
 from isp.color import srgb_encode
 from isp.files import PathLike, check_outputs, write_file
 from isp.settings.parameters import Parameters
@@ -39,6 +39,8 @@ __all__ = ["DataSet", "write_dataset"]
 FORMAT = 1
 # Each item's files, by their folder.
 _SUFFIXES = {"raw": ".dng", "clean": ".dng", "truth": ".png"}
+# A labelled set also has pictures, since that is what tools for COCO files expect.
+_DEVELOPED = {"images": ".png"}
 _LABELS = "labels.json"
 _FULL_SCALE = 65535
 
@@ -71,6 +73,7 @@ def write_dataset(
 ) -> list[dict[str, Any]]:
     """Write raw/, clean/ and truth/, and list the items in dataset.json and dataset.csv.
 
+    With labels, also write the developed images/ and their labels.json.
     Returns one record for each item, whose `error` is None unless it failed. The other arguments
     are those of `camtwin.lab.evaluate.evaluate`.
     """
@@ -84,12 +87,13 @@ def write_dataset(
     base = Path(folder).absolute()
     coco = None if dataset.labels is None else Coco(Path(dataset.labels))
     labels = {name: _labels(coco, rig, name) if coco else None for name in names}
+    suffixes = _SUFFIXES | (_DEVELOPED if coco else {})
     jobs, records = [], []
     for case, stem in zip(cases, _stems(rig, cases), strict=True):
-        files = {part: f"{part}/{stem}{suffix}" for part, suffix in _SUFFIXES.items()}
+        files = {part: f"{part}/{stem}{suffix}" for part, suffix in suffixes.items()}
         outputs = tuple(base / file for file in files.values())
         inputs = (*sources[case.scene], *rig.camera_files(case.camera))
-        jobs.append(Job(stem, (rig, case, *outputs, labels[case.scene]), inputs, outputs))
+        jobs.append(Job(stem, (rig, case, labels[case.scene], *outputs), inputs, outputs))
         records.append({"name": stem, **files, **asdict(case)})
     lists = (base / "dataset.json", base / "dataset.csv")
     everything = [*lists, *(file for job in jobs for file in job.outputs)]
@@ -101,9 +105,10 @@ def write_dataset(
         outcomes = run_jobs(_write_item, jobs, **where, keep_progress=True, on_outcome=show)  # type: ignore[arg-type]
     images = []
     for record, outcome in zip(records, outcomes, strict=True):
-        record.update(outcome.value or dict.fromkeys(_SUFFIXES), error=outcome.error)
+        record.update(outcome.value or dict.fromkeys(suffixes), error=outcome.error)
         if (annotations := record.pop("annotations", None)) is not None:
-            own = {"file_name": record["raw"], "width": record["columns"], "height": record["rows"]}
+            size = {"width": record["columns"], "height": record["rows"]}
+            own = {"file_name": record["images"], **size}
             images.append({**(labels[record["scene"]] or {}), **own, "annotations": annotations})
     if coco:
         write_file(base / _LABELS, coco.text_with(images))
@@ -143,7 +148,7 @@ def _labels(coco: Coco, rig: Rig, scene: str) -> Record:
 
 
 def _write_item(
-    rig: Rig, case: Case, raw: Path, clean: Path, truth: Path, labels: Record | None = None
+    rig: Rig, case: Case, labels: Record | None, raw: Path, clean: Path, truth: Path, *images: Path
 ) -> dict[str, Any]:
     scene, shape = rig.scene(case), None
     if file := rig.picture_file(case.scene):
@@ -156,6 +161,7 @@ def _write_item(
     if labels is None:
         sharp, moved = capture.truth.image, {}
     else:
+        capture = replace(capture, frame=keeping_distortion(capture.frame))
         mover = LabelMover(capture.truth, (rows, columns), capture.frame.shape)
         sharp, moved = _bent_truth(scene, mover), {"annotations": moved_annotations(labels, mover)}
     frame, ideal = capture.frame, capture.without_noise()
@@ -167,6 +173,8 @@ def _write_item(
     io.write_dng(clean, ideal.replace(counts=counts, white_level=_FULL_SCALE, noise=None))
     picture = srgb_encode(np.clip(sharp * 2 ** (frame.baseline_stops or 0), 0, 1))
     io.write_picture(truth, np.rint(picture * _FULL_SCALE).astype(np.uint16))
+    for image in images:
+        io.write_picture(image, Pipeline.preset("realtime").process(frame).image)
     exposure = frame.exposure
     assert exposure is not None
     return {
