@@ -106,7 +106,7 @@ class Augment:
         self.seed = _whole("seed", seed)
         self._encoding, self._dtype = encoding, dtype
         self._local = threading.local()
-        cameras = camera if isinstance(camera, tuple | list) else [camera]
+        cameras: Sequence[Any] = camera if isinstance(camera, tuple | list) else [camera]
         if not cameras:
             raise SettingError("camera: there is no value to choose from")
         # Phase images serve only an autofocus, and take two more renderings.

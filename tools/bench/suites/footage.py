@@ -1,6 +1,5 @@
 """Memory over long footage, and how closely labels follow the lens and the shutter."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,13 @@ from camtwin.recording import ClipWriter
 
 FRAMES, FEW_FRAMES = 5000, 500
 BOXES = 20
+# The peak that a parent is told of includes its own memory, so the child reads its own.
+_MEASURED_COMMAND = """
+import atexit
+from camtwin.cli import main
+atexit.register(lambda: print(open("/proc/self/status").read()))
+main()
+"""
 
 
 def run() -> Iterator[Figure]:
@@ -64,10 +70,6 @@ def _pan(path: Path, frames: int) -> Path:
 
 
 def _peak_megabytes(*arguments: str) -> float:
-    command = [sys.executable, "-m", "camtwin", *arguments]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return usage.ru_maxrss * 1024 / 1e6
+    command = [sys.executable, "-c", _MEASURED_COMMAND, *arguments]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return int(printed.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

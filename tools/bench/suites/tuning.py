@@ -19,7 +19,7 @@ def run() -> Iterator[Figure]:
         yield Figure(f"{name}: PSNR before", gain.before, "dB")
         yield Figure(f"{name}: PSNR gain", gain.change.value, "dB", at_least=0.01)
         yield Figure(f"{name}: its interval from", gain.change.low or 0.0, "dB")
-        yield Figure(f"{name}: improved", gain.scenes_improved, f"of {len(tuned.test_scenes)}")
+        yield Figure(f"{name}: improved", gain.scenes_improved or 0, f"of {len(tuned.test_scenes)}")
 
     counts = []
     for file in sorted((DATA / "bsds/groundTruth").glob("*.mat")):

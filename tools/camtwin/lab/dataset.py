@@ -142,7 +142,7 @@ def _stems(rig: Rig, cases: Sequence[Case]) -> list[str]:
 
 def _labels(coco: Coco, rig: Rig, scene: str) -> Record:
     file = rig.picture_file(scene)
-    if (image := file and coco.image_of(file)) is None:
+    if file is None or (image := coco.image_of(file)) is None:
         raise InputError(f"{coco.file}: it lists no image for {scene}")
     return image
 

@@ -199,3 +199,12 @@ def test_tuning_shortens_the_exposure_to_read_moving_barcodes(camtwin):
     assert run.status == 0 and "did not improve" not in run.err
     for text in (run.out, Path("t.toml").read_text()):
         assert "Shoot with --set firmware.exposure.seconds=0.002" in text
+
+
+def test_a_perfect_gain_keeps_an_interval():
+    pytest.importorskip("zxingcpp")
+    names = [f"barcode:seed={seed}" for seed in range(9)]
+    times = ["firmware.exposure.seconds=0.002,0.03"]
+    tuning = Tuning(model="barcodes", preset="realtime", scenes=names, lux=[300], parameters=times)
+    change = tune(tuning).unseen["accuracy"].change
+    assert change.low < 0.5 and change.value == change.high == 1

@@ -35,7 +35,8 @@ def check_boxes(boxes: Any, source: str, *, scored: bool) -> None:
 
 def mean_average_precision(predictions: Sequence[Boxes], labels: Sequence[Boxes]) -> float:
     """Return the mean over categories and overlaps of 0.5 to 0.95; 0 if nothing is labelled."""
-    scores, outcomes, counts = defaultdict(list), defaultdict(list), defaultdict[Any, int](int)
+    scores, outcomes = defaultdict[Any, list[float]](list), defaultdict[Any, list[np.ndarray]](list)
+    counts = defaultdict[Any, int](int)
     for detections, truths in zip(predictions, labels, strict=True):
         for truth in truths:
             counts[truth["category_id"]] += not truth.get("iscrowd")
