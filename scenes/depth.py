@@ -57,7 +57,9 @@ def read_depth(
         Read CARLA's PNG, whose three colours are one number. Its largest is sky.
     """
     if sum(option is not None for option in (unit_m, disparity_m, range_m)) + carla > 1:
-        raise SettingError("give only one of depth_unit_m, depth_disparity_m, depth_range_m and depth_carla")
+        raise SettingError(
+            "give only one of depth_unit_m, depth_disparity_m, depth_range_m and depth_carla"
+        )
     stored = _read_map(check_input(path), carla)
     with np.errstate(all="ignore"):
         values = stored.astype(np.float32)
@@ -90,7 +92,9 @@ def _read_map(path: Path, carla: bool) -> np.ndarray:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each decoder has its own errors for a damaged file.
-        raise InputError(f"{path}: not a readable PNG, TIFF, EXR, NPY or PFM map: {error}") from None
+        raise InputError(
+            f"{path}: not a readable PNG, TIFF, EXR, NPY or PFM map: {error}"
+        ) from None
     if carla:
         if values.dtype != np.uint8 or values.shape[2:] not in ((3,), (4,)):
             raise InputError(f"{path}: CARLA's depth map is an 8-bit colour picture; this is not")
@@ -101,8 +105,10 @@ def _read_map(path: Path, carla: bool) -> np.ndarray:
     if values.ndim == 3 and values.shape[2] <= 4:
         planes = values[..., : 3 if values.shape[2] >= 3 else 1]
         if not np.array_equal(planes.min(axis=2), planes.max(axis=2), equal_nan=True):
-            raise InputError(f"{path}: this is a colour picture; a depth map has one value a pixel"
-                " (for CARLA's, set scene.depth_carla=true)")
+            raise InputError(
+                f"{path}: this is a colour picture; a depth map has one value a pixel"
+                " (for CARLA's, set scene.depth_carla=true)"
+            )
         values = values[..., 0]
     if values.ndim != 2 or values.dtype.kind not in "uif":
         raise InputError(f"{path}: a depth map is 2-D numbers, not {values.dtype} {values.shape}")

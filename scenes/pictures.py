@@ -69,7 +69,10 @@ def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarra
     is_curved = is_srgb(encoding, default=array.dtype.kind != "f")
     if array.dtype in (np.uint8, np.uint16):
         levels = unit_float(np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype))
-        linear = (srgb_decode(levels) if is_curved else levels).astype(np.float32)[array]
+        table = (srgb_decode(levels) if is_curved else levels).astype(np.float32)
+        from scenes.sampling import looked_up
+
+        linear = looked_up(table, np.atleast_3d(array))
     elif array.dtype.kind != "f":
         raise InputError(f"a picture must be uint8, uint16 or linear floats, not {array.dtype}")
     elif not float(np.abs(array).max()) <= _BRIGHTEST:

@@ -1,13 +1,17 @@
 """Resampling light. No result is darker than all the pixels around it, however bright a lamp is."""
 
+import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from isp.engine.intrinsics.floats import LANES, get_in_row, put_first, repeat
 from isp.engine.jit import inline, kernel
 from isp.engine.threads import for_strips
 
 _MOST_TAPS = 48
+_CACHED_PIXELS = 2048
 
 
 @inline
@@ -19,50 +23,126 @@ def cubic(a: Any, b: Any, c: Any, d: Any, part: Any) -> Any:
     return max(b + np.float32(0.5) * part * (c - a + part * curve), min(min(a, b), min(c, d)))
 
 
-def remove_ringing(resized: np.ndarray, source: np.ndarray, box: tuple[float, ...]) -> None:
-    """Hold each pixel, in place, between the least and the greatest source pixel around it.
+def looked_up(table: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """Return `table[picture]`, with each colour by itself in memory, as painting wants it."""
+    planes = np.empty((picture.shape[2], *picture.shape[:2]), np.float32)
+    codes = np.ascontiguousarray(picture).reshape(-1, len(planes)).view()
+    # One compiled kernel then serves the pictures that may be written to as well.
+    codes.flags.writeable = False
+    _look_up(table, codes, planes.reshape(len(planes), -1))
+    return np.moveaxis(planes, 0, 2)
 
-    `box` is the (left, top, right, bottom) of the source that was resized.
+
+@kernel(allocates=False)
+def _look_up(table: np.ndarray, codes: np.ndarray, planes: np.ndarray) -> None:
+    for start in range(0, len(codes), _CACHED_PIXELS):
+        for color in range(len(planes)):
+            for index in range(start, min(start + _CACHED_PIXELS, len(codes))):
+                planes[color, np.uint64(index)] = table[codes[np.uint64(index), color]]
+
+
+def mixed_light(palette: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Turn contiguous (spectra, rows, columns) weights into colours, none of them below 0."""
+    planes = np.empty((palette.shape[1], *weights.shape[1:]), np.float32)
+    _mix(np.array(palette, np.float32, order="C"), weights, planes)
+    return planes
+
+
+@kernel(allocates=False)
+def _mix(palette: np.ndarray, weights: np.ndarray, planes: np.ndarray) -> None:
+    size = planes.shape[1] * planes.shape[2]
+    for at in range(0, size, LANES):
+        for color in range(len(planes)):
+            total = repeat(0)
+            for index in range(len(weights)):
+                total += palette[index, color] * get_in_row(weights, index * size, at, size)
+            put_first(planes, color * size + at, max(total, 0), size - at)
+
+
+def _keys_cubic(distance: np.ndarray) -> np.ndarray:
+    near, far = (1.5 * distance - 2.5) * distance**2 + 1, (distance - 1) * (distance - 2) ** 2 / -2
+    return np.where(distance < 1, near, far)
+
+
+# Each filter's reach, and its weight at a distance.
+SHARP_FILTERS = {"lanczos": (3, lambda x: np.sinc(x) * np.sinc(x / 3)), "bicubic": (2, _keys_cubic)}
+
+
+def resize(
+    source: np.ndarray, shape: tuple[int, int], box: tuple[float, ...], method: str
+) -> np.ndarray:
+    """Resize the (left, top, right, bottom) of a plane with one of `SHARP_FILTERS`.
+
+    Each pixel is held between the least and the greatest source pixel around it, so none rings.
     """
-
-    def spans(start: float, end: float, count: int, length: int) -> np.ndarray:
-        step = (end - start) / count
-        centers = start + (np.arange(count) + 0.5) * step
-        reach = np.array([[-1], [1]]) * max(step, 1)
-        return np.clip(np.floor(centers + reach), 0, length - 1).astype(np.uint32)
-
-    down = spans(box[1], box[3], resized.shape[0], source.shape[0])
-    across = spans(box[0], box[2], resized.shape[1], source.shape[1])
-
-    def hold(first: int, end: int) -> None:
-        lines = np.empty((2, source.shape[1]), np.float32)
-        _hold_rows(source, down, across, first, end, lines, resized)
-
-    for_strips(hold, len(resized))
+    down = _taps(box[1], box[3], shape[0], source.shape[0], method)
+    across = _taps(box[0], box[2], shape[1], source.shape[1], method)
+    # Filtering down the columns is quick and turning is slow, so only the smaller side is turned.
+    if shape[0] < source.shape[0]:
+        halfway = [_turned(plane) for plane in _filtered([source] * 3, down, 3)]
+        return _turned(_filtered(halfway, across, 1)[0])
+    halfway = [_turned(plane) for plane in _filtered([_turned(source)] * 3, across, 3)]
+    return _filtered(halfway, down, 1)[0]
 
 
-@kernel(distinct=True)
-def _hold_rows(
-    source: np.ndarray,
-    down: np.ndarray,
-    across: np.ndarray,
+def _turned(plane: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(plane.T)
+
+
+@lru_cache(maxsize=32)
+def _taps(
+    start: float, end: float, count: int, length: int, method: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each result's first tap and the first and last pixel that hold it; and the weights."""
+    reach, weight_at = SHARP_FILTERS[method]
+    step = (end - start) / count
+    width, centers = max(step, 1), start + (np.arange(count)[:, None] + 0.5) * step
+    taps = min(math.ceil(2 * reach * width) + 1, length)
+    firsts = np.clip(np.floor(centers - reach * width + 0.5), 0, length - taps)
+    distances = np.abs(firsts + np.arange(taps) + 0.5 - centers) / width
+    weights = np.where(distances < reach, weight_at(distances), 0)
+    around = np.clip(np.floor(centers + np.array([-width, width])), 0, length - 1)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.hstack([firsts, around]).astype(np.int64), weights.astype(np.float32)
+
+
+def _filtered(
+    planes: list[np.ndarray], taps: tuple[np.ndarray, np.ndarray], results: int
+) -> np.ndarray:
+    out = np.empty((results, len(taps[0]), planes[0].shape[1]), np.float32)
+    values, lows, highs = planes
+    for_strips(lambda a, b: _filter_rows(values, lows, highs, *taps, a, b, out), out.shape[1])
+    return out
+
+
+@kernel(allocates=False)
+def _filter_rows(
+    values: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
     first: int,
     end: int,
-    lines: np.ndarray,
-    resized: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    lows, highs = lines[0], lines[1]
+    """Fill three planes with the values and their bounds, or one with the values held to them."""
+    results, rows, columns = out.shape
     for y in range(first, end):
-        for x in range(lows.size):
-            lows[x] = highs[x] = source[down[0, y], x]
-        for row in range(int(down[0, y]) + 1, int(down[1, y]) + 1):
-            for x in range(lows.size):
-                lows[x], highs[x] = min(lows[x], source[row, x]), max(highs[x], source[row, x])
-        for x in range(resized.shape[1]):
-            low, high = lows[across[0, x]], highs[across[0, x]]
-            for column in range(int(across[0, x]) + 1, int(across[1, x]) + 1):
-                low, high = min(low, lows[column]), max(high, highs[column])
-            resized[y, x] = min(max(resized[y, x], low), high)
+        for x in range(0, columns, LANES):
+            total, low, high = repeat(0), repeat(np.inf), repeat(-np.inf)
+            for tap in range(weights.shape[1]):
+                total += weights[y, tap] * get_in_row(
+                    values, (places[y, 0] + tap) * columns, x, columns
+                )
+            for row in range(places[y, 1], places[y, 2] + 1):
+                low = min(low, get_in_row(lows, row * columns, x, columns))
+                high = max(high, get_in_row(highs, row * columns, x, columns))
+            if results == 1:
+                total = min(max(total, low), high)
+            for plane in range(results):
+                value = (total, low, high)[plane]
+                put_first(out, (plane * rows + y) * columns + x, value, columns - x)
 
 
 def remap(plane: np.ndarray, y: np.ndarray, x: np.ndarray, *, wrap: bool = False) -> np.ndarray:

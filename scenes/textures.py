@@ -21,20 +21,25 @@ def mix(palette: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def picture_paint(linear: np.ndarray) -> Paint:
     """Paint with a (rows, columns, 3) linear sRGB picture."""
-    # A grey picture repeats one plane. Pickling would store all three, and sums would round anew.
+    # A grey picture repeats one plane, which is stored once.
     stored = linear[..., :1] if linear.strides[2] == 0 else linear
+    stored = np.ascontiguousarray(np.moveaxis(stored, 2, 0), np.float32)
 
     def paint(view: View, palette: np.ndarray) -> np.ndarray:
-        linear = np.broadcast_to(stored, (*stored.shape[:2], 3))
-        planes = np.empty((palette.shape[1], view.rows, view.columns), np.float32)
-        for plane, weights in zip(planes, palette.T.astype(np.float32), strict=True):
+        from scenes.sampling import mixed_light
+
+        sources = mixed_light(palette if len(stored) > 1 else palette.sum(axis=0)[None], stored)
+        scale = view.magnification(stored.shape[1:])
+        if scale == 1 and stored.shape[1:] == (view.rows, view.columns):
+            return sources
+        planes = np.empty((len(sources), view.rows, view.columns), np.float32)
+        for plane, source in zip(planes, sources, strict=True):
             # Lanczos rings in linear light. In square roots it does so about as little as on a
             # screen, but only an enlargement may use them: averages must stay linear.
-            source = np.maximum(np.einsum("...s,s", linear, weights), 0)
-            if view.magnification(source.shape) > 1:
-                np.square(np.maximum(view.fit(np.sqrt(source)), 0), out=plane)
+            if scale > 1:
+                np.square(view.fit(np.sqrt(source, out=source)), out=plane)
             else:
-                np.maximum(view.fit(source), 0, out=plane)
+                plane[:] = view.fit(source)
         return planes
 
     return paint
@@ -76,4 +81,5 @@ def _leaves(seed: int, colored: bool) -> np.ndarray:
     boxes = 2 * np.hstack([centers - radii[:, None], centers + radii[:, None]])
     for box, color in zip(boxes.tolist(), (255 * colors).astype(int).tolist(), strict=True):
         draw.ellipse(box, tuple(color))
-    return np.asarray(canvas.reduce(2), np.float32) / 255
+    planes = np.array(canvas.reduce(2).split(), np.float32) / 255
+    return np.moveaxis(planes, 0, 2)

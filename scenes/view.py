@@ -109,12 +109,17 @@ class View:
             source = np.pad(source, [(int(count),) * 2 for count in lacking], "symmetric")
         top, left = np.maximum((source.shape - wanted) / 2, 0).tolist()
         box = (left, top, source.shape[1] - left, source.shape[0] - top)
-        picture = Image.fromarray(source)
-        fitted = np.array(picture.resize((columns, rows), Image.Resampling[method.upper()], box))
-        if method.lower() in ("lanczos", "bicubic"):
-            from scenes.sampling import remove_ringing
+        from scenes.sampling import SHARP_FILTERS, resize
 
-            remove_ringing(fitted, source, box)
+        if source.shape == (rows, columns) and not (top or left):
+            fitted = source.copy()
+        elif method.lower() in SHARP_FILTERS:
+            fitted = resize(source, (rows, columns), box, method.lower())
+        else:
+            picture = Image.fromarray(source)
+            fitted = np.array(
+                picture.resize((columns, rows), Image.Resampling[method.upper()], box)
+            )
         spare = (self.rows - rows, self.columns - columns)
         if not any(spare):
             return fitted

@@ -5,27 +5,31 @@ from typing import Any
 
 import numpy as np
 
+from isp.engine.threads import for_strips, strip_rows
 from isp.frame import RawFrame
 from isp.metadata import Exposure, Readout
 from scenes import Pulse
 from sensor_sim import factory
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Imager, Moment, Setup
-from sensor_sim.optics.shading import illumination, image_circle
+from sensor_sim.photosites import chip_shading, mosaic, phase_shading
 from sensor_sim.sensor.charge import share_with_neighbors
 from sensor_sim.sensor.chip import Chain, Chip, Counts
 from sensor_sim.sensor.hdr import Combiner, HdrChip, Light
 from sensor_sim.sensor.noise_kernels import fill_normals
-from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import Response
+from sensor_sim.sharing import keep_freed_memory, shared
+
+_response = shared()(Response)
 
 
 class Body:
     """Holds all that is worth keeping from one frame to the next."""
 
     def __init__(self, camera: Camera) -> None:
+        keep_freed_memory()
         self.camera = camera
-        self.response = Response(camera.sensor, camera.color)
+        self.response = _response(camera.sensor, camera.color)
         self.imager = Imager(camera, self.response)
         self.combiner = Combiner(camera) if camera.hdr.is_on else None
         self._kept: dict[str, tuple[object, Any]] = {}
@@ -73,13 +77,6 @@ class Body:
         return self.sensor_lux(setup, moment) * (pulse or setup.scene).light_during(
             starts, moment.seconds
         )
-
-    def shading(self, f_number: float, color: int, place: tuple[slice, slice]) -> np.ndarray:
-        """Return one colour's relative illumination on some of the whole sensor's pixels."""
-        rows, columns = map(np.arange, self.camera.sensor.shape)
-        grid = rows[place[0]], columns[place[1]]
-        light = illumination(self.camera, f_number, self.response, color, *grid)
-        return light * image_circle(self.camera, *grid)
 
     def expose(
         self,
@@ -149,29 +146,6 @@ class Body:
             self._kept[name] = key, make(*arguments)
         return self._kept[name][1]
 
-    def _places(self) -> list[tuple[int, int, tuple[slice, slice]]]:
-        """List the (chip, colour, pixels) that make up the frame."""
-        cfa = self.response.cfa
-        if not cfa.pattern:
-            return [(color, color, np.s_[:, :]) for color in range(len(cfa.colors))]
-        down, across = cfa.period
-        return [
-            (0, cfa.pattern[row][column], np.s_[row::down, column::across])
-            for row, column in np.ndindex(down, across)
-        ]
-
-    def _chip_shading(self, f_number: float) -> np.ndarray:
-        camera = self.camera
-        planes = np.empty((len(self.chips), *camera.sensor.shape), np.float32)
-        for chip, color, place in self._places():
-            planes[chip][place] = self.shading(f_number, color, place)
-            if self.response.cfa.is_mosaic and self.response.cfa.colors[color] == "G":
-                rows = np.arange(camera.sensor.rows)[place[0], None]
-                planes[chip][place] *= 1 + camera.sensor.green_imbalance * (0.5 - rows % 2)
-        for plane in planes:
-            cast_dust(plane, camera.sensor, camera.defects, f_number)
-        return planes
-
     def _render(self, setup: Setup, moment: Moment, side: int = 0, **options: Any) -> np.ndarray:
         """Return the optical image, averaged over the lens's travel."""
         first, *others = moment.sweep or (moment.dioptres,)
@@ -185,12 +159,11 @@ class Body:
 
         def make() -> list[np.ndarray]:
             image = self._render(setup, moment, pulses=(pulse,))
-            shading = self._keep("shading", moment.f_number, self._chip_shading, moment.f_number)
-            planes = np.empty_like(shading)
-            for chip, color, place in self._places():
-                planes[chip][place] = image[color][place]
+            lens = (self.camera, self.response, moment.f_number)
+            planes = mosaic(
+                image, self.response.cfa, self._keep("shading", lens, chip_shading, *lens)
+            )
             del image
-            planes *= shading
             share = self.camera.sensor.crosstalk
             mixed = (share_with_neighbors(plane, share) if share else plane for plane in planes)
             return [np.ascontiguousarray(plane[self.camera.window.slices]) for plane in mixed]
@@ -207,22 +180,31 @@ class Body:
         columns = slice(window.left // 2, window.left // 2 + window.columns // 2)
 
         def make() -> np.ndarray:
-            halves = np.concatenate([self._render(setup, moment, side) for side in (-1, 1)])
-            even = (moment.f_number, self.response.green, np.s_[1::2, 1::2])
-            halves *= self._keep("phase shading", moment.f_number, self.shading, *even)
-            return np.ascontiguousarray(halves[:, rows, columns])
+            lens = (self.camera, self.response, moment.f_number)
+            shading = self._keep("phase shading", lens, phase_shading, *lens)[rows, columns]
+            halves = np.empty((2, *shading.shape), np.float32)
+            for half, side in zip(halves, (-1, 1), strict=True):
+                np.multiply(self._render(setup, moment, side)[0, rows, columns], shading, out=half)
+            return halves
 
         rates = self._keep("phase", (self.imager.state(setup, moment), moment.sweep), make)
         lux_seconds = moment.seconds * self.row_lux(setup, moment)[1::2, None]
-        electrons = rates * np.minimum(lux_seconds, 1e9).astype(np.float32)
         spacing = self.camera.sensor.phase_spacing
-        electrons = np.ascontiguousarray(electrons[:, ::spacing, ::spacing])
-        normals = np.empty(electrons.size, np.float32)
-        keys = random.integers(0, 2**32, 2, np.uint32)
-        fill_normals(keys[0], keys[1], normals)
-        variance = np.float32(2 * noise.pixel_e**2) + (electrons if noise.shot else 0)
-        normals = normals.reshape(electrons.shape)
-        normals *= np.sqrt(variance)
-        electrons += normals
-        electrons *= np.float32(self.white_per_e(gain))
-        return np.minimum(electrons, 1, out=electrons)
+        light = np.minimum(lux_seconds[::spacing], 1e9).astype(np.float32)
+        rates = rates[:, ::spacing, ::spacing]
+        halves, keys = np.empty(rates.shape, np.float32), random.integers(0, 2**32, 2, np.uint32)
+        fill_normals(keys[0], keys[1], halves.reshape(-1))
+        read_variance, white_per_e = (
+            np.float32(2 * noise.pixel_e**2),
+            np.float32(self.white_per_e(gain)),
+        )
+
+        def read(first: int, end: int) -> None:
+            electrons, values = rates[:, first:end] * light[first:end], halves[:, first:end]
+            values *= np.sqrt(read_variance + (electrons if noise.shot else 0))
+            values += electrons
+            values *= white_per_e
+            np.minimum(values, 1, out=values)
+
+        for_strips(read, len(light), height=strip_rows(4 * rates.shape[2]))
+        return halves

@@ -8,11 +8,12 @@ import numpy as np
 from isp.control.device import Capabilities, FocusRange, LensModel
 from isp.metadata import Exposure, GainMap, NoiseProfile, Shot, Warp
 from sensor_sim.camera import Camera
-from sensor_sim.optics.shading import illumination, shading_table
+from sensor_sim.optics.shading import illumination, is_shareable, shading_table
 from sensor_sim.sensor.chip import Chain
 from sensor_sim.sensor.hdr import Combiner
 from sensor_sim.sensor.registers import time_limits
 from sensor_sim.sensor.response import Response
+from sensor_sim.sharing import shared
 
 _GAIN_MAP_POINTS = (17, 25)
 _MOST_POINTS = 129
@@ -110,6 +111,7 @@ def _noise_profile(camera: Camera, chain: Chain, seconds: float, colors: int) ->
     return NoiseProfile((step * noise.shot,) * colors, (read_e2 * step**2,) * colors)
 
 
+@shared(is_shareable)
 def _gain_maps(camera: Camera, response: Response, f_number: float) -> tuple[GainMap, ...]:
     window = camera.window
     # As many nodes as a measured table has, so that a whole frame's maps hold it exactly.

@@ -23,6 +23,7 @@ from sensor_sim.optics.shading import image_circle
 from sensor_sim.optics.streaks import flowed
 from sensor_sim.optics.transfer import Sampling, apply_transfer
 from sensor_sim.optics.waves import fine_spread
+from sensor_sim.photosites import shading
 from sensor_sim.sensor.patterns import cast_dust
 from sensor_sim.sensor.response import WHITE
 
@@ -111,7 +112,7 @@ class Truth:
             moment = moments[color % len(moments)]
             if moment != moments[0]:
                 plane[:] = body.imager.render(self._setup, moment, pulses=(pulse,))[color]
-            plane *= body.shading(moment.f_number, color, np.s_[:, :])
+            plane *= shading(camera, body.response, moment.f_number, color, np.s_[:, :])
             cast_dust(plane, camera.sensor, camera.defects, moment.f_number)
             lux = body.row_lux(self._setup, moment, pulse)
             plane[camera.window.slices[0]] *= (lux * self._per_lux)[:, None]
@@ -140,7 +141,8 @@ class Truth:
         inside = self.sharp_at[box.slices]
         if min(box) < 0 or not inside.size:
             raise SettingError(f"window {tuple(box)} does not lie inside {columns}x{rows} pixels")
-        return float(np.median(inside))
+        # Most scenes are flat, and sorting takes longer than finding that out.
+        return float(inside.flat[0] if inside.min() == inside.max() else np.median(inside))
 
     def locate(self, points: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
         """Return where (..., 2) points of a flat scene's picture lie in the frame, as (x, y).
@@ -246,7 +248,7 @@ class Truth:
         seen = np.zeros(dioptres.shape, np.uint16)
         for index, layer in enumerate(self._layers):
             own = layer.dioptres(view)
-            covered = self._coverage(layer) > 0.5
+            covered = layer.mask is None or self._coverage(layer) > 0.5
             np.copyto(
                 dioptres, own if own.size == 1 else self._placed(layer, own[None])[0], where=covered
             )

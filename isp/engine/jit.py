@@ -40,9 +40,16 @@ _OWN_FILES = (__file__, arguments.__file__)
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(*, distinct: bool = ..., fastmath: bool = ...) -> Callable[[Function], Function]: ...
 def kernel(
-    function: Callable[..., Any] | None = None, /, *, distinct: bool = False, fastmath: bool = True
+    *, distinct: bool = ..., fastmath: bool = ..., allocates: bool = ...
+) -> Callable[[Function], Function]: ...
+def kernel(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    distinct: bool = False,
+    fastmath: bool = True,
+    allocates: bool = True,
 ) -> Any:
     """Compile a function on first use, without the GIL, and cache it on disk.
 
@@ -53,17 +60,21 @@ def kernel(
         rows vectorise.
     fastmath
         Turn this off for code that must see NaN or infinity.
+    allocates
+        Turn this off for code that neither makes nor returns an array. It then counts no
+        references, and so compiles and runs faster.
 
     A step's kernel takes a `Tile`, then its numbers as keyword-only arguments. Each is annotated
     as float (it arrives as float32), int, bool, or np.ndarray (flat float32).
     """
     if function is None:
-        return partial(kernel, distinct=distinct, fastmath=fastmath)
+        return partial(kernel, distinct=distinct, fastmath=fastmath, allocates=allocates)
     _remember_source(function)
     is_named = function.__code__.co_kwonlyargcount > 0
     dispatcher = numba.njit(
         function,
         nogil=True,
+        _nrt=allocates,
         error_model="numpy",
         fastmath=_FAST_MATH if fastmath else False,
         no_cfunc_wrapper=not is_named,

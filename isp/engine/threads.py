@@ -15,6 +15,7 @@ from isp.errors import SettingError
 
 Value = TypeVar("Value")
 MAX_THREADS = 256
+_WORTHWHILE_PIXELS = 320_000
 
 
 def thread_count(requested: int | None = None) -> int:
@@ -82,3 +83,8 @@ def for_strips(
             work(start, min(start + height, rows))
 
     run_workers(take_strips, max(1, min(thread_count(threads), -(-rows // height))))
+
+
+def strip_rows(columns: int) -> int:
+    """Return the height from which a strip of light work is worth waking a thread for."""
+    return max(_WORTHWHILE_PIXELS // max(columns, 1), 1)

@@ -1,11 +1,12 @@
 """The optical image of a scene. Each step is kept until what it depends on changes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from isp.engine.threads import for_strips
 from isp.metadata import Box
 from scenes import Layer, Pulse, Scene, View
 from sensor_sim.camera import Camera
@@ -18,6 +19,7 @@ from sensor_sim.optics.shading import add_flare
 from sensor_sim.optics.streaks import streaked
 from sensor_sim.optics.transfer import Sampling, apply_transfer, soften_corners
 from sensor_sim.sensor.response import Response
+from sensor_sim.sharing import MOST_SHARED_PIXELS
 
 _MOST_OVERSAMPLED_PIXELS = 2_200_000
 _TREMORS = 12
@@ -46,6 +48,7 @@ class Setup:
     scene: Scene
     tremor: np.ndarray
     """(2, n, 2): the frequencies and phases of the hand's shake about each axis."""
+    _views: dict[tuple[int, bool], View] = field(default_factory=dict, repr=False)
 
     @staticmethod
     def draw_tremor(random: np.random.Generator) -> np.ndarray:
@@ -62,7 +65,12 @@ class Setup:
 
     def view(self, oversampling: int = 1, *, distorted: bool = True) -> View:
         """Return the whole sensor's grid."""
-        return sensor_view(self.camera, self.scene, oversampling, distorted=distorted)
+        key = oversampling, distorted
+        if key not in self._views:
+            self._views[key] = sensor_view(
+                self.camera, self.scene, oversampling, distorted=distorted
+            )
+        return self._views[key]
 
     def moves(self, layer: Layer) -> bool:
         """Tell whether a layer's image ever moves."""
@@ -235,7 +243,7 @@ class Imager:
         view, layer = setup.view(setup.oversampling), projected(layer, self._camera)
         distortion = 0.0 if layer.by_direction else lens.distortion
         palette = response.electrons(layer.reflectances, setup.scene.light)
-        planes = np.maximum(layer.paint(view, palette), 0)
+        planes = np.maximum(layer.paint(view, palette), 0, dtype=np.float32)
         dioptres = layer.dioptres(view, grown=True)
         if layer.mask is not None:
             mask = np.broadcast_to(layer.mask(view), planes.shape[1:])
@@ -246,7 +254,9 @@ class Imager:
         wavelengths_m = np.append(response.wavelengths_m, response.wavelengths_m[response.green])
         scales = 1 + lens.lateral_color * np.append(response.redness, 0)
         typical = float(np.median(dioptres[::16, ::16]))
-        for plane, wavelength_m, scale in zip(planes, wavelengths_m, scales, strict=False):
+
+        def through_lens(index: int, _: int) -> None:
+            plane, wavelength_m, scale = planes[index], wavelengths_m[index], scales[index]
             if distortion or scale != 1:
                 plane[:] = distort(plane, distortion, scale)
             apply_transfer(plane, lens, f_number, wavelength_m, typical, sampling)
@@ -254,6 +264,10 @@ class Imager:
                 plane[:] = PsfGrid.load(lens.psf_grid).blur(plane, wavelength_m, cell_m)
             if lens.corner_blur_um:
                 soften_corners(plane, lens.corner_blur_um * 1e-6 * lens.opening(f_number) / cell_m)
+
+        # Small planes go quicker side by side. Large ones take turns, which saves memory.
+        threads = None if planes[0].size <= MOST_SHARED_PIXELS else 1
+        for_strips(through_lens, len(planes), height=1, threads=threads)
         if distortion and dioptres.size > 1:
             dioptres = distort(dioptres, distortion, 1.0, nearest=True)
         box = None if layer.mask is None else _bounds(planes[-1])

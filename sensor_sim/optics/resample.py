@@ -1,12 +1,28 @@
 """Moving, scaling and distorting planes, by Catmull-Rom interpolation."""
 
+import math
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
+from isp.engine.intrinsics.floats import (
+    LANES,
+    counting,
+    first_lane,
+    floor,
+    get,
+    get_in_row,
+    lanes_before,
+    pick,
+    put,
+    put_first,
+    repeat,
+)
 from isp.engine.jit import inline, kernel
-from isp.engine.threads import for_strips
+from isp.engine.threads import for_strips, strip_rows
 from scenes.sampling import cubic
 
-_ZERO = np.float32(0)
 _TABLE_LENGTH = 1024
 
 
@@ -20,38 +36,39 @@ def _inside(index: int, count: int, mirror: bool) -> int:
     return min(folded, 2 * count - 1 - folded)
 
 
-def add_enlarged(planes: np.ndarray, coarse: np.ndarray, factor: int) -> None:
-    """Add to planes, in place, coarser ones that are enlarged by linear interpolation."""
-
-    def neighbors(axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        last = coarse.shape[axis] - 1
-        places = np.clip((np.arange(planes.shape[axis]) + 0.5) / factor - 0.5, 0, last)
-        before = places.astype(int)
-        return before, np.minimum(before + 1, last), (places - before).astype(np.float32)
-
-    left, right, across = neighbors(2)
-    wide = coarse.take(left, 2) * (1 - across) + coarse.take(right, 2) * across
-    above, _, down = neighbors(1)
-    slopes = np.diff(wide, axis=1, append=wide[:, -1:])
-
-    def add_strip(first: int, end: int) -> None:
-        rows = slice(first, end)
-        planes[:, rows] += wide[:, above[rows]] + slopes[:, above[rows]] * down[rows, None]
-
-    for_strips(add_strip, planes.shape[1])
+def add_enlarged(planes: np.ndarray, coarse: np.ndarray, factor: int, kept: float = 1.0) -> None:
+    """Scale planes by `kept`, in place, and add coarser ones enlarged by linear interpolation."""
+    coarse = np.ascontiguousarray(coarse, np.float32)
+    for_strips(
+        lambda a, b: _add_rows(planes, coarse, factor, float(kept), a, b),
+        planes.shape[1],
+        height=strip_rows(planes[:, 0].size),
+    )
 
 
-def darkest_nearby(plane: np.ndarray, reach: int) -> np.ndarray:
-    """Return the least value within `reach` cells each way."""
-    # This takes a fraction of the time of SciPy's minimum filter.
-    darkest = plane
-    for axis in (0, 1):
-        source, darkest = darkest.swapaxes(0, axis), darkest.copy()
-        lines = darkest.swapaxes(0, axis)
-        for step in range(1, reach + 1):
-            np.minimum(lines[step:], source[:-step], out=lines[step:])
-            np.minimum(lines[:-step], source[step:], out=lines[:-step])
-    return darkest
+@kernel(allocates=False)
+def _add_rows(
+    planes: np.ndarray, coarse: np.ndarray, factor: int, kept: float, first: int, end: int
+) -> None:
+    count, rows, columns = planes.shape
+    _, height, width = coarse.shape
+    inverse = 1 / factor
+    for plane in range(count):
+        for y in range(first, end):
+            place = min(max((y + 0.5) * inverse - 0.5, 0.0), height - 1.0)
+            down, start = place - int(place), (plane * rows + y) * columns
+            above = (plane * height + int(place)) * width
+            below = (plane * height + min(int(place) + 1, height - 1)) * width
+            for x in range(0, columns, LANES):
+                across = max(counting(x + 0.5) * inverse - 0.5, 0)
+                cells = floor(across)
+                left, right = int(first_lane(cells)), across - cells
+                line = get_in_row(coarse, above, left, width)
+                line += down * (get_in_row(coarse, below, left, width) - line)
+                value = pick(line, cells - left)
+                value += right * (pick(line, min(cells - (left - 1), LANES - 1)) - value)
+                value += kept * get_in_row(planes, start, x, columns)
+                put_first(planes, start + x, value, columns - x)
 
 
 def move(planes: np.ndarray, shifts: np.ndarray, scale: float, *, mirror: bool) -> np.ndarray:
@@ -59,17 +76,18 @@ def move(planes: np.ndarray, shifts: np.ndarray, scale: float, *, mirror: bool) 
 
     Beyond their edges the planes are mirrored, or else repeat the edge.
     """
+    planes = np.ascontiguousarray(planes, np.float32)
     result = np.empty_like(planes)
 
     def move_strip(first: int, end: int) -> None:
-        lines = np.empty((2, int(planes.shape[2] / scale) + 8), np.float32)
-        _move_rows(planes, shifts, 1 / scale, mirror, first, end, lines, result)
+        line = np.zeros(int(planes.shape[2] / scale) + 3 * LANES, np.float32)
+        _move_rows(planes, shifts, 1 / scale, mirror, first, end, line, result)
 
-    for_strips(move_strip, planes.shape[1])
+    for_strips(move_strip, planes.shape[1], height=strip_rows(planes[:, 0].size))
     return result
 
 
-@kernel(distinct=True)
+@kernel(allocates=False)
 def _move_rows(
     planes: np.ndarray,
     shifts: np.ndarray,
@@ -77,11 +95,10 @@ def _move_rows(
     mirror: bool,
     first: int,
     end: int,
-    lines: np.ndarray,
+    line: np.ndarray,
     result: np.ndarray,
 ) -> None:
     count, rows, columns = planes.shape
-    length = lines.shape[1]
     for y in range(first, end):
         place = (y - shifts[y, 0] - (rows - 1) / 2) * step + (rows - 1) / 2
         row = int(np.floor(place))
@@ -90,71 +107,106 @@ def _move_rows(
         c, d = _inside(row + 1, rows, mirror), _inside(row + 2, rows, mirror)
         origin = (-shifts[y, 1] - (columns - 1) / 2) * step + (columns - 1) / 2
         left = int(np.floor(origin)) - 1
-        start = min(max(-left, 0), length)
-        stop = max(min(columns - left, length), start)
         for plane in range(count):
-            source, line, out = planes[plane], lines[0], result[plane, y]
-            for x in range(stop - start):
-                at = np.uint64(left + start + x)
-                line[np.uint64(start + x)] = cubic(
-                    source[a, at], source[b, at], source[c, at], source[d, at], down
-                )
-            for outside in range(length - (stop - start)):
-                x = outside if outside < start else outside + stop - start
-                far = _inside(left + x, columns, mirror)
-                line[x] = cubic(
-                    source[a, far], source[b, far], source[c, far], source[d, far], down
-                )
-            offset = np.float32(origin - left - 1)
-            if step == 1:
-                for x in range(columns):
-                    value = cubic(line[x], line[x + 1], line[x + 2], line[x + 3], offset)
-                    out[x] = max(value, _ZERO)
-                continue
-            for x in range(columns):
-                across = offset + np.float32(x) * np.float32(step)
-                whole = np.int32(across)
-                cell = np.uint32(whole)
-                part = across - np.float32(whole)
-                value = cubic(line[cell], line[cell + 1], line[cell + 2], line[cell + 3], part)
-                out[x] = max(value, _ZERO)
+            x = 0
+            while x < line.size - 2 * LANES + 4:
+                at = _inside(left + x, columns, mirror)
+                start = plane * rows * columns
+                one = get_in_row(planes, start + a * columns, at, columns)
+                two = get_in_row(planes, start + b * columns, at, columns)
+                three = get_in_row(planes, start + c * columns, at, columns)
+                four = get_in_row(planes, start + d * columns, at, columns)
+                put(line, x, cubic(one, two, three, four, down))
+                # Beyond an edge only the first lane is right, and the next turn replaces the rest.
+                x += min(LANES, columns - at) if at == left + x else 1
+            x = 0
+            while x < columns:
+                across = origin - left - 1 + x * step
+                cell = int(across)
+                places = counting(0) * step + (across - cell)
+                cells = floor(places)
+                one, two = pick(get(line, cell), cells), pick(get(line, cell + 1), cells)
+                three, four = pick(get(line, cell + 2), cells), pick(get(line, cell + 3), cells)
+                value = max(cubic(one, two, three, four, places - cells), 0)
+                put_first(result, (plane * rows + y) * columns + x, value, columns - x)
+                x += lanes_before(cells >= LANES)
 
 
 def distort(
     plane: np.ndarray, distortion: float, scale: float, *, nearest: bool = False
 ) -> np.ndarray:
     """Move each point from a radius r to scale × r × (1 + distortion × r²); a corner has r = 1."""
+    stretches = _stretches(distortion, scale)
+    rims = [math.ceil(count / 2 * max(stretches.max(), 0)) + 3 for count in plane.shape]
+    padded = np.pad(
+        np.asarray(plane, np.float32), [(rims[0],) * 2, (rims[1], rims[1] + LANES)], "symmetric"
+    )
+    padded, result = np.ascontiguousarray(padded), np.empty(plane.shape, np.float32)
+
+    def distort_strip(first: int, end: int) -> None:
+        line = np.zeros(plane.shape[1] + LANES, np.float32)
+        _distort_rows(padded, *rims, stretches, nearest, first, end, line, result)
+
+    for_strips(distort_strip, len(plane), height=strip_rows(plane.shape[1]))
+    return result
+
+
+@lru_cache(maxsize=16)
+def _stretches(distortion: float, scale: float) -> np.ndarray:
+    """Return how much farther out a pixel's source lies, at squared radii from 0 to 1.01."""
     fold = 1 / np.sqrt(-3 * distortion) if distortion < -0.1 else 1.5
     ideal = np.linspace(1e-6, fold, _TABLE_LENGTH)
     recorded = scale * ideal * (1 + distortion * ideal**2)
     ratios = np.interp(np.linspace(0, 1.01, _TABLE_LENGTH + 1), recorded**2, ideal / recorded)
-    result = np.empty_like(plane)
-    for_strips(lambda a, b: _distort_rows(plane, ratios, nearest, a, b, result), len(plane))
-    return result
+    return (ratios - 1).astype(np.float32)
 
 
-@kernel
+@inline
+def _along_row(plane: np.ndarray, at: int, part: Any) -> Any:
+    return cubic(get(plane, at - 1), get(plane, at), get(plane, at + 1), get(plane, at + 2), part)
+
+
+@kernel(allocates=False)
 def _distort_rows(
-    plane: np.ndarray, ratios: np.ndarray, nearest: bool, first: int, end: int, result: np.ndarray
+    padded: np.ndarray,
+    top: int,
+    left: int,
+    stretches: np.ndarray,
+    nearest: bool,
+    first: int,
+    end: int,
+    line: np.ndarray,
+    result: np.ndarray,
 ) -> None:
-    rows, columns = plane.shape
-    middle_y, middle_x = (rows - 1) / 2, (columns - 1) / 2
-    per_entry = (ratios.size - 1) / 1.01 / ((rows / 2) ** 2 + (columns / 2) ** 2)
+    rows, columns = result.shape
+    middle_y, middle_x, step = (rows - 1) / 2, (columns - 1) / 2, padded.shape[1]
+    per_entry = (stretches.size - 1) / 1.01 / ((rows / 2) ** 2 + (columns / 2) ** 2)
+    rounding = 0.5 if nearest else 0.0
     for y in range(first, end):
-        for x in range(columns):
+        for x in range((columns + 1) // 2):
             place = ((y - middle_y) ** 2 + (x - middle_x) ** 2) * per_entry
-            entry = int(place)
-            ratio = ratios[entry] + (place - entry) * (ratios[entry + 1] - ratios[entry])
-            down, across = middle_y + (y - middle_y) * ratio, middle_x + (x - middle_x) * ratio
+            entry = np.uint32(place)
+            stretch = stretches[entry] + (place - entry) * (stretches[entry + 1] - stretches[entry])
+            line[np.uint64(x)] = line[np.uint64(columns - 1 - x)] = stretch
+        x = 0
+        while x < columns:
+            stretched = get(line, x)
+            down = (y - middle_y) * stretched + rounding
+            across = counting(x - middle_x) * stretched + rounding
+            below, beside = first_lane(floor(down)), first_lane(floor(across))
+            down, across = down - below, across - beside
+            # Pixels that move by the same whole number of cells read from side by side.
+            alike = min(
+                lanes_before(repeat(0) > min(down, across)), lanes_before(max(down, across) >= 1)
+            )
             if nearest:
-                down, across = np.floor(down + 0.5), np.floor(across + 0.5)
-            row, column = int(np.floor(down)), int(np.floor(across))
-            a, b = _inside(column - 1, columns, True), _inside(column, columns, True)
-            c, d = _inside(column + 1, columns, True), _inside(column + 2, columns, True)
-            part = np.float32(across - column)
-            upper = above = below = lower = _ZERO
-            for step in range(-1, 3):
-                at = _inside(row + step, rows, True)
-                value = cubic(plane[at, a], plane[at, b], plane[at, c], plane[at, d], part)
-                upper, above, below, lower = above, below, lower, value
-            result[y, x] = max(cubic(upper, above, below, lower, np.float32(down - row)), _ZERO)
+                down = across = repeat(0)
+            at = (top + y + int(below)) * step + left + x + int(beside)
+            upper, above = _along_row(padded, at - step, across), _along_row(padded, at, across)
+            under, lower = (
+                _along_row(padded, at + step, across),
+                _along_row(padded, at + 2 * step, across),
+            )
+            value = max(cubic(upper, above, under, lower, down), 0)
+            put_first(result, y * columns + x, value, columns - x)
+            x += max(alike, 1)

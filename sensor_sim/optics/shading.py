@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
+from isp.engine.threads import for_strips, strip_rows
 from isp.errors import InputError
 from isp.files import check_input
 from sensor_sim.camera import Camera
@@ -70,6 +71,11 @@ def image_circle(camera: Camera, rows: np.ndarray, columns: np.ndarray) -> np.nd
     return np.clip((lens.circle_radius - np.hypot(x, y)) * lens.fx + 0.5, 0, 1)
 
 
+def is_shareable(camera: Camera, *_: object) -> bool:
+    """Tell whether the settings alone decide the shading, with no file that could change."""
+    return not isinstance(camera.lens.shading_table, Path)
+
+
 def shading_table(camera: Camera, response: Response) -> np.ndarray | None:
     """Return the lens's measured (down, across, colours or 1) gains, if it has any."""
     table, colors = camera.lens.shading_table, response.cfa.colors
@@ -98,14 +104,29 @@ def _checked_table(table: Path | tuple, changed: int, colors: str) -> np.ndarray
 
 def add_flare(planes: np.ndarray, share: float) -> None:
     """Spread a share of each point's light into a wide glow, in place."""
-    _, rows, columns = planes.shape
+    count, rows, columns = planes.shape
     factor = max(1, max(rows, columns) // _GLOW_COLUMNS)
-    tops, lefts = np.arange(0, rows, factor), np.arange(0, columns, factor)
-    bands = np.stack([planes[:, top : top + factor].mean(axis=1) for top in tops], axis=1)
-    coarse = np.add.reduceat(bands, lefts, axis=2) / np.diff(lefts, append=columns)
-    down, across = (np.arange(count) / (2 * count * factor) * columns for count in coarse.shape[1:])
+    lefts = np.arange(0, columns, factor)
+    coarse = np.empty((count, -(-rows // factor), len(lefts)), np.float32)
+
+    def reduce(first: int, end: int) -> None:
+        bands = planes[:, first * factor : end * factor]
+        sums = bands[:, ::factor].copy()
+        for row in range(1, factor):
+            sums[:, : len(range(row, bands.shape[1], factor))] += bands[:, row::factor]
+        coarse[:, first:end] = np.add.reduceat(sums, lefts, axis=2)
+
+    for_strips(reduce, coarse.shape[1], height=strip_rows(columns * factor))
+    areas, transfer = _glow(rows, columns, factor)
+    glow = fft.idctn(fft.dctn(coarse / areas, axes=(1, 2)) * transfer, axes=(1, 2))
+    add_enlarged(planes, np.maximum(glow, 0) * np.float32(share), factor, 1 - share)
+
+
+@lru_cache(maxsize=8)
+def _glow(rows: int, columns: int, factor: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the area of each coarse cell, and the glow's transfer function on their grid."""
+    sides = [np.diff(np.arange(0, count, factor), append=count) for count in (rows, columns)]
+    down, across = (np.arange(len(side)) / (2 * len(side) * factor) * columns for side in sides)
     squared = -2 * np.pi**2 * (down[:, None] ** 2 + across**2)
-    transfer = sum(part * np.exp(squared * width**2) for width, part in _GLOW)
-    glow = fft.idctn(fft.dctn(coarse, axes=(1, 2)) * share * transfer, axes=(1, 2))
-    planes *= np.float32(1 - share)
-    add_enlarged(planes, np.maximum(glow, 0).astype(np.float32), factor)
+    transfer = sum(part * np.exp(np.maximum(squared * width**2, -40)) for width, part in _GLOW)
+    return np.outer(*sides).astype(np.float32), np.asarray(transfer, np.float32)

@@ -1,13 +1,15 @@
 """The blur that does not change with focus: diffraction, the anti-aliasing filter, the pixel."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from isp.engine.threads import for_strips, thread_count
+from isp.engine.intrinsics.floats import LANES, counting, get, get_in_row, put, put_first, repeat
+from isp.engine.jit import inline, kernel
+from isp.engine.threads import for_strips, strip_rows, thread_count
 from sensor_sim.optics.lens import Lens
-from sensor_sim.optics.resample import darkest_nearby
 
 _TABLE_LENGTH = 512
 _MOST_NODES = 1024
@@ -66,27 +68,96 @@ def apply_transfer(
     sampling: Sampling,
 ) -> None:
     """Blur a plane in place. The cosine transform mirrors its edges."""
+    # Only a pinhole's blur depends on the distance.
+    dioptres = dioptres if lens.pinhole_um else 0.0
+    found = _transfer(lens, f_number, wavelength_m, dioptres, sampling, plane.shape)
+    if found is None:
+        return
+    *factors, nearby = found
+    sharp = np.ascontiguousarray(plane, np.float32)
+    height = strip_rows(plane.shape[1])
+    spectrum = fft.dctn(sharp, workers=thread_count())
+    for_strips(lambda a, b: _multiply_rows(*factors, a, b, spectrum), len(plane), height=height)
+    blurred = fft.idctn(spectrum, overwrite_x=True, workers=thread_count())
+
+    def floor_strip(first: int, end: int) -> None:
+        line = np.zeros(plane.shape[1] + 2 * LANES, np.float32)
+        _floor_rows(sharp, nearby, first, end, line, blurred)
+
+    for_strips(floor_strip, len(plane), height=height)
+    plane[:] = blurred
+
+
+@lru_cache(maxsize=32)
+def _transfer(
+    lens: Lens,
+    f_number: float,
+    wavelength_m: float,
+    dioptres: float,
+    sampling: Sampling,
+    shape: tuple[int, ...],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float] | None:
+    """Return the arguments of `_multiply_rows` and of `_floor_rows`, or None if nothing blurs."""
     highest = np.sqrt(0.5) / sampling.cell
     if lens.diffraction:
         highest = min(highest, 1 / (wavelength_m * f_number))
     radii = np.linspace(0, highest, _TABLE_LENGTH)
     otf = lens_otf(lens, f_number, wavelength_m, radii, dioptres)
-    down, across = (_frequencies(count) / sampling.cell for count in plane.shape)
-    vertical, horizontal = (_sensor_otf(count, sampling) for count in plane.shape)
-    if otf.min() > 0.9999 and np.allclose(horizontal, 1):
-        return
-    spectrum = fft.dctn(plane, workers=thread_count())
+    down, across = (
+        np.array(
+            [(_frequencies(count) / sampling.cell / radii[1]) ** 2, _sensor_otf(count, sampling)],
+            np.float32,
+        )
+        for count in shape
+    )
+    if otf.min() > 0.9999 and np.allclose(across[1], 1):
+        return None
+    table = np.append(otf, otf[-1]).astype(np.float32)
+    return table, down, across, _share_nearby(radii, otf, sampling)
 
-    def multiply(first: int, end: int) -> None:
-        radial = np.interp(np.sqrt(down[first:end, None] ** 2 + across**2), radii, otf)
-        spectrum[first:end] *= radial * vertical[first:end, None] * horizontal
 
-    for_strips(multiply, len(plane))
-    # A grid's limited band rings beside a lamp. But a point spread is never negative, so a cell
-    # gets at least the darkest value near it, times the share of the spread that lies that near.
-    floor = darkest_nearby(plane, _NEAR_CELLS)
-    floor *= np.float32(_share_nearby(radii, otf, sampling))
-    np.maximum(fft.idctn(spectrum, overwrite_x=True, workers=thread_count()), floor, out=plane)
+@kernel(distinct=True, allocates=False)
+def _multiply_rows(
+    otf: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    first: int,
+    end: int,
+    spectrum: np.ndarray,
+) -> None:
+    """`down` and `across` hold the squared frequency in entries of `otf`, and the sensor's part."""
+    for y in range(first, end):
+        row = np.uint64(y)
+        for x in range(spectrum.shape[1]):
+            place = min(np.sqrt(down[0, row] + across[0, x]), np.float32(_TABLE_LENGTH - 1))
+            entry = np.uint32(place)
+            value = otf[entry] + (place - np.float32(entry)) * (
+                otf[entry + np.uint32(1)] - otf[entry]
+            )
+            spectrum[row, x] *= value * down[1, row] * across[1, x]
+
+
+@kernel(allocates=False)
+def _floor_rows(
+    sharp: np.ndarray, share: float, first: int, end: int, line: np.ndarray, blurred: np.ndarray
+) -> None:
+    """Give each cell at least the darkest value near it, times the spread's share that near.
+
+    A grid's limited band rings beside a lamp, but a point spread is never negative.
+    """
+    rows, columns = sharp.shape
+    for y in range(first, end):
+        for x in range(0, columns + 2 * _NEAR_CELLS, LANES):
+            darkest = repeat(np.inf)
+            for row in range(max(y - _NEAR_CELLS, 0), min(y + _NEAR_CELLS + 1, rows)):
+                darkest = min(darkest, get_in_row(sharp, row * columns, x - _NEAR_CELLS, columns))
+            put(line, x, darkest)
+        for x in range(0, columns, LANES):
+            darkest = get(line, x)
+            for beside in range(1, 2 * _NEAR_CELLS + 1):
+                darkest = min(darkest, get(line, x + beside))
+            value = max(get_in_row(blurred, y * columns, x, columns), share * darkest)
+            put_first(blurred, y * columns + x, value, columns - x)
 
 
 def _share_nearby(
@@ -122,13 +193,43 @@ def _sensor_otf(count: int, sampling: Sampling) -> np.ndarray:
 
 def soften_corners(plane: np.ndarray, sigma_cells: float) -> None:
     """Blur a plane in place, with a variance that grows as the fourth power of the field radius."""
-    y, x = (np.arange(count, dtype=np.float32) - (count - 1) / 2 for count in plane.shape)
-    squared = (y[:, None] ** 2 + x**2) / max(y[0] ** 2 + x[0] ** 2, 1)
-    soft = plane.copy()
-    for axis in (0, 1):
-        if sigma_cells < 0.7:
-            side = sigma_cells**2 / 2
-            ndimage.convolve1d(soft, [side, 1 - 2 * side, side], axis, soft)
-        else:
-            ndimage.gaussian_filter1d(soft, min(sigma_cells, len(plane)), axis, output=soft)
-    plane += squared**2 * (soft - plane)
+    sharp = plane.copy()
+    # Up to here three taps each way have the variance, and the kernel applies them itself.
+    side = sigma_cells**2 / 2 if sigma_cells < 0.7 else 0.0
+    if not side:
+        ndimage.gaussian_filter(sharp, min(sigma_cells, len(plane)), output=plane)
+    source = sharp if side else plane
+    for_strips(
+        lambda a, b: _soften_rows(sharp, source, side, a, b, plane),
+        len(plane),
+        height=strip_rows(plane.shape[1]),
+    )
+
+
+@inline
+def _three_taps(plane: np.ndarray, row: int, x: int, side: float) -> Any:
+    rows, columns = plane.shape
+    start = min(max(row, 0), rows - 1) * columns
+    beside = get_in_row(plane, start, x - 1, columns) + get_in_row(plane, start, x + 1, columns)
+    return side * beside + (1 - 2 * side) * get_in_row(plane, start, x, columns)
+
+
+@kernel(allocates=False)
+def _soften_rows(
+    sharp: np.ndarray, source: np.ndarray, side: float, first: int, end: int, out: np.ndarray
+) -> None:
+    rows, columns = sharp.shape
+    per_corner = 1 / max(((rows - 1) / 2) ** 2 + ((columns - 1) / 2) ** 2, 1)
+    for y in range(first, end):
+        for x in range(0, columns, LANES):
+            soft = (1 - 2 * side) * _three_taps(source, y, x, side)
+            if side:
+                soft += side * (
+                    _three_taps(source, y - 1, x, side) + _three_taps(source, y + 1, x, side)
+                )
+            across, value = (
+                counting(x - (columns - 1) / 2),
+                get_in_row(sharp, y * columns, x, columns),
+            )
+            squared = (across * across + (y - (rows - 1) / 2) ** 2) * per_corner
+            put_first(out, y * columns + x, value + squared * squared * (soft - value), columns - x)

@@ -10,7 +10,7 @@ from isp.metadata import Exposure
 from sensor_sim.camera import Camera
 from sensor_sim.sensor import noise_kernels
 from sensor_sim.sensor.charge import bin_pixels, bloom, trail
-from sensor_sim.sensor.patterns import Patterns
+from sensor_sim.sensor.patterns import Patterns, lit_patterns, masked_patterns
 from sensor_sim.sensor.tails import tukey_lambda
 
 _STRIP_PIXELS = 65_536
@@ -40,7 +40,10 @@ class Chain(NamedTuple):
         noise_dn = math.hypot(noise.pixel_e * dn_per_e, noise.adc_dn) / math.sqrt(averaged)
         full_e = sensor.full_well_e * joined
         levels = (gain / analog, sensor.black_level_dn, sensor.white_level)
-        droop, pixel_dn = sensor.nonlinearity / full_e, noise.pixel_e * dn_per_e / math.sqrt(averaged)
+        droop, pixel_dn = (
+            sensor.nonlinearity / full_e,
+            noise.pixel_e * dn_per_e / math.sqrt(averaged),
+        )
         return cls(full_e, droop, dn_per_e / averaged, noise_dn, *levels, pixel_dn)
 
     @property
@@ -79,15 +82,14 @@ class Chip:
         sensor, noise, readout = camera.sensor, camera.noise, camera.readout
         self._period = camera.color.layout.period
         window, factor = camera.window, readout.binning
-        whole = Patterns.draw(sensor.shape, noise, (sensor.serial, plane, 0))
-        whole.add_defects(camera.defects, sensor.full_well_e, (sensor.serial, plane, 0))
+        whole = lit_patterns(sensor, noise, camera.defects, plane)
         # The masked borders are cut to their width only after binning, which needs whole periods.
         above, beside = (
             -(-count // repeat) * repeat
             for count, repeat in zip(self._masked, self._period, strict=True)
         )
-        top = Patterns.draw((above * factor, sensor.columns), noise, (sensor.serial, plane, 1))
-        left = Patterns.draw((sensor.rows, beside * factor), noise, (sensor.serial, plane, 2))
+        top = masked_patterns((above * factor, sensor.columns), noise, (sensor.serial, plane, 1))
+        left = masked_patterns((sensor.rows, beside * factor), noise, (sensor.serial, plane, 2))
         rows, columns = window.slices
         lit_rows, lit_columns = slice(above, None), slice(beside, None)
         self._areas = [

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from sensor_sim.sensor.parameters import Defects, Noise, Sensor
+from sensor_sim.sharing import MOST_SHARED_PIXELS, shared
 
 
 class Defect(IntEnum):
@@ -82,6 +83,17 @@ class Patterns:
     def cropped(self, place: tuple[slice, slice]) -> Self:
         """Return the maps of a window."""
         return type(self)(*(np.ascontiguousarray(plane[place]) for plane in vars(self).values()))
+
+
+@shared(lambda sensor, *_: sensor.rows * sensor.columns <= MOST_SHARED_PIXELS)
+def lit_patterns(sensor: Sensor, noise: Noise, defects: Defects, plane: int) -> Patterns:
+    """Return the maps of a whole chip, with its defects."""
+    patterns = Patterns.draw(sensor.shape, noise, (sensor.serial, plane, 0))
+    patterns.add_defects(defects, sensor.full_well_e, (sensor.serial, plane, 0))
+    return patterns
+
+
+masked_patterns = shared()(Patterns.draw)
 
 
 def cast_dust(plane: np.ndarray, sensor: Sensor, defects: Defects, f_number: float) -> None:

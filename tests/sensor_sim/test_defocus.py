@@ -66,7 +66,8 @@ def test_tiles_leave_no_seams(monkeypatch, focus):
     dioptres = 1 + random.random((5, 7), np.float32).repeat(50, 0).repeat(43, 1)
     surface = Surface(random.random((2, *dioptres.shape), np.float32), dioptres, feather=1)
     tiled = defocus(surface, focus, 20.0)
-    monkeypatch.setattr("sensor_sim.optics.defocus._TILE", 512)
+    monkeypatch.setattr("sensor_sim.optics.blur_tiles._TILE_ROWS", 512)
+    monkeypatch.setattr("sensor_sim.optics.blur_tiles._TILE_COLUMNS", 512)
     np.testing.assert_allclose(tiled, defocus(surface, focus, 20.0), atol=0.01)
 
 

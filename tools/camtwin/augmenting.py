@@ -115,7 +115,9 @@ class Augment:
         shutter = rig.parse_seconds(shutter) if isinstance(shutter, str) else shutter
         settings = {normal_key(key): value for key, value in rig.parsed_settings(settings).items()}
         if rig.settings_for("firmware", settings):
-            raise SettingError("Augment runs no firmware; give shutter, gain, compensation or focus")
+            raise SettingError(
+                "Augment runs no firmware; give shutter, gain, compensation or focus"
+            )
         for key, value in (("scene.lux", lux), ("scene.illuminant", illuminant)):
             if value is not None and settings.setdefault(key, value) is not value:
                 raise SettingError(f"{key} is given both as a setting and by its own argument")

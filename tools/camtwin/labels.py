@@ -124,7 +124,9 @@ def _table(name: str, given: ArrayLike, columns: int) -> np.ndarray:
 def _object_in(box: np.ndarray, mask: np.ndarray) -> np.ndarray | None:
     """Return the outline, in shares of the box, of the one object that reaches all its sides."""
     left, top, right, bottom = np.rint(box).astype(int).tolist()
-    if mask.ndim != 2 or not (0 <= left < right <= mask.shape[1] and 0 <= top < bottom <= len(mask)):
+    if mask.ndim != 2 or not (
+        0 <= left < right <= mask.shape[1] and 0 <= top < bottom <= len(mask)
+    ):
         return None
     inside = mask[top:bottom, left:right]
     around = mask[max(top - 1, 0) : bottom + 1, max(left - 1, 0) : right + 1]

@@ -137,9 +137,13 @@ def build_footage(
     """
     from scenes import Footage
 
-    chosen = _scene_settings(settings, {"illuminant": illuminant, "lux": lux, "distance_m": distance})
+    chosen = _scene_settings(
+        settings, {"illuminant": illuminant, "lux": lux, "distance_m": distance}
+    )
     if reserved := {"path", "motion", "fps"} & chosen.keys():
-        raise SettingError(f"scene.{reserved.pop()} is not a setting; give SCENE, --motion or --fps")
+        raise SettingError(
+            f"scene.{reserved.pop()} is not a setting; give SCENE, --motion or --fps"
+        )
     distance = chosen.pop("distance_m", None)
     return Footage(path, _metres_or_map(depth), motion=motion, fps=fps, **chosen), distance
 

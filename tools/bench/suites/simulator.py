@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, signal
 
 import scenes
+from bench.first_release import speed_up
 from bench.timing import Figure, race
 from isp.engine.threads import thread_count
 from scenes.spectra import to_srgb
@@ -18,9 +19,42 @@ from sensor_sim import Camera, SimulatedCamera
 from sensor_sim.optics.defocus import Surface, defocus
 from sensor_sim.optics.pupil import Pupil, defocus_psf
 
+_NEW_PICTURE = """
+import itertools, numpy, skimage, isp, scenes, sensor_sim, camtwin
+photograph = skimage.img_as_ubyte(skimage.transform.resize(skimage.data.astronaut(), (480, 640)))
+pictures = [numpy.roll(photograph, 40 * index, 1) for index in range(16)]
+indexes = itertools.count()
+"""
+_BY_SHOOT = """
+camera = sensor_sim.Camera.load("phone").resized(640, 480)
+pipeline = isp.Pipeline.preset("realtime")
+def run():
+    index = next(indexes)
+    scene = scenes.from_picture(pictures[index % 16], lux=5 + index * 37 % 500)
+    pipeline.process(sensor_sim.shoot(camera, scene, seed=index))
+"""
+_BY_AUGMENT = """
+augment = camtwin.Augment("phone", lux=(5, 500))
+def run():
+    index = next(indexes)
+    augment(pictures[index % 16], index)
+"""
+_MOVING_LENS = """
+import itertools, numpy, scenes, sensor_sim
+camera = sensor_sim.Camera.load("full_frame").resized(1920, 1080)
+device = sensor_sim.SimulatedCamera(camera, scenes.load("motorcycle"))
+device.shoot()
+there = numpy.linspace({}, {}, 11).tolist()
+positions = itertools.cycle(there + there[-2:0:-1])
+def run():
+    device.move_lens(next(positions))
+    device.capture()
+"""
+
 
 def run() -> Iterator[Figure]:
     """Measure everything on the default camera and scene."""
+    yield from _against_first_release()
     for lux in (1000, 0.5):
         yield Figure(f"sensor over NumPy poisson + normal, {lux} lux", _sensor(lux), "×", 10)
     for name, focus in (("the motorcycle", 0.42), ("infinity", 0.0)):
@@ -28,7 +62,22 @@ def run() -> Iterator[Figure]:
     yield Figure("captures at 1280×720, lens still", _frame_rate(1280, 720, [0.42]), "a second")
     sweep = np.linspace(0, 2.5, 21).tolist()
     yield Figure("captures at 640×360, lens moving", _frame_rate(640, 360, sweep), "a second")
-    yield Figure("peak memory of `camtwin shoot` at 24 MP", _peak_gigabytes(), "GB", at_most=3)
+    yield Figure("peak memory of `camtwin shoot` at 24 MP", _peak_gigabytes(), "GB", at_most=1.5)
+
+
+def _against_first_release() -> Iterator[Figure]:
+    shoot = _NEW_PICTURE + _BY_SHOOT
+    # The scene lies between 0.2 and 0.47 dioptres. Most slices of depth are needed in there.
+    whole, near = _MOVING_LENS.format(0, 2.5), _MOVING_LENS.format(0.2, 0.5)
+    for name, before, today, least in (
+        ("a new 640×480 picture by `shoot`", shoot, shoot, 5),
+        ("a new 640×480 picture by `Augment`", shoot, _NEW_PICTURE + _BY_AUGMENT, 5),
+        ("a 1080p capture, the lens crossing its range", whole, whole, 3),
+        ("a 1080p capture, the lens crossing the scene", near, near, 3),
+    ):
+        ratio, seconds = speed_up(before, today, rounds=8, burst=5)
+        yield Figure(f"{name}, over the first release", ratio, "×", least)
+        yield Figure(name, 1000 * seconds, "ms")
 
 
 def _sensor(lux: float) -> float:

@@ -54,7 +54,7 @@ def apply_to_frames(
                 outcome.save(_named(pattern, stem))
             for writer in () if problems else writers:
                 writer.write(outcome.picture())
-            done.append({"name": stem} | (with_features and outcome.features or {}))
+            done.append({"name": stem} | ((with_features and outcome.features) or {}))
 
         def report(text: str) -> None:
             if writers and not done:

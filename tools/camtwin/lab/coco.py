@@ -36,7 +36,9 @@ class Coco:
             by_id = {image["id"]: image | {"annotations": []} for image in content["images"]}
             for annotation in content["annotations"]:
                 if (number := annotation["image_id"]) not in by_id:
-                    raise InputError(f"{file}: an annotation is of image {number}, which is not listed")
+                    raise InputError(
+                        f"{file}: an annotation is of image {number}, which is not listed"
+                    )
                 by_id[number]["annotations"].append(annotation)
             self.images = {str(one["file_name"]).replace("\\", "/"): one for one in by_id.values()}
         except KeyError as error:

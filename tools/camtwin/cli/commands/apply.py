@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 @reads_dumps
 def apply(
     context: Context,
-    source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a RAW file, an array, a video or a folder.")],
+    source: Annotated[
+        Path,
+        Argument(metavar="INPUT", help="A picture, a RAW file, an array, a video or a folder."),
+    ],
     specs: Annotated[
         list[str] | None,
         Argument(

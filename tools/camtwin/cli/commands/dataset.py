@@ -41,7 +41,9 @@ def dataset(
     ] = None,
     labels: Annotated[
         Path | None,
-        Option("--labels", metavar="FILE", help="COCO labels, to carry through the lens's distortion."),
+        Option(
+            "--labels", metavar="FILE", help="COCO labels, to carry through the lens's distortion."
+        ),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

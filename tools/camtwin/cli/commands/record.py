@@ -48,11 +48,20 @@ def record(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The MP4.")] = Path(
         "clip.mp4"
     ),
-    fps: Annotated[float | None, _option("--fps", "N", "Frames a second.", "a video's, or the camera's")] = None,
-    seconds: Annotated[float | None, _option("--seconds", "N", "Its length.", "5, or the footage's")] = None,
+    fps: Annotated[
+        float | None, _option("--fps", "N", "Frames a second.", "a video's, or the camera's")
+    ] = None,
+    seconds: Annotated[
+        float | None, _option("--seconds", "N", "Its length.", "5, or the footage's")
+    ] = None,
     motion: Annotated[
         str | None,
-        _option("--motion", "FOLDER|estimate|none", "Footage's motion vectors.", "an EXR's own, or estimate"),
+        _option(
+            "--motion",
+            "FOLDER|estimate|none",
+            "Footage's motion vectors.",
+            "an EXR's own, or estimate",
+        ),
     ] = None,
     at: Annotated[
         list[str] | None,
@@ -131,7 +140,12 @@ def record(
             if normal_key(key) == _RATE and value not in (fps, rate):
                 raise SettingError(f"camera.{key} is set to {value}, and by --fps to {fps:g}")
         rig_settings.append(f"camera.readout.frames_per_second={rate}")
-    options: dict[str, Any] = {"depth": depth, "illuminant": illuminant, "lux": lux, "distance": distance}
+    options: dict[str, Any] = {
+        "depth": depth,
+        "illuminant": illuminant,
+        "lux": lux,
+        "distance": distance,
+    }
     playback = None
     if scene and rig.is_footage(scene):
         rate = rig.build_camera(camera, rig_settings).readout.frames_per_second
@@ -139,7 +153,9 @@ def record(
         check_outputs([output, log, timeline], footage.files)
         own = {normal_key(key) for key in rig.settings_for("camera", rig_settings)}
         if _RATE not in own:
-            rig_settings.append(f"camera.{_RATE}={float(recording.check_clip(output, footage.fps))}")
+            rig_settings.append(
+                f"camera.{_RATE}={float(recording.check_clip(output, footage.fps))}"
+            )
         playback = Playback(footage)
         body = rig.build_camera(camera, rig_settings, size=size or footage.shape[::-1])
         device = SimulatedCamera(body, playback.first.updated({"distance_m": distance}), seed)
@@ -164,7 +180,11 @@ def record(
         tell(f"note: {note}")
     problems = playback.problems if playback else []
     # Only footage can break off and still leave files.
-    spared = sparing([output, log, timeline], problems) if playback else nullcontext([output, log, timeline])
+    spared = (
+        sparing([output, log, timeline], problems)
+        if playback
+        else nullcontext([output, log, timeline])
+    )
     with spared as paths, progress("Recording", frames) as advance:
         report = recording.record(
             firmware,
@@ -188,7 +208,9 @@ def record(
     for decision in report["budget"]["decisions"][-_MOST_DECISIONS:]:
         tell(f"note: frame {decision['frame']}: {decision['message']}")
     if as_json:
-        say_json({"output": output, "log": log, "timeline": timeline, **report, "problems": problems})
+        say_json(
+            {"output": output, "log": log, "timeline": timeline, **report, "problems": problems}
+        )
     else:
         _print(report, has_budget=bool(limits.limits))
         shape = "{width}x{height}, {frames} frames at {fps:.5g} a second".format(**report)
