@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from isp.engine.threads import for_strips
 from isp.errors import InputError, SettingError
 from isp.files import PathLike, check_input
 from isp.io.pictures.high_dynamic_range import EXR_MARK, exr_depth
@@ -159,11 +160,22 @@ def fit_dioptres(depth_m: np.ndarray, view: View, *, grown: bool = False) -> np.
         dioptres = ndimage.maximum_filter(dioptres, 1 + 2 * max(1, round(1 / scale)))
     if scale <= 1:
         return view.fit(dioptres, "nearest")
-    near = view.fit(ndimage.maximum_filter(dioptres, 3), "nearest")
-    far = view.fit(ndimage.minimum_filter(dioptres, 3), "nearest")
-    edge = near - far > EDGE_RATIO * near
+    near, far = (
+        ndimage.maximum_filter(dioptres, 3).ravel(),
+        ndimage.minimum_filter(dioptres, 3).ravel(),
+    )
     # Smoothing first turns the map's staircase outlines into curves.
-    smooth = view.fit(ndimage.gaussian_filter(dioptres, 0.7), "bilinear").clip(far, near)
-    near, far = near[edge], far[edge]
-    smooth[edge] = np.where(smooth[edge] > far + (0.35 if grown else 0.5) * (near - far), near, far)
+    smooth = view.fit(ndimage.gaussian_filter(dioptres, 0.7), "bilinear")
+    rows, columns = view.nearest(dioptres.shape)
+
+    def sharpen_outlines(first: int, end: int) -> None:
+        cells, strip = rows[first:end, None] * dioptres.shape[1] + columns, smooth[first:end]
+        most, least = near.take(cells), far.take(cells)
+        np.clip(strip, least, most, out=strip)
+        edge = most - least > EDGE_RATIO * most
+        most, least = most[edge], least[edge]
+        halfway = least + (0.35 if grown else 0.5) * (most - least)
+        strip[edge] = np.where(strip[edge] > halfway, most, least)
+
+    for_strips(sharpen_outlines, view.rows)
     return smooth

@@ -96,22 +96,13 @@ class View:
 
     def fit(self, plane: np.ndarray, method: str = "lanczos") -> np.ndarray:
         """Resample a 2-D picture to the grid, cropping it centrally or mirroring it outwards."""
-        scale = self.magnification(plane.shape)
-        # The same number of cells is left over on both sides, so that the middle stays the middle.
-        rows, columns = (
-            count
-            - 2 * max(0, min(math.floor((count - length * scale) / 2 + 1e-6), (count - 1) // 2))
-            for count, length in zip((self.rows, self.columns), plane.shape, strict=True)
-        )
+        (rows, columns), lacking, box = self._placing(plane.shape)
         source = np.ascontiguousarray(plane, np.float32)
-        wanted = np.array([rows, columns]) / scale
-        if (lacking := np.ceil((wanted - plane.shape) / 2 - 1e-6).clip(0, plane.shape)).any():
-            source = np.pad(source, [(int(count),) * 2 for count in lacking], "symmetric")
-        top, left = np.maximum((source.shape - wanted) / 2, 0).tolist()
-        box = (left, top, source.shape[1] - left, source.shape[0] - top)
+        if any(lacking):
+            source = np.pad(source, [(count, count) for count in lacking], "symmetric")
         from scenes.sampling import SHARP_FILTERS, resize
 
-        if source.shape == (rows, columns) and not (top or left):
+        if source.shape == (rows, columns) and not any(box[:2]):
             fitted = source.copy()
         elif method.lower() in SHARP_FILTERS:
             fitted = resize(source, (rows, columns), box, method.lower())
@@ -124,3 +115,30 @@ class View:
         if not any(spare):
             return fitted
         return np.pad(fitted, [(count // 2, count - count // 2) for count in spare], "symmetric")
+
+    def nearest(self, shape: tuple[int, ...]) -> list[np.ndarray]:
+        """Return the picture's row for each of the grid's rows, and likewise its columns."""
+        counts, lacking, box = self._placing(shape)
+        places = []
+        for axis, whole in enumerate((self.rows, self.columns)):
+            start, end, spare = box[1 - axis], box[3 - axis], whole - counts[axis]
+            indexes = np.pad(np.arange(shape[axis]), lacking[axis], "symmetric")
+            centers = start + (np.arange(counts[axis]) + 0.5) * (end - start) / counts[axis]
+            fitted = indexes.take(centers.astype(int), mode="clip")
+            places.append(np.pad(fitted, (spare // 2, spare - spare // 2), "symmetric"))
+        return places
+
+    def _placing(self, shape: tuple[int, ...]) -> tuple[list[int], list[int], tuple[float, ...]]:
+        """Return the cells that a picture covers, the rim that it lacks, and its box with that."""
+        scale = self.magnification(shape)
+        # The same number of cells is left over on both sides, so that the middle stays the middle.
+        counts = [
+            count
+            - 2 * max(0, min(math.floor((count - length * scale) / 2 + 1e-6), (count - 1) // 2))
+            for count, length in zip((self.rows, self.columns), shape, strict=True)
+        ]
+        wanted = np.array(counts) / scale
+        lacking = np.ceil((wanted - shape) / 2 - 1e-6).clip(0, shape).astype(int)
+        rows, columns = (shape + 2 * lacking).tolist()
+        top, left = np.maximum(((rows, columns) - wanted) / 2, 0).tolist()
+        return counts, lacking.tolist(), (left, top, columns - left, rows - top)

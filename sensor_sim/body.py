@@ -12,13 +12,16 @@ from scenes import Pulse
 from sensor_sim import factory
 from sensor_sim.camera import Camera
 from sensor_sim.optics.imager import Imager, Moment, Setup
-from sensor_sim.photosites import chip_shading, mosaic, phase_shading
+from sensor_sim.photosites import mosaic, phase_shading
 from sensor_sim.sensor.charge import share_with_neighbors
 from sensor_sim.sensor.chip import Chain, Chip, Counts
 from sensor_sim.sensor.hdr import Combiner, HdrChip, Light
 from sensor_sim.sensor.noise_kernels import fill_normals
 from sensor_sim.sensor.response import Response
 from sensor_sim.sharing import keep_freed_memory, shared
+
+# From here on, memory counts for more than the time that it saves.
+_LARGE_PIXELS = 16_000_000
 
 _response = shared()(Response)
 
@@ -43,7 +46,15 @@ class Body:
         """One chip, or one for each colour. Three shots in sequence use the same one."""
         if self.camera.color.method == "sequential":
             return [self._chip(0)] * 3
-        return [self._chip(plane) for plane in range(1 if self.response.cfa.pattern else 3)]
+        return [self._chip(plane) for plane in range(self._chip_count)]
+
+    @property
+    def _chip_count(self) -> int:
+        return 1 if self.response.cfa.pattern else 3
+
+    @property
+    def _is_large(self) -> bool:
+        return self.camera.sensor.rows * self.camera.sensor.columns > _LARGE_PIXELS
 
     def _chip(self, plane: int) -> Chip:
         if self.combiner:
@@ -54,7 +65,7 @@ class Body:
         """Return when each chip is exposed."""
         period = max(self.camera.frame_seconds, first.seconds * self.camera.hdr.span)
         period *= self.camera.color.method == "sequential"
-        return [first._replace(start=first.start + at * period) for at in range(len(self.chips))]
+        return [first._replace(start=first.start + at * period) for at in range(self._chip_count)]
 
     def sensor_lux(self, setup: Setup, moment: Moment) -> float:
         """Return the lux that a white surface gives on the axis, by the camera equation."""
@@ -135,10 +146,13 @@ class Body:
                 total += rate * rows.astype(np.float32)[:, None]
             return total, np.ones(len(total))
 
+        # The light comes first, since rendering it may set the chips aside.
+        lit = None if self.combiner else light(0.0, moment.seconds)
         chip = self.chips[plane]
         if isinstance(chip, HdrChip):
             return chip.read_all(light, exposure, random)
-        return chip.read(*light(0.0, moment.seconds), exposure, random)
+        assert lit is not None
+        return chip.read(*lit, exposure, random)
 
     def _keep(self, name: str, key: object, make: Any, *arguments: object) -> Any:
         if name not in self._kept or self._kept[name][0] != key:
@@ -158,14 +172,19 @@ class Body:
         """Return each chip's electrons a second for one `sensor_lux`, from layers of one pulse."""
 
         def make() -> list[np.ndarray]:
+            if self._is_large:
+                # Their patterns are drawn again in less time than the image takes.
+                vars(self).pop("chips", None)
+                self._kept.pop("phase", None)
             image = self._render(setup, moment, pulses=(pulse,))
-            lens = (self.camera, self.response, moment.f_number)
-            planes = mosaic(
-                image, self.response.cfa, self._keep("shading", lens, chip_shading, *lens)
-            )
-            del image
+            chips = len(mosaic(image, self.camera, self.response, moment.f_number))
+            if image.flags.owndata:
+                # This hands the other colours' memory back, where a copy would take more.
+                image.resize((chips, *image.shape[1:]), refcheck=False)
             share = self.camera.sensor.crosstalk
-            mixed = (share_with_neighbors(plane, share) if share else plane for plane in planes)
+            mixed = (
+                share_with_neighbors(plane, share) if share else plane for plane in image[:chips]
+            )
             return [np.ascontiguousarray(plane[self.camera.window.slices]) for plane in mixed]
 
         name = f"rates {(None, *setup.scene.pulses).index(pulse)}"
@@ -181,7 +200,7 @@ class Body:
 
         def make() -> np.ndarray:
             lens = (self.camera, self.response, moment.f_number)
-            shading = self._keep("phase shading", lens, phase_shading, *lens)[rows, columns]
+            shading = phase_shading(*lens)[rows, columns]
             halves = np.empty((2, *shading.shape), np.float32)
             for half, side in zip(halves, (-1, 1), strict=True):
                 np.multiply(self._render(setup, moment, side)[0, rows, columns], shading, out=half)

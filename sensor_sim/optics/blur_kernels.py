@@ -13,6 +13,7 @@ import numpy as np
 from isp.engine.intrinsics.floats import (
     LANES,
     counting,
+    first_lane,
     floor,
     get,
     get_in_row,
@@ -25,6 +26,7 @@ from isp.engine.intrinsics.floats import (
     where,
 )
 from isp.engine.jit import inline, kernel
+from sensor_sim.optics.resample import enlarged
 
 BLOCK_ROWS = 8
 # A surface's depths are summed up for patches of this many cells each way.
@@ -61,6 +63,7 @@ class Sources(NamedTuple):
     patches: np.ndarray
     """Five planes: each patch's least and most dioptres, the same of what it hides, and its most
     outline. Rows end in `LANES` spare patches."""
+    hidden_step: int
 
 
 class Scratch(NamedTuple):
@@ -121,9 +124,14 @@ def _gather_row(
     sources: Any, item: Any, row: int, left: int, width: int, out: Any, before: int, after: int
 ) -> None:
     """Add some of a slice's row to the planes of `out` at `before`, and store them at `after`."""
-    colors, hidden_colors, dioptres, hidden_dioptres, outlines, patches = sources
+    colors, hidden_colors, dioptres, hidden_dioptres, outlines, patches, step = sources
     count, rows, columns = colors.shape
-    start, size = min(max(row, 0), rows - 1) * columns, out.shape[1] * out.shape[2]
+    row = min(max(row, 0), rows - 1)
+    start, size = row * columns, out.shape[1] * out.shape[2]
+    hidden_width = hidden_colors.shape[2]
+    inverse = np.float32(1) / np.float32(step)
+    down = (np.float32(row) + np.float32(0.5)) * inverse
+    hidden_start = int(down) * hidden_width
     edge, slope, behind_edge, behind_slope = (
         item.edge,
         item.slope,
@@ -135,9 +143,12 @@ def _gather_row(
     for x in range(0, width, LANES):
         column, read, write = left + x, before + x, after + x
         own, share, hides = repeat(1), repeat(0), False
+        across = (min(max(counting(column), 0), columns - 1) + 0.5) * inverse
         if has_depth:
             depth = get_in_row(dioptres, start, column, columns)
-            deeper = get_in_row(hidden_dioptres, start, column, columns)
+            cell = int(first_lane(across))
+            deeper = get_in_row(hidden_dioptres, hidden_start, cell, hidden_width)
+            deeper = min(pick(deeper, floor(across) - cell), depth)
             outline = get_in_row(outlines, start, column, columns)
             seen, through = min(max((edge - depth) * slope, 0), 1), max(outline, 0)
             own = (seen - min(max((behind_edge - depth) * behind_slope, 0), 1)) * (1 - through)
@@ -156,7 +167,7 @@ def _gather_row(
             source = plane * rows * columns + start
             value = own * get_in_row(colors, source, column, columns)
             if hides:
-                value += share * get_in_row(hidden_colors, source, column, columns)
+                value += share * enlarged(hidden_colors, plane, down, across)
             put(out, plane * size + write, get(out, plane * size + read) + value)
 
 
@@ -189,7 +200,7 @@ def _convolve_block(sums: Any, start: int, taps: Any, item: Any, out: Any, at: i
 
 
 @inline
-def _enlarged(blurred: Any, at: int, scale: int, down: Any, cells: Any, right: Any) -> Any:
+def _blurred_at(blurred: Any, at: int, scale: int, down: Any, cells: Any, right: Any) -> Any:
     upper = get(blurred, at)
     if scale == 1:
         return upper
@@ -218,16 +229,18 @@ def _composite_block(blurred: Any, scale: int, top: int, left: int, tile: Any) -
         at, target = int(place) * blurred.shape[2] + column, y * tile.shape[2] + left
         alpha = gain = repeat(1)
         if len(blurred) > count:
-            weight = _enlarged(blurred, at + (count + 1) * size, scale, down, cells, right)
+            weight = _blurred_at(blurred, at + (count + 1) * size, scale, down, cells, right)
             gain = where(weight > _LEAST_WEIGHT, 1 / max(weight, _FADING_WEIGHT), 0)
-            alpha = _enlarged(blurred, at + count * size, scale, down, cells, right) * gain
+            alpha = _blurred_at(blurred, at + count * size, scale, down, cells, right) * gain
             # Negative weights can take the opacity out of its range, and the colour must follow.
             gain = where(alpha > 0, gain / max(alpha, 1), 0)
             alpha = min(max(alpha, 0), 1)
         opacity = target + count * tile_size
         put(tile, opacity, alpha + (1 - alpha) * get(tile, opacity))
         for plane in range(count):
-            color = max(_enlarged(blurred, at + plane * size, scale, down, cells, right), 0) * gain
+            color = (
+                max(_blurred_at(blurred, at + plane * size, scale, down, cells, right), 0) * gain
+            )
             there = target + plane * tile_size
             put(tile, there, color + (1 - alpha) * get(tile, there))
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isp.engine.intrinsics.floats import LANES
+from isp.engine.threads import for_strips, strip_rows
 from isp.metadata import Box
 from sensor_sim.optics.blur_kernels import PATCH, Sources
 from sensor_sim.optics.blur_tiles import Stencil, blur_tiles
@@ -63,23 +64,44 @@ class Surface:
         if self.dioptres.size == 1:
             return Hidden(self.planes, self.seeming, np.zeros_like(self.seeming))
         hidden = hidden_surface(self.planes, self.dioptres, self.feather)
-        return hidden._replace(dioptres=self._curved(hidden.dioptres))
+        return hidden._replace(dioptres=self._curved(hidden.dioptres, hidden.step))
 
     @cached_property
     def patches(self) -> np.ndarray:
         """The depths in brief, as `Sources` holds them."""
-        parts = [
-            _by_patches(join, values)
-            for values in (self.seeming, self.hidden.dioptres)
-            for join in (np.minimum, np.maximum)
-        ]
-        parts.append(_by_patches(np.maximum, self.hidden.outline))
-        return np.pad(np.ascontiguousarray(parts), ((0, 0), (0, 0), (0, LANES)), "edge")
+        (rows, columns), hidden = self.seeming.shape, self.hidden
+        width = -(-columns // PATCH)
+        patches = np.zeros((5, -(-rows // PATCH), width + LANES), np.float32)
 
-    def _curved(self, dioptres: np.ndarray) -> np.ndarray:
+        def sum_up(first: int, end: int) -> None:
+            strip = slice(first * PATCH, end * PATCH)
+            cells = np.ix_(np.arange(rows)[strip] // hidden.step, np.arange(columns) // hidden.step)
+            seen = self.seeming[strip]
+            parts = [
+                _by_patches(join, values)
+                for values in (seen, np.minimum(hidden.dioptres[cells], seen))
+                for join in (np.minimum, np.maximum)
+            ]
+            patches[:, first:end, :width] = [*parts, _by_patches(np.maximum, hidden.outline[strip])]
+
+        for_strips(sum_up, patches.shape[1], height=strip_rows(PATCH * columns))
+        return patches
+
+    def span_around(self, box: Box, margin: int) -> tuple[float, float]:
+        """Return `span` for the cells near a box, with what they hide."""
+        near = [
+            slice(max(start - margin, 0) // PATCH, -(-min(start + count + margin, whole) // PATCH))
+            for start, count, whole in zip(box[:2], box[2:], self.seeming.shape, strict=True)
+        ]
+        return float(self.patches[2, *near].min()), float(self.patches[1, *near].max())
+
+    def _curved(self, dioptres: np.ndarray, step: int = 1) -> np.ndarray:
         if not self.curvature:
             return dioptres
-        return dioptres - np.float32(self.curvature) * squared_radius(self.planes.shape[1:])
+        return (
+            dioptres
+            - np.float32(self.curvature) * squared_radius(self.planes.shape[1:])[::step, ::step]
+        )
 
 
 class _Slice(NamedTuple):
@@ -113,8 +135,7 @@ def defocus(
     def around(row: int, column: int, region: Box) -> np.ndarray:
         span = surface.span
         if span[0] < span[1]:
-            near = _grown(region, reach)
-            span = float(surface.hidden.dioptres[near].min()), float(surface.seeming[near].max())
+            span = surface.span_around(region, reach)
         seen = pupil.at(*field_place(shape, rows[row], columns[column]))
         slices = _slices(span, focus_dioptres, radius_per_dioptre, seen, max(shape))
         return _blur(surface, slices, colors, region)
@@ -173,18 +194,15 @@ def _blur(surface: Surface, slices: list[_Slice], colors: slice, region: Box) ->
     planes = np.ascontiguousarray(surface.planes[colors], np.float32)
     if len(slices) == 1:
         unread = np.zeros((1, 1), np.float32)
-        sources = Sources(planes, planes, unread, unread, unread, np.zeros((0, 0, 0), np.float32))
+        no_patches = np.zeros((0, 0, 0), np.float32)
+        sources = Sources(planes, planes, unread, unread, unread, no_patches, 1)
     else:
-        behind, *maps = surface.hidden
+        behind, *maps, step = surface.hidden
         parts = (behind[colors], surface.seeming, *maps, surface.patches)
-        sources = Sources(planes, *(np.ascontiguousarray(part, np.float32) for part in parts))
+        arrays = [np.ascontiguousarray(part, np.float32) for part in parts]
+        sources = Sources._make([planes, *arrays, step])
     stencils, ramps = zip(*slices, strict=True)
     return blur_tiles(sources, stencils, ramps, surface.box, region)
-
-
-def _grown(box: Box, margin: int) -> tuple[slice, slice]:
-    rows = slice(max(box.top - margin, 0), box.top + box.rows + margin)
-    return rows, slice(max(box.left - margin, 0), box.left + box.columns + margin)
 
 
 def _by_patches(join: np.ufunc, values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The optical image of a scene. Each step is kept until what it depends on changes."""
 
+import functools
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -160,6 +162,8 @@ class Imager:
         kept += [planes for _, planes in self._blurred.values()]
         if any(np.may_share_memory(image, planes) for planes in kept):
             image = image.copy()
+        elif isinstance(image.base, np.ndarray) and image.base.shape == image.shape:
+            image = image.base
         if self._camera.lens.flare and not side:
             add_flare(image, self._camera.lens.flare)
         return image
@@ -282,11 +286,14 @@ class Imager:
                 (slice(down, rows, factor), slice(across, columns, factor))
                 for down, across in np.ndindex(factor, factor)
             ]
-            planes = np.array([sum(surface.planes[at][cut] for cut in cuts) for at in wanted])
+            planes = np.zeros((len(wanted), rows // factor, columns // factor), np.float32)
+            for (plane, at), cut in itertools.product(zip(planes, wanted, strict=True), cuts):
+                plane += surface.planes[at][cut]
+            planes /= np.float32(factor**2)
             dioptres = surface.dioptres
             if dioptres.size > 1:
-                dioptres = np.maximum.reduce([dioptres[cut] for cut in cuts])
-            half = Surface(planes / np.float32(factor**2), dioptres, curvature=surface.curvature)
+                dioptres = functools.reduce(np.maximum, (dioptres[cut] for cut in cuts))
+            half = Surface(planes, dioptres, curvature=surface.curvature)
             self._halved[layer] = surface, half
         return self._halved[layer][1]
 

@@ -10,19 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from isp.engine.threads import for_strips, strip_rows
 from scenes.depth import EDGE_RATIO
-from sensor_sim.optics.resample import add_enlarged
 
 _MOST_CELLS = 250_000
+_NEARER_THAN_ALL = 1e30
 
 
 class Hidden(NamedTuple):
-    """A second surface behind the first."""
+    """A second surface behind the first. It is a guess, so a grid of `step` cells is enough."""
 
     planes: np.ndarray
     dioptres: np.ndarray
+    """Where this is nearer than the first surface, nothing is hidden."""
     outline: np.ndarray
     """On an outline, the share of a cell that shows it; elsewhere, minus the cells to one."""
+    step: int = 1
 
 
 def hidden_surface(planes: np.ndarray, dioptres: np.ndarray, feather: int) -> Hidden:
@@ -33,25 +36,30 @@ def hidden_surface(planes: np.ndarray, dioptres: np.ndarray, feather: int) -> Hi
     near, far = ndimage.maximum_filter(coarse, 3), ndimage.minimum_filter(coarse, 3)
     beside_nearer = near - coarse > np.maximum(EDGE_RATIO * near, coarse - far)
     if not beside_nearer.any():
-        return Hidden(planes, dioptres, np.zeros_like(dioptres))
+        nothing = np.full(coarse.shape, _NEARER_THAN_ALL, np.float32)
+        return Hidden(planes[:, ::step, ::step].copy(), nothing, np.zeros_like(dioptres), step)
     distance, edge = ndimage.distance_transform_edt(~beside_nearer, return_indices=True)
     here = np.indices(coarse.shape, np.int32)
     mirrored = np.clip(2 * edge - here, 0, np.array(coarse.shape)[:, None, None] - 1)
     same_surface = np.abs(coarse[*mirrored] - coarse[*edge]) <= EDGE_RATIO * near[*edge]
     source = np.where(same_surface, mirrored, edge)
-
-    def enlarged(small: np.ndarray) -> np.ndarray:
-        return small.astype(np.float32).repeat(step, 0)[:rows, np.arange(columns) // step]
-
     # Cells that the coarse grid puts on the far side may be on the near side in the fine one.
     is_behind = (coarse[*source] < (1 - EDGE_RATIO) * coarse) | beside_nearer
-    behind = np.minimum(enlarged(np.where(is_behind, coarse[*source], np.inf)), dioptres, order="C")
-    outline = np.ascontiguousarray(enlarged(np.minimum(feather + (2 - distance) * step, 0)))
-    rim = (outline == 0) & (behind < (1 - EDGE_RATIO) * dioptres)
-    drop = dioptres[rim] - ndimage.uniform_filter(dioptres, 2 * feather + 1)[rim]
-    outline[rim] = np.clip(2 * drop / (dioptres[rim] - behind[rim]), 0, 1)
+    behind = np.where(is_behind, coarse[*source], _NEARER_THAN_ALL).astype(np.float32)
+    apart = np.minimum(feather + (2 - distance) * step, 0).astype(np.float32)
+    outline = np.empty(dioptres.shape, np.float32)
+
+    def fade(first: int, end: int) -> None:
+        cells = np.ix_(np.arange(first, end) // step, np.arange(columns) // step)
+        strip, own, deeper = outline[first:end], dioptres[first:end], behind[cells]
+        strip[:] = apart[cells]
+        rim = (strip == 0) & (deeper < (1 - EDGE_RATIO) * own)
+        top = max(first - feather, 0)
+        mean = ndimage.uniform_filter(dioptres[top : end + feather], 2 * feather + 1)
+        drop = own[rim] - mean[first - top : end - top][rim]
+        strip[rim] = np.clip(2 * drop / (own[rim] - deeper[rim]), 0, 1)
+
+    for_strips(fade, rows, height=strip_rows(columns) + 2 * feather)
     # The mirror image has seams where the nearest outline changes, which must not look sharp.
     guess = ndimage.uniform_filter(planes[:, ::step, ::step][:, *source], (1, 3, 3))
-    hidden = np.zeros_like(planes)
-    add_enlarged(hidden, np.maximum(guess, 0), step)
-    return Hidden(hidden, behind, outline)
+    return Hidden(np.ascontiguousarray(np.maximum(guess, 0)), behind, outline, step)

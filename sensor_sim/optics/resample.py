@@ -51,24 +51,28 @@ def _add_rows(
     planes: np.ndarray, coarse: np.ndarray, factor: int, kept: float, first: int, end: int
 ) -> None:
     count, rows, columns = planes.shape
-    _, height, width = coarse.shape
     inverse = 1 / factor
     for plane in range(count):
         for y in range(first, end):
-            place = min(max((y + 0.5) * inverse - 0.5, 0.0), height - 1.0)
-            down, start = place - int(place), (plane * rows + y) * columns
-            above = (plane * height + int(place)) * width
-            below = (plane * height + min(int(place) + 1, height - 1)) * width
+            start = (plane * rows + y) * columns
             for x in range(0, columns, LANES):
-                across = max(counting(x + 0.5) * inverse - 0.5, 0)
-                cells = floor(across)
-                left, right = int(first_lane(cells)), across - cells
-                line = get_in_row(coarse, above, left, width)
-                line += down * (get_in_row(coarse, below, left, width) - line)
-                value = pick(line, cells - left)
-                value += right * (pick(line, min(cells - (left - 1), LANES - 1)) - value)
+                value = enlarged(coarse, plane, (y + 0.5) * inverse, counting(x + 0.5) * inverse)
                 value += kept * get_in_row(planes, start, x, columns)
                 put_first(planes, start + x, value, columns - x)
+
+
+@inline
+def enlarged(coarse: np.ndarray, plane: int, down: float, across: Any) -> Any:
+    """Interpolate a plane along a row. Places count from its corner, and rise by at most 1."""
+    _, height, width = coarse.shape
+    place, across = min(max(down - 0.5, 0.0), height - 1.0), max(across - 0.5, 0)
+    above = (plane * height + int(place)) * width
+    below = (plane * height + min(int(place) + 1, height - 1)) * width
+    left, cells = int(first_lane(across)), floor(across)
+    line = get_in_row(coarse, above, left, width)
+    line += (place - int(place)) * (get_in_row(coarse, below, left, width) - line)
+    value = pick(line, cells - left)
+    return value + (across - cells) * (pick(line, min(cells - (left - 1), LANES - 1)) - value)
 
 
 def move(planes: np.ndarray, shifts: np.ndarray, scale: float, *, mirror: bool) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from isp.engine.threads import run_workers
 from sensor_sim.sensor.parameters import Defects, Noise, Sensor
 from sensor_sim.sharing import MOST_SHARED_PIXELS, shared
 
@@ -43,9 +44,14 @@ class Patterns:
 
         # Log-normal, since leakage is never negative and has a long tail.
         spread = float(np.sqrt(np.log1p(noise.dark_current_spread**2)))
-        dark = np.exp(normal(1, spread) - spread**2 / 2) * noise.dark_current_e_per_s
-        sensitivity = np.maximum(1 + normal(0, noise.prnu), 0)
-        return cls(sensitivity, dark, normal(2, noise.dsnu_e), np.zeros(shape, np.uint8))
+        streams = (0, noise.prnu), (1, spread), (2, noise.dsnu_e)
+        sensitivity, dark, offset = run_workers(lambda index: normal(*streams[index]), len(streams))
+        dark -= spread**2 / 2
+        np.exp(dark, out=dark)
+        dark *= noise.dark_current_e_per_s
+        sensitivity += 1
+        np.maximum(sensitivity, 0, out=sensitivity)
+        return cls(sensitivity, dark, offset, np.zeros(shape, np.uint8))
 
     def add_defects(self, defects: Defects, full_well_e: float, identity: tuple[int, ...]) -> None:
         """Damage the maps in place."""
