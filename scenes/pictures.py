@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from isp.color import Encoding, is_srgb, srgb_decode, unit_float
+from isp.engine.jit import kernel
 from isp.errors import InputError
 from isp.inputs import PictureLike, as_picture
 from isp.limits import check_size
@@ -54,23 +55,29 @@ def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     array = as_picture(picture)
     if not is_srgb(encoding, default=array.dtype.kind != "f"):
         raise InputError("undo_tone is for sRGB photographs, and this picture is linear light")
-    if array.dtype in (np.uint8, np.uint16):
-        _check_shape(array)
-        shown = np.atleast_3d(array)
-        white = np.iinfo(array.dtype).max
-        linear = _untoned(np.linspace(0, 1, white + 1, dtype=np.float32))[shown]
-    else:
-        shown, white = linear_picture(array, "linear").clip(0, 1), 1
-        linear = _untoned(shown)
-    # Only a pixel with a bright green can be nearly white, and most pictures have few.
-    bright = np.nonzero(shown[..., shown.shape[2] // 2] > (3 * _CLIPPED_FROM - 2) * white)
-    clipped = (shown[bright].mean(axis=1) / white - _CLIPPED_FROM).clip(0) / (1 - _CLIPPED_FROM)
-    linear[bright] *= (1 + (_CLIPPED_GAIN - 1) * clipped**2)[:, None]
+    if array.dtype not in (np.uint8, np.uint16):
+        array = np.rint(linear_picture(array, "linear").clip(0, 1) * 65535).astype(np.uint16)
+    _check_shape(array)
+    shown = np.linspace(0, 1, np.iinfo(array.dtype).max + 1)
+    levels = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
+    linear = np.empty(np.atleast_3d(array).shape, np.float32)
+    codes = np.ascontiguousarray(array).reshape(-1, linear.shape[2])
+    _look_up_light(codes, levels.astype(np.float32), linear.reshape(codes.shape))
     return linear
 
 
-def _untoned(shown: np.ndarray) -> np.ndarray:
-    return srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
+@kernel
+def _look_up_light(codes: np.ndarray, levels: np.ndarray, linear: np.ndarray) -> None:
+    pixels, colors = codes.shape
+    per_code = 1 / (colors * (len(levels) - 1))
+    for pixel in range(pixels):
+        total = 0
+        for color in range(colors):
+            total += int(codes[pixel, color])
+        clipped = max(total * per_code - _CLIPPED_FROM, 0.0) / (1 - _CLIPPED_FROM)
+        gain = np.float32(1 + (_CLIPPED_GAIN - 1) * clipped**2)
+        for color in range(colors):
+            linear[pixel, color] = gain * levels[codes[pixel, color]]
 
 
 def _check_shape(array: np.ndarray) -> None:
@@ -86,10 +93,13 @@ def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarra
     is_curved = is_srgb(encoding, default=array.dtype.kind != "f")
     if array.dtype in (np.uint8, np.uint16):
         levels = unit_float(np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype))
-        linear = (srgb_decode(levels) if is_curved else levels).astype(np.float32)[array]
+        table = (srgb_decode(levels) if is_curved else levels).astype(np.float32)
+        from scenes.sampling import looked_up
+
+        linear = looked_up(table, np.atleast_3d(array))
     elif array.dtype.kind != "f":
         raise InputError(f"a picture must be uint8, uint16 or linear floats, not {array.dtype}")
-    elif not float(np.abs(array).max()) <= _BRIGHTEST:
+    elif not -_BRIGHTEST <= float(array.min()) <= float(array.max()) <= _BRIGHTEST:
         raise InputError("the picture holds NaN, infinity or a value beyond 1e9")
     else:
         linear = np.maximum(array, 0).astype(np.float32, copy=False)
