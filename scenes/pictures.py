@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from isp.color import Encoding, is_srgb, srgb_decode, unit_float
-from isp.engine.jit import kernel
 from isp.errors import InputError
 from isp.inputs import PictureLike, as_picture
 from isp.limits import check_size
@@ -14,8 +13,6 @@ from scenes.textures import picture_paint
 
 DEFAULT_DISTANCE_M = 2.0
 _BRIGHTEST = 1e9
-# How bright a clipped light was is lost. This is a guess, which starts at this share of white.
-_CLIPPED_GAIN, _CLIPPED_FROM = 4.0, 0.9
 
 
 def from_picture(
@@ -52,6 +49,9 @@ def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
 
     The curve is a smoothstep after the gamma, as Brooks and others (2019) assume.
     """
+    # Loading Numba takes time that most scenes can spare.
+    from scenes._highlights import look_up_light
+
     array = as_picture(picture)
     if not is_srgb(encoding, default=array.dtype.kind != "f"):
         raise InputError("undo_tone is for sRGB photographs, and this picture is linear light")
@@ -62,22 +62,8 @@ def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     levels = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
     linear = np.empty(np.atleast_3d(array).shape, np.float32)
     codes = np.ascontiguousarray(array).reshape(-1, linear.shape[2])
-    _look_up_light(codes, levels.astype(np.float32), linear.reshape(codes.shape))
+    look_up_light(codes, levels.astype(np.float32), linear.reshape(codes.shape))
     return linear
-
-
-@kernel
-def _look_up_light(codes: np.ndarray, levels: np.ndarray, linear: np.ndarray) -> None:
-    pixels, colors = codes.shape
-    per_code = 1 / (colors * (len(levels) - 1))
-    for pixel in range(pixels):
-        total = 0
-        for color in range(colors):
-            total += int(codes[pixel, color])
-        clipped = max(total * per_code - _CLIPPED_FROM, 0.0) / (1 - _CLIPPED_FROM)
-        gain = np.float32(1 + (_CLIPPED_GAIN - 1) * clipped**2)
-        for color in range(colors):
-            linear[pixel, color] = gain * levels[codes[pixel, color]]
 
 
 def _check_shape(array: np.ndarray) -> None:
