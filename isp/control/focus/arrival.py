@@ -53,12 +53,21 @@ class Arrival:
         if difference(seen[-2][1], now, spectra) > still:
             return False
         if min(changes[-2:]) > _CLEAR_CHANGE:
-            first = next(at for at, change in enumerate(changes) if change > still)
+            # Too short a delay would let old frames pass for new ones, so chance must not set it.
+            begun = max(still, 0.5 * min(changes[-2:]))
+            first = next((at for at, change in enumerate(changes) if change > begun), -1)
             delay = seen[first][0] - 1
             self._delay = delay if self._delay is None else min(self._delay, delay)
             self._moves = [*self._moves[1 - _REMEMBERED_MOVES :], (self._distance, seen[-2][0])]
             return True
         return frames > (LONGEST_DELAY_FRAMES if self._delay is None else self._delay + 1)
+
+    def has_begun(self) -> bool:
+        """Tell whether the last frame clearly differs from the one before the command."""
+        if self._before is None or not self._seen:
+            return False
+        spectra = [self._before, self._seen[-1][1]]
+        return difference(*spectra, spectra) > _CLEAR_CHANGE
 
     def _most_frames(self) -> int:
         """Return how long this move can take, going by earlier ones."""

@@ -132,9 +132,9 @@ class Autofocus:
         if self._skipped:
             return
         sharpness = _sharpness(planes(), settings, self._measure)
-        arrived = self._motor.is_at_command
+        readout = self._motor.is_at_command, self._motor.located
         view = View(
-            self.position, sharpness, planes(), frame, self.steady, settings.windows, arrived
+            self.position, sharpness, planes(), frame, self.steady, settings.windows, *readout
         )
         self.sharpness = view.sharpness
         if self.state == "waiting":

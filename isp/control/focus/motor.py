@@ -35,11 +35,14 @@ class Motor:
         self._commands: deque[float] = deque(maxlen=LONGEST_DELAY_FRAMES + 2)
         self._target: float | None = None
         self._frames = self._idle_frames = self._delay = 0
+        self._flag_delay: int | None = None
         self._started = self._flagged = False
         self._steady = True
         self.position = limits.minimum
         self.located = False
         """Whether `position` says where the lens was for the last frame, and is news."""
+        self.may_have_arrived = False
+        """Whether the lens, though not `located`, has left and may be where it was sent."""
         self.travel = 0.0
         self.reversals = 0
 
@@ -63,14 +66,14 @@ class Motor:
         slack = direction * limits.backlash / 2 if known else 0.0
         self._commands.append(min(max(target + slack, limits.minimum), limits.maximum))
         self._device.move_lens(self._commands[-1])
-        if not self._believed and known and self._steady and self._picture:
+        if not self._believed and known and self.located and self._picture:
             self._arrival.begin(abs(target - self.position), self._picture())
         else:
             self._arrival.begin(math.inf, None)
         self.reversals += direction == -self._direction
         self._direction = direction
         self._frames = self._idle_frames = 0
-        self._started, self._flagged, self._steady = not self._steady, False, False
+        self._started, self._flagged, self._steady = not self.located, False, False
 
     def observe(self, frame: RawFrame, picture: Callable[[], Spectrum]) -> bool:
         """Follow a frame; return whether the lens stood where it was sent for all of it."""
@@ -84,12 +87,16 @@ class Motor:
         count = readout.lens_position if readout else self._commands[-1]
         moving = bool(readout and readout.lens_moving)
         moved = self._follow(count)
-        self._flagged |= moving
+        if moving and not self._flagged and self._target is not None:
+            self._flagged, self._flag_delay = True, max(self._flag_delay or 0, self._frames - 1)
         self._idle_frames = 0 if moving or moved else self._idle_frames + 1
-        self._steady = not moving and (self._target is None or self._has_arrived(frame, count))
+        is_unsure = self._target is not None and not self._believed and self.is_at_command
+        looks_there = is_unsure and self._looks_there(frame)
+        self._steady = not moving and (self._target is None or self._has_arrived(count, looks_there))
         if (moving or moved) and not self._started and self._target is not None:
             self._started, self._delay = True, self._frames - max(gap, 1)
-        self.located = self._steady or (self._believed and moved)
+        self.located = self._steady or looks_there or (self._believed and moved)
+        self.may_have_arrived = is_unsure and not self.located and self._arrival.has_begun()
         if self._steady:
             self._target = None
         return self._steady
@@ -109,13 +116,18 @@ class Motor:
             self._believed |= between and nearest > 2 * self._close
         return abs(count - before) > self._close
 
-    def _has_arrived(self, frame: RawFrame, count: float) -> bool:
+    def _has_arrived(self, count: float, looks_there: bool) -> bool:
         if not self.is_at_command:
             # It has yet to start, or has stopped short for good.
             near = abs(count - self._commands[-1]) <= 4 * self._close and self._started
             return self._idle_frames >= (LONGEST_DELAY_FRAMES if near else _STALLED_FRAMES)
-        if self._believed or self._flagged:
+        if self._believed:
             return self._frames > self._delay
+        if self._flag_delay is None:
+            return looks_there
+        return self._frames > max(self._delay, self._flag_delay)
+
+    def _looks_there(self, frame: RawFrame) -> bool:
         assert self._picture is not None
         seconds = frame.exposure.seconds if frame.exposure else 0.0
         self._arrival.expose_for(min(seconds / self._device.capabilities.frame_seconds, 1))

@@ -38,6 +38,8 @@ class View:
     windows: tuple[Window, ...] = ()
     arrived: bool = True
     """Whether the readout had reached the command by the middle of the exposure."""
+    located: bool = True
+    """Whether `position` is known. If not, it is only where the lens has been sent."""
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -61,6 +63,8 @@ class Request(NamedTuple):
 
     position: float
     wait: bool = True
+    glimpse: bool = False
+    """Whether a frame will do for which the lens has only perhaps arrived."""
 
 
 class Probe:
@@ -139,11 +143,21 @@ class Probe:
 
         A frame on the way is given only if the readout says where the lens was.
         """
-        position = self.nearest(position)
+        return self._ask(Request(self.nearest(position), wait))
+
+    def glimpse(self, position: float) -> View:
+        """Look without waiting, and take even a frame that is not `located`.
+
+        Such a frame can confirm that the position is sharp. If it is soft, it says nothing.
+        """
+        return self._ask(Request(self.nearest(position), wait=False, glimpse=True))
+
+    def _ask(self, request: Request) -> View:
+        position = request.position
         first, self._unused = self._unused, None
         if first is not None and position == self.start:
             return first
-        self._requests.put(("look", Request(position, wait)))
+        self._requests.put(("look", request))
         view = self._replies.get()
         if view is None:
             raise GeneratorExit

@@ -56,7 +56,7 @@ class FocusRun:
         self._began = first.frame.readout.seconds if first.frame.readout else None
         self._most_looks = 50 + 2 * len(self._probe.positions())
         self._frames = 0
-        self._steady = True
+        self._arrived = True
         self._seconds = 0.0
         self._request = Request(first.position, wait=False)
         self._answer: float | None = None
@@ -69,13 +69,14 @@ class FocusRun:
     def advance(self, view: View) -> None:
         """Take the next frame, beginning with the first."""
         self._frames += 1
-        self._steady = view.steady
+        self._arrived = view.steady or (view.arrived and not self._request.wait)
         readout = view.frame.readout
         self._seconds = self._frames * self._frame_seconds
         if readout and self._began is not None:
             length = view.frame.exposure.seconds if view.frame.exposure else 0.0
             self._seconds = readout.seconds - self._began + max(length, self._frame_seconds)
-        if not view.steady and (self._request.wait or not self._motor.located):
+        is_glimpse = self._request.glimpse and self._motor.may_have_arrived
+        if not view.steady and (self._request.wait or not (view.located or is_glimpse)):
             return
         if self._frames > 1:
             self._path.append((view.position, view.sharpness))
@@ -83,9 +84,13 @@ class FocusRun:
             self._looks.append(_kept(view))
         try:
             self._request = self._steps.send(view) if self._frames > 1 else next(self._steps)
-            self._motor.move(self._request.position)
         except StopIteration:
             self.done = True
+            return
+        if is_glimpse:
+            # It has not ended the search, so it may be from anywhere.
+            del self._path[-1], self._spectra[-1], self._looks[-1]
+        self._motor.move(self._request.position)
 
     def saw_detail(self) -> bool:
         """Tell whether the picture has responded to the lens."""
@@ -123,7 +128,7 @@ class FocusRun:
         answer = probe.start if found is None else _checked(found, probe)
         if found is None and self.saw_detail():
             answer = probe.nearest(max(self._path, key=lambda point: point[1])[0])
-        here = self._steady and abs(answer - self._motor.position) <= probe.step + play
+        here = self._arrived and abs(answer - self._motor.position) <= probe.step + play
         seen = [look for look in self._looks if abs(look.position - answer) < probe.step / 2]
         if self._limits.recorded and seen:
             # A recording gives the same frame again, so there is nothing to confirm.

@@ -82,21 +82,25 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         out_of_reach = abs(best - target) > depth
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2
-        if (decided and offsets[-1] <= close and views[-1].steady) or len(views) >= frames:
-            # The frame at the answer must bear the model out, by being about the sharpest of all.
-            details = _details(views)
-            lens.verdict = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
-            return views[-1].position if offsets[-1] <= close else None
-        if decided:
+        # The frame at the answer must bear the model out, by being about the sharpest of all.
+        details, last = _details(views), views[-1]
+        is_sharp = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
+        is_there = offsets[-1] <= close and (last.steady or (last.arrived and is_sharp))
+        if (decided and is_there) or (len(views) >= frames and last.located):
+            lens.verdict = is_sharp
+            return last.position if offsets[-1] <= close else None
+        if not last.located:
+            views.pop()
+        elif decided:
             # A small correction would only set the lens ringing again.
             aim = aim if abs(aim - target) <= close * depth / 2 else target
         elif not crisp[-1] and abs(aim - target) < 1.5 * flank * depth:
             pass  # A smeared frame is no reason to turn; the next will be a better one.
-        elif offsets.min() >= 0.8 and (flanked or not certain):
+        elif offsets.min() >= 0.8 and flanked:
             aim = target
         else:
             aim = _flank(lens, views, target, flank * depth)
-        views.append(lens.look(aim, wait=False))
+        views.append(lens.glimpse(aim))
 
 
 def _has_lamps(views: list[View]) -> bool:
