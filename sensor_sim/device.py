@@ -38,7 +38,7 @@ class SimulatedCamera:
     camera, scene
         Whatever `Camera.load` and `scenes.load` take.
     seed
-        Decides the noise, the hand's shake and the motor's real backlash and stroke, and lost frames.
+        Decides the noise, the hand's shake, the motor's real backlash and stroke, and lost frames.
     focus
         Where the lens starts, in dioptres. The default is infinity.
     """

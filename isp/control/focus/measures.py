@@ -99,7 +99,7 @@ def sobel_variance(image: np.ndarray, *, step: Step = 1) -> float:
 
 @MEASURES.register
 def lamps(image: np.ndarray) -> float:
-    """The smallness of bright spots: their edges' energy over their own. Clipping cannot fool it."""
+    """The smallness of bright spots: their edges' energy over their own, clipped or not."""
     if min(image.shape) < 2:
         return 0.0
     # The median step between neighbours is about the noise's standard deviation.

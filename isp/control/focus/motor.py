@@ -92,7 +92,9 @@ class Motor:
         self._idle_frames = 0 if moving or moved else self._idle_frames + 1
         is_unsure = self._target is not None and not self._believed and self.is_at_command
         looks_there = is_unsure and self._looks_there(frame)
-        self._steady = not moving and (self._target is None or self._has_arrived(count, looks_there))
+        self._steady = not moving and (
+            self._target is None or self._has_arrived(count, looks_there)
+        )
         if (moving or moved) and not self._started and self._target is not None:
             self._started, self._delay = True, self._frames - max(gap, 1)
         self.located = self._steady or looks_there or (self._believed and moved)

@@ -156,7 +156,7 @@ def _checked(found: Any, probe: Probe) -> float:
     if not probe.minimum - margin <= one_number(found, "a focus search") <= probe.maximum + margin:
         unit = "the device's units" if probe.depth_of_focus is None else "dioptres (1 / metres)"
         raise SettingError(
-            f"a focus search gave {found:g}, but positions are in {unit}, from {probe.minimum:g} to "
-            f"{probe.maximum:g}; it must not give a distance, a motor code or a sharpness"
+            f"a focus search gave {found:g}, but positions are in {unit}, from {probe.minimum:g} "
+            f"to {probe.maximum:g}; it must not give a distance, a motor code or a sharpness"
         )
     return probe.nearest(found)

@@ -175,7 +175,7 @@ def banding(camera, mains_hz, **scene):
 
 @pytest.mark.parametrize(
     ("hertz", "told", "lux", "rate"),
-    [(50, None, 500, 30), (50, None, 30, 30), (60, None, 500, 25), (60, 60, 500, 30)],
+    [(50, None, 500, 30), (50, None, 30, 30), (60, None, 900, 25), (60, 60, 900, 30)],
 )
 def test_flicker_is_avoided_when_detected_or_stated(hertz, told, lux, rate):
     camera = {"readout.frames_per_second": rate}

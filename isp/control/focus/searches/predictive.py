@@ -78,7 +78,8 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         crisp = _doubt(lens, views) < _SLIGHT
         flank = _LAMP_FLANK if _has_lamps(views) else _FLANK
         on_slope = (offsets > 0.4 * flank) & (offsets < 3 * flank)
-        flanked = (on_slope & crisp).any()
+        # Two frames leave nothing over to check the lens model with, unless they are close.
+        flanked = (on_slope & crisp).any() and (len(views) > 2 or offsets.max() < 2 * flank)
         out_of_reach = abs(best - target) > depth
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2

@@ -101,6 +101,9 @@ def _evaluate(
     measures: Annotated[
         list[str] | None, _names("--measure", "NAME", "Pair every search with this focus measure.")
     ] = None,
+    stacks: Annotated[
+        list[str] | None, _names("--stack", "FOLDER", "Score on this recorded focal stack.")
+    ] = None,
     cameras: Cameras = None,
     lux: LuxLevels = None,
     illuminants: Illuminants = None,
@@ -126,7 +129,7 @@ def _evaluate(
 
     varied = {key: parse_values(values) for key, values in parse_settings(vary or ()).items()}
     lists = {"scenes": scenes, "plugins": plugins, "algorithms": algorithms, "cameras": cameras}
-    lists |= {"illuminants": illuminants, "commands": commands}
+    lists |= {"illuminants": illuminants, "commands": commands, "stacks": stacks}
     sweep = Sweep(
         kind=kind,
         **{key: tuple(values or ()) for key, values in lists.items()},
@@ -170,6 +173,7 @@ def _command(kind: str, without: tuple[str, ...]) -> Callable[..., None]:
         _evaluate(kind, **options)
 
     without += () if kind == "pipeline" else _ONLY_PIPELINE
+    without += () if kind == "focus" else ("stacks",)
     parameters = inspect.signature(_evaluate).parameters
     kept = [one for name, one in parameters.items() if name not in ("kind", *without)]
     vars(command)["__signature__"] = inspect.Signature(kept)

@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 import scenes
 from camtwin.lab.captures import Case, Rig, shoot
 from camtwin.lab.evaluate._task import Entrant
 from isp.color import srgb_decode, srgb_encode, unit_float
-from isp.control import ESTIMATORS, METERING, SEARCHES, FocusSettings, gather_statistics
+from isp.control import ESTIMATORS, MEASURES, METERING, SEARCHES, FocusSettings, gather_statistics
 from isp.control.choices import choose, one_number
 from isp.control.focus.autofocus import Autofocus
 from isp.errors import InputError
@@ -65,6 +67,8 @@ def likely_mistakes(image: np.ndarray, truth: np.ndarray) -> tuple[str, ...]:
 
 def try_firmware_plugin(kind: str, rig: Rig, case: Case, entrant: Entrant) -> None:
     """Put one easy question to a plug-in, as the firmware would silently clamp a wrong answer."""
+    if is_plugin(measure := str(entrant.variation.get("measure", ""))):
+        _ask_for_sharpness(measure, load_plugin(parse_spec(measure)[0]))
     if kind in _QUESTIONS and is_plugin(entrant.algorithm):
         # With the function itself among the arguments, an edited file is asked again.
         _ask_once(kind, rig, case.camera, entrant, load_plugin(parse_spec(entrant.algorithm)[0]))
@@ -96,6 +100,28 @@ def _ask_for_focus(camera: Camera, search: Callable[..., Any], name: str) -> Non
     control.trigger()
     while control.state in ("waiting", "scanning"):
         control.update(device.capture())
+
+
+@lru_cache(maxsize=64)
+def _ask_for_sharpness(spec: str, _: object) -> None:
+    """Any scale will do for a focus measure, but it must rise with the sharpness of something."""
+    measure, name = choose(MEASURES, spec), f"the focus measure {Path(spec).name}"
+    random = np.random.default_rng(0)
+    texture = 0.3 + 0.25 * np.tanh(8 * ndimage.gaussian_filter(random.normal(size=(96, 128)), 1.5))
+    spots = 0.02 + 8 * ndimage.gaussian_filter(1.0 * (random.random((96, 128)) < 0.002), 1)
+
+    def values(blur: float) -> np.ndarray:
+        pictures = (ndimage.gaussian_filter(one, blur).clip(0, 1) for one in (texture, spots))
+        return np.array([one_number(measure(one.astype(np.float32)), name) for one in pictures])
+
+    sharp, soft = values(0), values(2.5)
+    if (sharp == soft).all():
+        raise InputError(
+            f"{name} gives {sharp[0]:g} for a sharp picture and for a blurred one. Does it expect "
+            "the wrong scale? Its picture is float32, with black at 0 and white at 1"
+        )
+    if (sharp <= soft).all():
+        raise InputError(f"{name} rises with blur; it must be highest for the sharpest picture")
 
 
 def _ask_for_light(camera: Camera, estimator: Callable[..., Any], name: str) -> None:

@@ -47,8 +47,8 @@ def evaluate(
     trials = list(plan.trials())
     scoring = _scoring(plan.sweep)
     jobs = [
-        Job(_key(case, entrant), (scoring, plan.rig, case, entrant), plan.files(case, entrant))
-        for _, case, entrant in trials
+        Job(_key(sweep, case, one), (scoring, plan.rig, case, one), plan.files(case, one))
+        for _, case, one in trials
     ]
     inputs = sorted({file for job in jobs for file in job.inputs})
     outputs = [] if folder is None else [Path(folder, name) for name in FILE_NAMES]
@@ -86,17 +86,18 @@ def _run(
         return run_jobs(function, jobs, on_outcome=on_outcome, **options)
 
 
-def _key(case: Case, entrant: Entrant) -> str:
+def _key(sweep: Sweep, case: Case, entrant: Entrant) -> str:
     # Not by the case's number, which changes when a picture is added to the folder.
     conditions = (case.camera, f"{case.lux!r} lux" if case.lux else None, case.illuminant)
-    words = [case.scene, *filter(None, conditions), *([f"seed {case.seed}"] if case.camera else [])]
+    words = [case.scene, *filter(None, conditions)]
+    words += [f"seed {case.seed}"] if case.camera or sweep.stacks else []
     return f"{entrant.label} on {', '.join(words)}"
 
 
 def _scoring(sweep: Sweep) -> Sweep:
     """Keep only what decides a trial's score, so that a sweep with more scenes can resume."""
     kept = ("kind", "time_limit", "model", "labels", "metric")
-    return Sweep(**{key: getattr(sweep, key) for key in kept})
+    return Sweep(**{key: getattr(sweep, key) for key in kept}, stacks=sweep.stacks[:1])
 
 
 def _notes_once(records: list[Record]) -> list[str]:

@@ -66,6 +66,8 @@ class Sweep(Parameters):
     """A COCO file, or JSON with a label for each picture's name."""
     metric: str | None = None
     """accuracy, map, or `file.py:name` of (prediction, label) or (predictions, labels)."""
+    stacks: tuple[str | Path, ...] = ()
+    """For focus: folders of recorded focal stacks, in place of simulated scenes."""
 
     def command(self) -> str:
         """Return the command line that runs this sweep, less its output folder."""
@@ -73,6 +75,7 @@ class Sweep(Parameters):
         options: list[tuple[str, Any]] = [
             *(("algorithm", name) for name in self.algorithms),
             *(("plugin", name) for name in self.plugins),
+            *(("stack", name) for name in self.stacks),
             *(("camera", name) for name in self.cameras),
             *(("lux", lux) for lux in self.lux),
             *(("illuminant", name) for name in self.illuminants),
@@ -118,6 +121,10 @@ class Plan:
 def task_of(sweep: Sweep, home: Path | None = None) -> Task:
     """Return a sweep's kind of evaluation, with the sweep's own score if it has one."""
     task = load_task(sweep.kind)
+    if sweep.stacks:
+        if task.on_stacks is None:
+            raise SettingError(f"{sweep.kind} takes no stacks; only the kind focus does")
+        task = task.on_stacks
     if task.for_sweep:
         return task.for_sweep(sweep, home or Path.cwd())
     if given := [key for key in ("commands", *_PIPELINE_OPTIONS) if getattr(sweep, key)]:
@@ -128,7 +135,9 @@ def task_of(sweep: Sweep, home: Path | None = None) -> Task:
 def plan_sweep(given: Sweep) -> Plan:
     """Fill in the defaults, and refuse whatever is wrong or too large before any trial runs."""
     task = task_of(given)
-    real = task.real_scenes(given.scenes)
+    if given.stacks and given.scenes:
+        raise SettingError("give recorded stacks or scenes to simulate, not both")
+    real = task.real_scenes(given.stacks or given.scenes)
     simulating = ("cameras", "lux", "illuminants", "seeds", "seed", "width", "settings")
     if real and (unused := [key for key in simulating if getattr(given, key)]):
         raise SettingError(f"real scenes are scored as they were shot; give no {', '.join(unused)}")
@@ -140,7 +149,8 @@ def plan_sweep(given: Sweep) -> Plan:
     if not scenes:
         raise SettingError(f"name the pictures, or their folder, that {sweep.labels} labels")
     axes = (scenes, sweep.cameras, sweep.lux, sweep.illuminants)
-    count = entrant_count * (sweep.seeds or 1) * math.prod(len(axis) or 1 for axis in axes)
+    repeats = task.seeds if sweep.stacks else sweep.seeds
+    count = entrant_count * (repeats or 1) * math.prod(len(axis) or 1 for axis in axes)
     check_job_count(
         count, "trials (algorithms × scenes × cameras × light × seeds)", limit=MAX_TRIALS
     )
@@ -160,7 +170,7 @@ def plan_sweep(given: Sweep) -> Plan:
     for entrant in entrants:
         task.check(rig, entrant)
     cameras = [str(camera) for camera in sweep.cameras]
-    cases = list_cases(rig, scenes, cameras, sweep.lux, sweep.illuminants, sweep.seeds, sweep.seed)
+    cases = list_cases(rig, scenes, cameras, sweep.lux, sweep.illuminants, repeats, sweep.seed)
     find_files = task.scene_files or Rig.scene_files
     own_files = task.entrant_files or _entrant_files
     return Plan(

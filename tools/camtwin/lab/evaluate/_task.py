@@ -160,6 +160,8 @@ class Task:
     """Finds a scene's other files, such as its ground truth. Without it, scenes are the usual."""
     real_scenes: Callable[[Sequence[str | Path]], list[str]] = lambda given: []
     """Lists the shots, if the scenes are real ones with their truth. No camera then takes part."""
+    on_stacks: "Task | None" = None
+    """What takes its place for recorded focal stacks. Without it, those are refused."""
 
 
 def load_task(kind: str) -> Task:

@@ -10,9 +10,9 @@ from camtwin.lab.trials.focus import (
     continuous_trial,
     focus_trial,
     motion_trial,
-    stack_trial,
     still_scene_trial,
 )
+from camtwin.lab.trials.stacks import stack_trial
 from camtwin.lab.trials.timing import flash_trial
 from camtwin.lab.trials.white_balance import mixed_light_trial, saturated_trial, white_balance_trial
 

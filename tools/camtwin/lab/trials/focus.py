@@ -1,4 +1,4 @@
-"""Trials of single and continuous autofocus, and of searches on recorded stacks."""
+"""Trials of single and continuous autofocus."""
 
 from collections.abc import Collection
 from dataclasses import asdict
@@ -18,16 +18,12 @@ from camtwin.lab.trials.conditions import (
 )
 from camtwin.lab.trials.hardware import TOLERANCE_SHARE, Hardware, with_hardware
 from isp.control import (
-    MEASURES,
     Firmware,
     FirmwareSettings,
-    FocalStack,
     FocusRange,
     FocusSettings,
-    Window,
     autofocus,
 )
-from isp.control.focus.plane import focus_plane
 from isp.errors import SettingError
 from isp.settings.specs import parse_spec
 from scenes import SceneLike
@@ -219,30 +215,3 @@ def _frames_to_focus(firmware: Firmware, device: SimulatedCamera) -> int | None:
         if claimed and depth and abs(focus_error(device, depth)) <= 1:
             return count
     return None
-
-
-def stack_trial(
-    folder: str,
-    search: str = "default",
-    measure: str = "tenengrad",
-    *,
-    window: tuple[float, ...] = Window(),
-) -> list[Record]:
-    """Search a recorded stack from its first, middle and last frame.
-
-    `sharpness` is the answer's Tenengrad as a share of the stack's highest; `success` is 95 %.
-    """
-    stack = FocalStack(folder)
-    # Only the window is kept, so a long stack of large frames still fits in memory.
-    planes = [focus_plane(stack.frame(i), Window(*window)) for i in range(len(stack.items))]
-    curve = np.array([MEASURES.get("tenengrad")(plane) for plane in planes])
-    settings = FocusSettings(search=search, measure=measure, windows=(Window(0, 0, 1, 1),))
-    records = []
-    for start in (0, len(planes) // 2, len(planes) - 1):
-        report = autofocus(FocalStack(planes, start), settings)
-        share = float(curve[int(report.position)] / (curve.max() or 1.0))
-        conditions = {"scene": folder, "start": start, "search": search, "measure": measure}
-        records.append(
-            {**conditions, **asdict(report), "sharpness": share, "success": share >= 0.95}
-        )
-    return records

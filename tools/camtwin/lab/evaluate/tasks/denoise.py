@@ -18,6 +18,7 @@ from camtwin.lab.evaluate._task import COMPUTE_TIME, HELD_OUT, LINED_UP, Entrant
 from isp import Pipeline
 from isp.errors import unknown_name
 from isp.pipeline.configuration import Entry, make_entry
+from isp.pipeline.omissions import omissions
 from isp.pipeline.stage import DOMAINS, STAGES
 from isp.settings.parameters import normal_key
 from isp.settings.plugins import is_plugin, load_plugin
@@ -82,7 +83,9 @@ def _trial(rig: Rig, case: Case, entrant: Entrant) -> Trial:
         given, spent = timed(f"{entrant.algorithm} {index}", partial(_on_copy, operation, image))
         image, seconds = checked_result(given, truth.shape, entrant.label), seconds + spent
         check_scale(image, truth, entrant.label)
-    return _pictures.compared(image, truth, _METRICS, seconds, result.notes)
+    # The truth lacks the lens corrections too, so their absence is no news.
+    notes = tuple(note for note in result.notes if note not in omissions(capture.frame, ()))
+    return _pictures.compared(image, truth, _METRICS, seconds, notes)
 
 
 def _on_copy(operation: Callable[[np.ndarray], Any], image: np.ndarray) -> Any:

@@ -139,7 +139,7 @@ TASK = Task(
     trial=_trial,
     algorithms=lambda: [name for name in ESTIMATORS.names() if name not in _NOT_AUTOMATIC],
     # With fewer ordinary scenes beside the one-coloured ones, a fixed guess beats grey world.
-    scenes=(*COLOR_SCENES, "porch", "city", "foliage"),
+    scenes=(*COLOR_SCENES, "porch", "city", "foliage", "room"),
     cameras=("full_frame", "phone"),
     illuminants=("A", "FL2", "LED-B3", "D50", "D75"),
     width=288,
