@@ -132,10 +132,10 @@ class Autofocus:
         if self._skipped:
             return
         sharpness = _sharpness(planes(), settings, self._measure)
-        readout = self._motor.is_at_command, self._motor.located
-        view = View(
-            self.position, sharpness, planes(), frame, self.steady, settings.windows, *readout
-        )
+        motor = self._motor
+        readout = motor.is_at_command, motor.located
+        still = self.steady or motor.looks_there
+        view = View(self.position, sharpness, planes(), frame, still, settings.windows, *readout)
         self.sharpness = view.sharpness
         if self.state == "waiting":
             self._wait(view, exposure_settled)

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
+from scipy import ndimage
 
 from isp.engine.jit import kernel
 from isp.settings.registry import Registry
@@ -18,6 +19,9 @@ MEASURES: Registry[Callable[..., float]] = Registry(
 
 Step = Annotated[int, Field(ge=1, le=64)]
 Threshold = Annotated[float, Field(ge=0, le=1)] | None
+_NEIGHBORS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], bool)
+# High enough to leave out a lamp's halo, and low enough to count more than the brightest lamp.
+_LAMP_POWER = 2.5
 
 
 def _mean(values: np.ndarray) -> float:
@@ -99,15 +103,11 @@ def sobel_variance(image: np.ndarray, *, step: Step = 1) -> float:
 
 @MEASURES.register
 def lamps(image: np.ndarray) -> float:
-    """The smallness of bright spots: their edges' energy over their own, clipped or not."""
-    if min(image.shape) < 2:
-        return 0.0
-    # The median step between neighbours is about the noise's standard deviation.
-    noise = float(np.median(np.abs(np.diff(image, axis=1))))
-    ground = float(np.percentile(image, 25))
-    spots = np.maximum(image - ground - min(4 * noise, 0.3 * (image.max() - ground)), 0)
-    edges = _mean_square(np.diff(spots, axis=0)) + _mean_square(np.diff(spots, axis=1))
-    return edges / (_mean_square(spots) + 0.3 * noise**2 + 1e-12)
+    """How small a share of the picture holds its bright spots, clipped or not."""
+    around = ndimage.maximum_filter(image, footprint=_NEIGHBORS)
+    # No lens puts a lamp on one cell alone, but a hot pixel is there at every focus.
+    lit = np.minimum(image, 3 * around).clip(0).astype(np.float64) ** _LAMP_POWER
+    return _mean(lit**2) / _mean(lit) ** 2 if lit.any() else 0.0
 
 
 @MEASURES.register

@@ -41,6 +41,8 @@ class Motor:
         self.position = limits.minimum
         self.located = False
         """Whether `position` says where the lens was for the last frame, and is news."""
+        self.looks_there = False
+        """Whether earlier moves' pictures show that this one is over, whatever the readout says."""
         self.may_have_arrived = False
         """Whether the lens, though not `located`, has left and may be where it was sent."""
         self.travel = 0.0
@@ -91,13 +93,11 @@ class Motor:
             self._flagged, self._flag_delay = True, max(self._flag_delay or 0, self._frames - 1)
         self._idle_frames = 0 if moving or moved else self._idle_frames + 1
         is_unsure = self._target is not None and not self._believed and self.is_at_command
-        looks_there = is_unsure and self._looks_there(frame)
-        self._steady = not moving and (
-            self._target is None or self._has_arrived(count, looks_there)
-        )
+        self.looks_there = is_unsure and self._picture_has_settled(frame)
+        self._steady = not moving and (self._target is None or self._has_arrived(count))
         if (moving or moved) and not self._started and self._target is not None:
             self._started, self._delay = True, self._frames - max(gap, 1)
-        self.located = self._steady or looks_there or (self._believed and moved)
+        self.located = self._steady or self.looks_there or (self._believed and moved)
         self.may_have_arrived = is_unsure and not self.located and self._arrival.has_begun()
         if self._steady:
             self._target = None
@@ -118,7 +118,7 @@ class Motor:
             self._believed |= between and nearest > 2 * self._close
         return abs(count - before) > self._close
 
-    def _has_arrived(self, count: float, looks_there: bool) -> bool:
+    def _has_arrived(self, count: float) -> bool:
         if not self.is_at_command:
             # It has yet to start, or has stopped short for good.
             near = abs(count - self._commands[-1]) <= 4 * self._close and self._started
@@ -126,10 +126,10 @@ class Motor:
         if self._believed:
             return self._frames > self._delay
         if self._flag_delay is None:
-            return looks_there
+            return self.looks_there
         return self._frames > max(self._delay, self._flag_delay)
 
-    def _looks_there(self, frame: RawFrame) -> bool:
+    def _picture_has_settled(self, frame: RawFrame) -> bool:
         assert self._picture is not None
         seconds = frame.exposure.seconds if frame.exposure else 0.0
         self._arrival.expose_for(min(seconds / self._device.capabilities.frame_seconds, 1))

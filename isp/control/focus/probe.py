@@ -15,7 +15,7 @@ import numpy as np
 
 from isp.control.choices import one_number
 from isp.control.device import Device, FocusRange, RangeFinder
-from isp.control.focus.lamps import shows_lamps
+from isp.control.focus.lamps import shows_lamps, spot_size
 from isp.control.focus.measures import lamps, variance
 from isp.control.focus.spectrum import Spectrum, measure_spectrum
 from isp.control.window import Window
@@ -54,8 +54,13 @@ class View:
     @cached_property
     def lamp_size(self) -> float:
         """A number that grows with the diameter of the bright spots in the windows."""
+        return spot_size(self.planes)
+
+    @cached_property
+    def lamp_area(self) -> float:
+        """The share of the windows that the bright spots cover."""
         weights = [variance(plane) * plane.size + 1e-20 for plane in self.planes]
-        return 1 / max(float(np.average(list(map(lamps, self.planes)), weights=weights)), 0.01)
+        return 1 / max(float(np.average(list(map(lamps, self.planes)), weights=weights)), 1.0)
 
 
 class Request(NamedTuple):

@@ -145,7 +145,7 @@ class FocusRun:
 
 
 def _kept(view: View) -> Look:
-    return Look(view.position, view.sharpness, view.lamp_size if view.has_lamps else None)
+    return Look(view.position, view.sharpness, view.lamp_area if view.has_lamps else None)
 
 
 def _checked(found: Any, probe: Probe) -> float:

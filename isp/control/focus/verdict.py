@@ -15,7 +15,7 @@ class Look(NamedTuple):
 
     position: float
     sharpness: float
-    lamp_size: float | None
+    lamp_area: float | None
     """Given if clipped lamps make up the frame's contrast."""
 
 
@@ -24,19 +24,19 @@ def is_borne_out(answer: Look, looks: Sequence[Look], lens: Probe) -> bool:
     values = [look.sharpness for look in looks]
     if answer.sharpness < min(values) + 0.7 * (max(values) - min(values)):
         return False
-    size = answer.lamp_size
-    if size is not None and _is_beside_lamps(size, answer.position, looks, lens):
+    area = answer.lamp_area
+    if area is not None and _is_beside_lamps(area, answer.position, looks, lens):
         return False
     return all(_falls_off(answer, looks, lens, side) for side in (-1, 1))
 
 
-def _is_beside_lamps(size: float, position: float, looks: Sequence[Look], lens: Probe) -> bool:
+def _is_beside_lamps(area: float, position: float, looks: Sequence[Look], lens: Probe) -> bool:
     """Most measures peak beside a lamp's focus, where its disc is large and still clipped."""
-    sizes = [(look.position, look.lamp_size) for look in looks if look.lamp_size is not None]
-    if size > 1.08 * min(other for _, other in sizes):
+    areas = [(look.position, look.lamp_area) for look in looks if look.lamp_area is not None]
+    if area > 1.08 * min(other for _, other in areas):
         return True
     near = lens.depth_of_focus or lens.resolution
-    larger = [place for place, other in sizes if other > size]
+    larger = [place for place, other in areas if other > area]
     is_inner = lens.minimum + near < position < lens.maximum - near
     return is_inner and not (larger and min(larger) < position < max(larger))
 

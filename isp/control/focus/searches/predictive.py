@@ -78,8 +78,13 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         crisp = _doubt(lens, views) < _SLIGHT
         flank = _LAMP_FLANK if _has_lamps(views) else _FLANK
         on_slope = (offsets > 0.4 * flank) & (offsets < 3 * flank)
-        # Two frames leave nothing over to check the lens model with, unless they are close.
-        flanked = (on_slope & crisp).any() and (len(views) > 2 or offsets.max() < 2 * flank)
+        flanked = (on_slope & crisp).any()
+        if len(views) == 2 and offsets[-1] < 0.8:
+            # Two frames leave nothing over to check the lens model with, unless they are close.
+            flanked &= offsets[0] < 2 * flank
+        # Lamps' sizes place the focus only roughly from one side.
+        places = [view.position for view in views]
+        is_one_sided = _has_lamps(views) and not min(places) < target < max(places)
         out_of_reach = abs(best - target) > depth
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2
@@ -97,7 +102,7 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
             aim = aim if abs(aim - target) <= close * depth / 2 else target
         elif not crisp[-1] and abs(aim - target) < 1.5 * flank * depth:
             pass  # A smeared frame is no reason to turn; the next will be a better one.
-        elif offsets.min() >= 0.8 and flanked:
+        elif offsets.min() >= 0.8 and flanked and not is_one_sided:
             aim = target
         else:
             aim = _flank(lens, views, target, flank * depth)
@@ -113,7 +118,7 @@ def _has_lamps(views: list[View]) -> bool:
 def _details(views: list[View]) -> np.ndarray:
     """Return a number for each frame that blur lowers, whatever measure the user chose."""
     lamps = _has_lamps(views)
-    return np.array([1 / view.lamp_size if lamps else view.spectrum.detail for view in views])
+    return np.array([1 / view.lamp_area if lamps else view.spectrum.detail for view in views])
 
 
 def _doubt(lens: Probe, views: list[View]) -> np.ndarray:
@@ -145,7 +150,8 @@ def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
     trials = trials[possible]
     diameters = defocus[possible] * blurs
     if _has_lamps(views):
-        cost, freedom = size_misfit(1 / details, diameters, doubt), 2 * len(views)
+        sizes = np.array([view.lamp_size for view in views])
+        cost, freedom = size_misfit(sizes, 1 / details, diameters, doubt), 2 * len(views)
     else:
         cost = misfit([view.spectrum for view in views], diameters, doubt)
         freedom = (len(views) - 1) * int(np.count_nonzero(views[0].spectrum.independent >= 1))
@@ -177,10 +183,11 @@ def _flank(lens: Probe, views: list[View], peak: float, offset: float) -> float:
     places = [side for side in sides if abs(side - peak) > 0.45 * offset] or sides
 
     def seen(place: float) -> tuple[int, float]:
-        count = sum(abs(view.position - place) < 0.4 * offset for view in views)
+        reach = (0.4 if place in sides else 0.25) * offset
+        count = sum(abs(view.position - place) < reach for view in views)
         return count, abs(place - views[-1].position)
 
     # Once the sides have been seen, the doubt is about the peak itself.
     if all(seen(place)[0] for place in places):
-        places.append(peak)
+        places += [peak, *((peak + place) / 2 for place in places)]
     return min(places, key=seen)
