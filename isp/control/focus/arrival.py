@@ -62,12 +62,16 @@ class Arrival:
             return True
         return frames > (LONGEST_DELAY_FRAMES if self._delay is None else self._delay + 1)
 
-    def has_begun(self) -> bool:
-        """Tell whether the last frame clearly differs from the one before the command."""
+    def may_be_complete(self) -> bool:
+        """Tell whether the picture has clearly changed, in no less time than earlier moves took."""
         if self._before is None or not self._seen:
             return False
-        spectra = [self._before, self._seen[-1][1]]
-        return difference(*spectra, spectra) > _CLEAR_CHANGE
+        (frames, now), delay = self._seen[-1], self._delay or 0
+        for distance, taken in self._moves:
+            # That move was still under way a frame before it ended.
+            if frames - delay <= (taken - 1 - delay) * self._distance / distance:
+                return False
+        return difference(self._before, now, [self._before, now]) > _CLEAR_CHANGE
 
     def _most_frames(self) -> int:
         """Return how long this move can take, going by earlier ones."""

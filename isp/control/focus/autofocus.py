@@ -133,8 +133,8 @@ class Autofocus:
             return
         sharpness = _sharpness(planes(), settings, self._measure)
         motor = self._motor
-        readout = motor.is_at_command, motor.located
-        still = self.steady or motor.looks_there
+        readout = motor.is_at_command, motor.located, motor.will_linger
+        still = self.steady or motor.looks_there or motor.lingers
         view = View(self.position, sharpness, planes(), frame, still, settings.windows, *readout)
         self.sharpness = view.sharpness
         if self.state == "waiting":

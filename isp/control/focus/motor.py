@@ -45,6 +45,10 @@ class Motor:
         """Whether earlier moves' pictures show that this one is over, whatever the readout says."""
         self.may_have_arrived = False
         """Whether the lens, though not `located`, has left and may be where it was sent."""
+        self.lingers = False
+        """Whether a late lens stood still for the last frame, though it had been sent on."""
+        self._unconfirmed_frames: int | None = None
+        self._hurry_failed = False
         self.travel = 0.0
         self.reversals = 0
 
@@ -52,6 +56,11 @@ class Motor:
     def is_at_command(self) -> bool:
         """Whether the last readout was that of the last command."""
         return not self._commands or abs((self._count or 0.0) - self._commands[-1]) <= self._close
+
+    @property
+    def will_linger(self) -> bool:
+        """Whether the lens is so late that the next frame is at this command, whatever follows."""
+        return self.may_have_arrived and self._delay > 0 and not self._hurry_failed
 
     def start_counting(self) -> None:
         """Set the travel and the reversals to zero."""
@@ -68,7 +77,9 @@ class Motor:
         slack = direction * limits.backlash / 2 if known else 0.0
         self._commands.append(min(max(target + slack, limits.minimum), limits.maximum))
         self._device.move_lens(self._commands[-1])
-        if not self._believed and known and self.located and self._picture:
+        if self.will_linger:
+            self._unconfirmed_frames = self._frames
+        elif not self._believed and known and self.located and self._picture:
             self._arrival.begin(abs(target - self.position), self._picture())
         else:
             self._arrival.begin(math.inf, None)
@@ -89,6 +100,7 @@ class Motor:
         count = readout.lens_position if readout else self._commands[-1]
         moving = bool(readout and readout.lens_moving)
         moved = self._follow(count)
+        self.lingers = self._ends_move_before(picture, is_quiet=gap == 1 and not (moving or moved))
         if moving and not self._flagged and self._target is not None:
             self._flagged, self._flag_delay = True, max(self._flag_delay or 0, self._frames - 1)
         self._idle_frames = 0 if moving or moved else self._idle_frames + 1
@@ -97,11 +109,25 @@ class Motor:
         self._steady = not moving and (self._target is None or self._has_arrived(count))
         if (moving or moved) and not self._started and self._target is not None:
             self._started, self._delay = True, self._frames - max(gap, 1)
-        self.located = self._steady or self.looks_there or (self._believed and moved)
-        self.may_have_arrived = is_unsure and not self.located and self._arrival.has_begun()
+        is_still = self._steady or self.looks_there or self.lingers
+        self.located = is_still or (self._believed and moved)
+        self.may_have_arrived = is_unsure and not self.located and self._arrival.may_be_complete()
         if self._steady:
             self._target = None
         return self._steady
+
+    def _ends_move_before(self, picture: Callable[[], Spectrum], *, is_quiet: bool) -> bool:
+        """Tell whether this frame shows the end of a move that was not waited for."""
+        frames, self._unconfirmed_frames = self._unconfirmed_frames, None
+        if frames is None or self._target is None:
+            return False
+        if is_quiet and self._arrival.is_complete(frames + 1, picture()):
+            self._arrival.begin(abs(self._target - self.position), picture())
+            self._started = False
+            return True
+        self._arrival.begin(math.inf, None)
+        self._hurry_failed = True
+        return False
 
     def _follow(self, count: float) -> bool:
         """Move the glass with the count, and return whether that has changed."""

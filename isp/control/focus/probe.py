@@ -40,6 +40,8 @@ class View:
     """Whether the readout had reached the command by the middle of the exposure."""
     located: bool = True
     """Whether `position` is known. If not, it is only where the lens has been sent."""
+    will_linger: bool = False
+    """Whether the next frame will be from the same place, even if the lens is sent on now."""
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -166,7 +168,7 @@ class Probe:
         view = self._replies.get()
         if view is None:
             raise GeneratorExit
-        if view.steady:
+        if view.steady and not request.glimpse:
             self._known[position] = view.sharpness
         return view
 

@@ -69,7 +69,8 @@ class FocusRun:
     def advance(self, view: View) -> None:
         """Take the next frame, beginning with the first."""
         self._frames += 1
-        self._arrived = view.steady or (view.arrived and not self._request.wait)
+        has_stopped = view.steady or (view.arrived and not self._request.wait)
+        self._arrived = has_stopped and not self._motor.lingers
         readout = view.frame.readout
         self._seconds = self._frames * self._frame_seconds
         if readout and self._began is not None:

@@ -53,7 +53,9 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
     if len(views) == 1:
         stride = max(_FIRST_STEP * depth, span / 5, abs(middle - aim))
         aim += math.copysign(min(stride, span / 2), middle - aim)
-        views.append(lens.look(aim, wait=False))
+        views.append(lens.glimpse(aim))
+        if not views[-1].located and not responds_to_focus([view.spectrum for view in views]):
+            views[-1] = lens.look(aim, wait=False)
     halfway = (views[0].position + aim) / 2
     while not responds_to_focus([view.spectrum for view in views]):
         if abs(views[-1].position - aim) < depth or views[-1].steady:
@@ -95,8 +97,8 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         if (decided and is_there) or (len(views) >= frames and last.located):
             lens.verdict = is_sharp
             return last.position if offsets[-1] <= close else None
-        if not last.located:
-            views.pop()
+        if not (last.located or last.will_linger):
+            pass  # Only staying will tell where this frame was taken.
         elif decided:
             # A small correction would only set the lens ringing again.
             aim = aim if abs(aim - target) <= close * depth / 2 else target
@@ -106,7 +108,12 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
             aim = target
         else:
             aim = _flank(lens, views, target, flank * depth)
+        if not last.located:
+            views.pop()
         views.append(lens.glimpse(aim))
+        if last.will_linger and not views[-1].arrived and views[-1].steady:
+            # This frame only stands in for the glimpse, which has already set the aim.
+            views.append(lens.glimpse(aim))
 
 
 def _has_lamps(views: list[View]) -> bool:
