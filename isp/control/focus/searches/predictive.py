@@ -22,6 +22,9 @@ _SCAN_SPACING = 6.0
 # A frame's error for each depth of focus passed during it, and the most that is of no account.
 _SMEAR, _SLIGHT = 0.15, 0.1
 _CERTAINTY = 0.98
+# A real lens blurs somewhat more or less than its model says.
+_SCALES = np.array([0.75, 0.85, 0.93, 1.0, 1.08, 1.2])
+_SCALE_COSTS = 5 * np.log1p((np.log(_SCALES) / 0.06) ** 2 / 4)
 _MOST_FRAMES = 20
 
 
@@ -160,7 +163,9 @@ def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
         sizes = np.array([view.lamp_size for view in views])
         cost, freedom = size_misfit(sizes, 1 / details, diameters, doubt), 2 * len(views)
     else:
-        cost = misfit([view.spectrum for view in views], diameters, doubt)
+        spectra = [view.spectrum for view in views]
+        costs = [misfit(spectra, scale * diameters, doubt) for scale in _SCALES]
+        cost = np.min(costs + _SCALE_COSTS[:, None], axis=0)
         freedom = (len(views) - 1) * int(np.count_nonzero(views[0].spectrum.independent >= 1))
     best = float(trials[cost.argmin()])
     # Where the model fits worse than it should, it is trusted that much less.
