@@ -1,11 +1,14 @@
 """The optical image of a scene. Each step is kept until what it depends on changes."""
 
+import functools
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from isp.engine.threads import for_strips
 from isp.metadata import Box
 from scenes import Layer, Pulse, Scene, View
 from sensor_sim.camera import Camera
@@ -15,8 +18,10 @@ from sensor_sim.optics.psf_grid import PsfGrid
 from sensor_sim.optics.pupil import Pupil, motion_psf
 from sensor_sim.optics.resample import distort, move
 from sensor_sim.optics.shading import add_flare
+from sensor_sim.optics.streaks import streaked
 from sensor_sim.optics.transfer import Sampling, apply_transfer, soften_corners
 from sensor_sim.sensor.response import Response
+from sensor_sim.sharing import MOST_SHARED_PIXELS
 
 _MOST_OVERSAMPLED_PIXELS = 2_200_000
 _TREMORS = 12
@@ -45,6 +50,7 @@ class Setup:
     scene: Scene
     tremor: np.ndarray
     """(2, n, 2): the frequencies and phases of the hand's shake about each axis."""
+    _views: dict[tuple[int, bool], View] = field(default_factory=dict, repr=False)
 
     @staticmethod
     def draw_tremor(random: np.random.Generator) -> np.ndarray:
@@ -61,7 +67,12 @@ class Setup:
 
     def view(self, oversampling: int = 1, *, distorted: bool = True) -> View:
         """Return the whole sensor's grid."""
-        return sensor_view(self.camera, self.scene, oversampling, distorted=distorted)
+        key = oversampling, distorted
+        if key not in self._views:
+            self._views[key] = sensor_view(
+                self.camera, self.scene, oversampling, distorted=distorted
+            )
+        return self._views[key]
 
     def moves(self, layer: Layer) -> bool:
         """Tell whether a layer's image ever moves."""
@@ -151,6 +162,8 @@ class Imager:
         kept += [planes for _, planes in self._blurred.values()]
         if any(np.may_share_memory(image, planes) for planes in kept):
             image = image.copy()
+        elif isinstance(image.base, np.ndarray) and image.base.shape == image.shape:
+            image = image.base
         if self._camera.lens.flare and not side:
             add_flare(image, self._camera.lens.flare)
         return image
@@ -216,14 +229,16 @@ class Imager:
 
     @staticmethod
     def _sharp_key(setup: Setup, moment: Moment) -> object:
-        return setup.view(setup.oversampling), setup.scene.light, moment.f_number
+        streak = any(layer.flow is not None for layer in setup.scene.layers) and moment.seconds
+        return setup.view(setup.oversampling), setup.scene.light, moment.f_number, streak
 
     def _surface(self, setup: Setup, layer: Layer, moment: Moment) -> Surface:
         key = self._sharp_key(setup, moment)
         if self._sharp.get(layer, (None,))[0] != key:
             self._sharp.pop(layer, None)
             self._halved.pop(layer, None)
-            self._sharp[layer] = key, self._draw(setup, layer, moment.f_number)
+            exposed = streaked(layer, self._camera, setup.view(distorted=False), moment.seconds)
+            self._sharp[layer] = key, self._draw(setup, exposed, moment.f_number)
         return self._sharp[layer][1]
 
     def _draw(self, setup: Setup, layer: Layer, f_number: float) -> Surface:
@@ -232,7 +247,7 @@ class Imager:
         view, layer = setup.view(setup.oversampling), projected(layer, self._camera)
         distortion = 0.0 if layer.by_direction else lens.distortion
         palette = response.electrons(layer.reflectances, setup.scene.light)
-        planes = np.maximum(layer.paint(view, palette), 0)
+        planes = np.maximum(layer.paint(view, palette), 0, dtype=np.float32)
         dioptres = layer.dioptres(view, grown=True)
         if layer.mask is not None:
             mask = np.broadcast_to(layer.mask(view), planes.shape[1:])
@@ -243,7 +258,9 @@ class Imager:
         wavelengths_m = np.append(response.wavelengths_m, response.wavelengths_m[response.green])
         scales = 1 + lens.lateral_color * np.append(response.redness, 0)
         typical = float(np.median(dioptres[::16, ::16]))
-        for plane, wavelength_m, scale in zip(planes, wavelengths_m, scales, strict=False):
+
+        def through_lens(index: int, _: int) -> None:
+            plane, wavelength_m, scale = planes[index], wavelengths_m[index], scales[index]
             if distortion or scale != 1:
                 plane[:] = distort(plane, distortion, scale)
             apply_transfer(plane, lens, f_number, wavelength_m, typical, sampling)
@@ -251,6 +268,10 @@ class Imager:
                 plane[:] = PsfGrid.load(lens.psf_grid).blur(plane, wavelength_m, cell_m)
             if lens.corner_blur_um:
                 soften_corners(plane, lens.corner_blur_um * 1e-6 * lens.opening(f_number) / cell_m)
+
+        # Small planes go quicker side by side. Large ones take turns, which saves memory.
+        threads = None if planes[0].size <= MOST_SHARED_PIXELS else 1
+        for_strips(through_lens, len(planes), height=1, threads=threads)
         if distortion and dioptres.size > 1:
             dioptres = distort(dioptres, distortion, 1.0, nearest=True)
         box = None if layer.mask is None else _bounds(planes[-1])
@@ -265,11 +286,14 @@ class Imager:
                 (slice(down, rows, factor), slice(across, columns, factor))
                 for down, across in np.ndindex(factor, factor)
             ]
-            planes = np.array([sum(surface.planes[at][cut] for cut in cuts) for at in wanted])
+            planes = np.zeros((len(wanted), rows // factor, columns // factor), np.float32)
+            for (plane, at), cut in itertools.product(zip(planes, wanted, strict=True), cuts):
+                plane += surface.planes[at][cut]
+            planes /= np.float32(factor**2)
             dioptres = surface.dioptres
             if dioptres.size > 1:
-                dioptres = np.maximum.reduce([dioptres[cut] for cut in cuts])
-            half = Surface(planes / np.float32(factor**2), dioptres, curvature=surface.curvature)
+                dioptres = functools.reduce(np.maximum, (dioptres[cut] for cut in cuts))
+            half = Surface(planes, dioptres, curvature=surface.curvature)
             self._halved[layer] = surface, half
         return self._halved[layer][1]
 

@@ -6,7 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from isp.engine.threads import run_workers
 from sensor_sim.sensor.parameters import Defects, Noise, Sensor
+from sensor_sim.sharing import MOST_SHARED_PIXELS, shared
 
 
 class Defect(IntEnum):
@@ -42,9 +44,14 @@ class Patterns:
 
         # Log-normal, since leakage is never negative and has a long tail.
         spread = float(np.sqrt(np.log1p(noise.dark_current_spread**2)))
-        dark = np.exp(normal(1, spread) - spread**2 / 2) * noise.dark_current_e_per_s
-        sensitivity = np.maximum(1 + normal(0, noise.prnu), 0)
-        return cls(sensitivity, dark, normal(2, noise.dsnu_e), np.zeros(shape, np.uint8))
+        streams = (0, noise.prnu), (1, spread), (2, noise.dsnu_e)
+        sensitivity, dark, offset = run_workers(lambda index: normal(*streams[index]), len(streams))
+        dark -= spread**2 / 2
+        np.exp(dark, out=dark)
+        dark *= noise.dark_current_e_per_s
+        sensitivity += 1
+        np.maximum(sensitivity, 0, out=sensitivity)
+        return cls(sensitivity, dark, offset, np.zeros(shape, np.uint8))
 
     def add_defects(self, defects: Defects, full_well_e: float, identity: tuple[int, ...]) -> None:
         """Damage the maps in place."""
@@ -82,6 +89,17 @@ class Patterns:
     def cropped(self, place: tuple[slice, slice]) -> Self:
         """Return the maps of a window."""
         return type(self)(*(np.ascontiguousarray(plane[place]) for plane in vars(self).values()))
+
+
+@shared(lambda sensor, *_: sensor.rows * sensor.columns <= MOST_SHARED_PIXELS)
+def lit_patterns(sensor: Sensor, noise: Noise, defects: Defects, plane: int) -> Patterns:
+    """Return the maps of a whole chip, with its defects."""
+    patterns = Patterns.draw(sensor.shape, noise, (sensor.serial, plane, 0))
+    patterns.add_defects(defects, sensor.full_well_e, (sensor.serial, plane, 0))
+    return patterns
+
+
+masked_patterns = shared()(Patterns.draw)
 
 
 def cast_dust(plane: np.ndarray, sensor: Sensor, defects: Defects, f_number: float) -> None:

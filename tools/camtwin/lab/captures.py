@@ -195,9 +195,12 @@ def shoot(
     *,
     exposure: Exposure | HeldExposure | None = None,
     focus: float | None = None,
+    distorted: bool = False,
 ) -> Capture:
-    """Take a frame that lines up with its ground truth, so with no distortion by the lens."""
-    device = SimulatedCamera(Camera.load(camera).switched("distortion", False), scene, seed)
+    """Take a frame that lines up with its ground truth, so by default without distortion."""
+    camera = Camera.load(camera)
+    camera = camera if distorted else camera.switched("distortion", False)
+    device = SimulatedCamera(camera, scene, seed)
     if isinstance(exposure, HeldExposure):
         exposure = exposure.for_device(device)
     frame = device.shoot(exposure, focus)
