@@ -125,7 +125,7 @@ def _high_key_stops(statistics: Statistics, top: float) -> float:
     """Return how far above middle grey a scene may go to bring its `top` level near to white."""
     # Where most of a scene is nearly as light as its lightest part, it is snow, paper or fog.
     spread = math.log2(max(top, _BLACK) / _quantile(statistics.luminance, 0.5))
-    return 0.5 + 0.85 * _share(spread, 1.4, 0.8)
+    return 0.5 + 0.85 * _share(spread, 1.1, 0.65)
 
 
 def _against_the_light(statistics: Statistics, brightness: float) -> float:

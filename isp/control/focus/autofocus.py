@@ -182,6 +182,7 @@ class Autofocus:
         if not run.done:
             return
         continuous = self.settings.mode == "continuous"
+        pursues = self._watch is not None and run.has_moved_the_focus()
         # Detail without a verified peak means that the scene changed under the search.
         if continuous and self._may_retry and not run.focused and run.saw_detail():
             self._stop("waiting")
@@ -189,7 +190,7 @@ class Autofocus:
         else:
             self._stop("focused" if run.focused else "failed")
         watches = continuous and run.ended_here
-        self._watch = SceneWatch(view, focused=run.focused) if watches else None
+        self._watch = SceneWatch(view, focused=run.focused, pursues=pursues) if watches else None
 
     def _stop(self, state: FocusState) -> None:
         if self._run:

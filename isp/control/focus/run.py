@@ -97,6 +97,10 @@ class FocusRun:
         """Tell whether the picture has responded to the lens."""
         return responds_to_focus(self._spectra)
 
+    def has_moved_the_focus(self) -> bool:
+        """Tell whether the lens stands noticeably elsewhere than where the search began."""
+        return abs(self._motor.position - self._probe.start) > 1.2 * self._probe.resolution
+
     def cancel(self) -> None:
         """Abandon the search."""
         self._steps.close()

@@ -19,6 +19,8 @@ from isp.control.focus.tiles import tile_means
 _PATIENCE_FRAMES = 3
 _LAYOUT_CHANGE = 0.1
 _DETAIL_CHANGE = 0.22
+# A subject that has just changed its distance may well go on, and is followed more closely.
+_DETAIL_CHANGE_IN_PURSUIT = 0.03
 _SAMPLES = 20_000
 _ALIGNED_SAMPLES = 64
 # In window sizes: the shift at which a new frame is compared with, a pan that has brought a new
@@ -55,7 +57,8 @@ class _Signature(NamedTuple):
             layout / level,
             math.sqrt(variance * layout.size / count) / level,
             detail / count / level**2,
-            energy / count / level**2 * math.sqrt(3 / count),
+            # The scene's own steps repeat in each frame. Only their product with noise varies.
+            math.sqrt(3 * variance * energy) / count / level**2,
         )
 
     def has_moved_from(self, other: "_Signature", threshold: float) -> bool:
@@ -104,8 +107,9 @@ def _overlap(plane: np.ndarray, shift: np.ndarray) -> np.ndarray:
 class SceneWatch:
     """Compares each frame with the one on which a search ended, or in a pan with a later one."""
 
-    def __init__(self, view: View, *, focused: bool = True) -> None:
+    def __init__(self, view: View, *, focused: bool = True, pursues: bool = False) -> None:
         self._focused = focused
+        self._tolerated = _DETAIL_CHANGE_IN_PURSUIT if pursues and focused else _DETAIL_CHANGE
         self._planes = view.planes
         self._reference = self._previous = _Signature.of(view.planes, view)
         self._kept_detail = 1.0
@@ -118,7 +122,7 @@ class SceneWatch:
         """Tell whether the last few frames all differ, or a pan has ended on something new."""
         now = self._previous = _Signature.of(view.planes, view)
         is_same = not now.has_moved_from(self._reference, _LAYOUT_CHANGE / 4)
-        is_same = is_same and abs(now.detail_change(self._reference)) < _DETAIL_CHANGE / 2
+        is_same = is_same and abs(now.detail_change(self._reference)) < self._tolerated / 2
         if is_same:
             self._track.append(self._panned)
         self.strikes = 0 if is_same or not self._differs(view) else self.strikes + 1
@@ -147,7 +151,7 @@ class SceneWatch:
         ] or [0.0]
         # Defocus takes detail in every direction, and motion only in its own.
         kept = self._kept_detail * (1 + max(changes))
-        if kept < 1 - _DETAIL_CHANGE or (not self._focused and min(changes) > _DETAIL_CHANGE):
+        if kept < 1 - self._tolerated or (not self._focused and min(changes) > _DETAIL_CHANGE):
             return True
         shift = shifts[0] / view.planes[0].shape
         self._track.append(self._panned + shift)
