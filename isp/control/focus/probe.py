@@ -15,7 +15,7 @@ import numpy as np
 
 from isp.control.choices import one_number
 from isp.control.device import Device, FocusRange, RangeFinder
-from isp.control.focus.lamps import shows_lamps
+from isp.control.focus.lamps import shows_lamps, spot_size
 from isp.control.focus.measures import lamps, variance
 from isp.control.focus.spectrum import Spectrum, measure_spectrum
 from isp.control.window import Window
@@ -38,6 +38,10 @@ class View:
     windows: tuple[Window, ...] = ()
     arrived: bool = True
     """Whether the readout had reached the command by the middle of the exposure."""
+    located: bool = True
+    """Whether `position` is known. If not, it is only where the lens has been sent."""
+    will_linger: bool = False
+    """Whether the next frame will be from the same place, even if the lens is sent on now."""
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -52,8 +56,13 @@ class View:
     @cached_property
     def lamp_size(self) -> float:
         """A number that grows with the diameter of the bright spots in the windows."""
+        return spot_size(self.planes)
+
+    @cached_property
+    def lamp_area(self) -> float:
+        """The share of the windows that the bright spots cover."""
         weights = [variance(plane) * plane.size + 1e-20 for plane in self.planes]
-        return 1 / max(float(np.average(list(map(lamps, self.planes)), weights=weights)), 0.01)
+        return 1 / max(float(np.average(list(map(lamps, self.planes)), weights=weights)), 1.0)
 
 
 class Request(NamedTuple):
@@ -61,6 +70,8 @@ class Request(NamedTuple):
 
     position: float
     wait: bool = True
+    glimpse: bool = False
+    """Whether a frame will do for which the lens has only perhaps arrived."""
 
 
 class Probe:
@@ -139,15 +150,25 @@ class Probe:
 
         A frame on the way is given only if the readout says where the lens was.
         """
-        position = self.nearest(position)
+        return self._ask(Request(self.nearest(position), wait))
+
+    def glimpse(self, position: float) -> View:
+        """Look without waiting, and take even a frame that is not `located`.
+
+        Such a frame can confirm that the position is sharp. If it is soft, it says nothing.
+        """
+        return self._ask(Request(self.nearest(position), wait=False, glimpse=True))
+
+    def _ask(self, request: Request) -> View:
+        position = request.position
         first, self._unused = self._unused, None
         if first is not None and position == self.start:
             return first
-        self._requests.put(("look", Request(position, wait)))
+        self._requests.put(("look", request))
         view = self._replies.get()
         if view is None:
             raise GeneratorExit
-        if view.steady:
+        if view.steady and not request.glimpse:
             self._known[position] = view.sharpness
         return view
 
