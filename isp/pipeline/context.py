@@ -49,6 +49,8 @@ class Context:
         How the picture will be turned, and the shape that its pixels still have.
     notes
         Sentences for the user about what was assumed or left out; see `note`.
+    in_use
+        The values that stages worked with where a setting can be automatic, by "stage.key".
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class Context:
         self.stated_noise = frame.noise
         self._rough_noise: NoiseProfile | None = None
         self.notes = list(frame.notes)
+        self.in_use: dict[str, Any] = {}
         self._effects: list[Callable[[np.ndarray], np.ndarray]] = []
 
     @property

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,6 +49,8 @@ class Result:
         The gains that were applied, whether stated or estimated.
     outcome
         What the pipeline's downstream operations made of `image`, if it has any.
+    in_use
+        What automatic settings and tables came to for this frame, by keys such as "tone.white".
     """
 
     image: np.ndarray
@@ -57,6 +59,7 @@ class Result:
     white_balance: tuple[float, ...]
     exposure_stops: float
     outcome: "Outcome | None" = None
+    in_use: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Result {self.image.shape[1]}x{self.image.shape[0]} {self.image.dtype}>"
@@ -244,7 +247,7 @@ class Pipeline:
             float(np.log2(context.exposure)) + context.hdr_stops,
         )
         notes = as_notes([*context.notes, *omissions(frame, self._enabled)])
-        return Result(image, dict(executor.timings), notes, gains, stops, outcome)
+        return Result(image, dict(executor.timings), notes, gains, stops, outcome, context.in_use)
 
     def taps(self, frame: FrameLike, only: Iterable[str] | None = None) -> Iterator[Tap]:
         """Yield the "input", then the image after each enabled stage, or only the named ones."""
@@ -286,7 +289,9 @@ def _begin(
 
 def _plan(stage: Stage, context: Context, executor: Executor) -> None:
     started = time.perf_counter()
-    stage = stage.looked_up(context)
+    tables, stage = stage.tables, stage.looked_up(context)
+    for key in tables:
+        context.in_use[f"{stage.name}.{key}"] = getattr(stage, key)
     work = list(stage.plan(context))
     if stage.gives is not None:
         context.planes = 3

@@ -81,6 +81,9 @@ class ChannelMatching(Stage):
             near_seam(Box(seam - 2 * step_down, 0, 4 * step_down, columns)).swapaxes(0, 1)
             for seam in _seams(half)
         )
+        context.in_use["channel_matching.gains"] = gains
+        span = frame.white_level - np.mean(frame.black_level)
+        context.in_use["channel_matching.offsets"] = offsets * span
         step = line_step(
             (context.planes, rows, columns),
             frame.cfa.period,

@@ -48,6 +48,7 @@ class ColorMatrix(Stage):
                 # Demosaicing has already reduced other colours to three, by the frame's matrix.
                 matrix = matrix @ np.linalg.pinv(frame_matrix(frame))
                 matrix /= matrix.sum(axis=1, keepdims=True)
+        context.in_use["color_matrix.matrix"] = matrix
         return [context.mix_colors(matrix)]
 
 

@@ -60,6 +60,9 @@ class Denoise(Stage):
             )
         if not self.strength:
             return []
+        noise, scale = context.noise, 2**context.hdr_stops
+        context.in_use["denoise.shot"] = sum(noise.shot) / len(noise.shot) / scale
+        context.in_use["denoise.read"] = sum(noise.read) / len(noise.read) / scale**2
         if self.method == "range" and context.noise.steps:
             return [stepped_range_step(context, self.strength)]
         before, after = around_noise_steps(context)

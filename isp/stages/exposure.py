@@ -28,6 +28,7 @@ class Exposure(Stage):
         baseline = context.frame.baseline_stops
         if baseline is None:
             baseline = min(_missing_stops(context), self.auto_stops) if self.auto_stops else 0.0
+            context.in_use["exposure.estimated_stops"] = baseline
         return context.amplify(2 ** (self.stops + baseline))
 
 

@@ -33,6 +33,7 @@ class Gamut(Stage):
         if len(context.frame.cfa.colors) == 1:
             return []
         arguments = {"softness": self.softness, "white": self.white or white_of(context)}
+        context.in_use["gamut.white"] = arguments["white"]
         return [Step(_into_gamut, arguments=arguments, in_place=True)]
 
 

@@ -43,6 +43,7 @@ class Levels(Stage):
         given = context.frame
         frame = context.frame = self._with_levels(context)
         tile, white = frame.black_tile, frame.white_level
+        context.in_use |= {"levels.black": frame.black_level, "levels.white": white}
         blacks = tile.ravel().tolist()
         spans = [white - black for black in blacks]
         if white != given.white_level:

@@ -58,7 +58,8 @@ class Optics(Stage):
         )
         scaling: list[Work] = []
         if self.estimate_fringes and not is_stated and context.shape == context.frame.shape:
-            scaling += scaling_steps(context.shape, estimate_scales(context.frame))
+            scales = context.in_use["optics.estimated_scales"] = estimate_scales(context.frame)
+            scaling += scaling_steps(context.shape, scales)
         lens = self._calibration(context)
         if lens is None:
             return [*scaling, *self._warping(context)]

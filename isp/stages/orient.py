@@ -21,4 +21,5 @@ class Orient(Stage):
 
     def plan(self, context: Context) -> list[Step]:
         context.orientation = self.orientation or context.frame.orientation
+        context.in_use["orient.orientation"] = context.orientation
         return []

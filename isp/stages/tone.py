@@ -37,7 +37,7 @@ class Tone(Stage):
     """The input around which the toe ends. A higher one also steepens the mid-tones."""
 
     def plan(self, context: Context) -> list[Step]:
-        white = self.white or white_of(context)
+        white = context.in_use["tone.white"] = self.white or white_of(context)
         knee = self.knee
         toe = knee * (1 - self.contrast)
         # The toe is u = x (x + toe) / (x + knee), and the shoulder is rise u / (1 + bend u).

@@ -68,6 +68,7 @@ class WhiteBalance(Stage):
         given = context.chosen_balance or self._gains(context)
         gains = np.array([gain / min(given) for gain in given])
         context.gains = context.gains * gains
+        context.in_use["white_balance.gains"] = given
         context.affect_thumbnail(lambda picture: picture * gains)
         context.clipped = self.clip
         tile = context.by_position(gains)

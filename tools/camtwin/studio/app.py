@@ -2,10 +2,12 @@
 
 import mimetypes
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Annotated, Any
 
-from fastapi import FastAPI, HTTPException, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi import FastAPI, HTTPException, Query, Request, Response, WebSocket, WebSocketDisconnect
 from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
@@ -14,7 +16,8 @@ from camtwin.studio.catalog import catalog
 from camtwin.studio.connection import Connection, explain, in_thread
 from camtwin.studio.exports import FILES, export
 from camtwin.studio.guard import Guard
-from camtwin.studio.messages import pack
+from camtwin.studio.messages import Problem, pack
+from camtwin.studio.start import Start
 from camtwin.studio.uploads import Upload
 from isp.errors import InputError
 
@@ -22,8 +25,9 @@ _PAGE = Path(__file__).with_name("page")
 _TRY_AGAIN_LATER = 1013
 
 
-def create_app() -> FastAPI:
+def create_app(start: Start | None = None) -> FastAPI:
     """Return the application. `state.tabs` holds the open connections by their secret."""
+    start = start or Start()
     # Browsers refuse a module of any other type, and Windows' registry may name another.
     mimetypes.add_type("text/javascript", ".js")
     app = FastAPI(openapi_url=None, docs_url=None, redoc_url=None)
@@ -48,10 +52,10 @@ def create_app() -> FastAPI:
             await socket.close(_TRY_AGAIN_LATER, cause)
             return
         tab = secrets.token_urlsafe(16)
-        tabs[tab] = Connection(socket)
+        tabs[tab] = Connection(socket, start.shelf.for_tab())
         try:
             with suppress(WebSocketDisconnect):
-                await socket.send_bytes(pack({"tab": tab}))
+                await socket.send_bytes(pack({"tab": tab, "opened": start.opened}))
                 await tabs[tab].run()
         finally:
             del tabs[tab]
@@ -59,23 +63,32 @@ def create_app() -> FastAPI:
     @app.put("/api/tabs/{tab}/upload")
     async def upload(tab: str, request: Request, name: str = "") -> dict[str, str]:
         connection = find(tab)
-        if connection.uploading:
-            raise HTTPException(409, "another file is still uploading")
-        connection.uploading = True
-        try:
-            length = int(request.headers.get("content-length", 0))
-            received = await Upload.receive(name, length, request.stream())
-        except InputError as error:
-            raise HTTPException(413, str(error)) from None
-        except ClientDisconnect:
-            raise HTTPException(400, "the upload was broken off") from None
-        except OSError as error:
-            raise HTTPException(507, f"the upload cannot be stored: {error.strerror}") from None
-        finally:
-            connection.uploading = False
+        received = await _receive(connection, name, request)
         async with connection.turn:
-            connection.session.offer(received)
-        return {"token": received.token, "name": received.name}
+            return {"token": connection.session.offer(received), "name": received.name}
+
+    @app.put("/api/tabs/{tab}/open")
+    async def open_files(
+        tab: str,
+        request: Request,
+        name: Annotated[list[str], Query()],
+        size: Annotated[list[int], Query()],
+    ) -> Response:
+        """Open files of any kind that belong together. The body has one after the other."""
+        connection = find(tab)
+        whole = await _receive(connection, name[0], request)
+        session = connection.session
+        return await _answer(
+            connection, lambda: session.open(session.shelf.store.split(whole, name, size))
+        )
+
+    @app.post("/api/tabs/{tab}/solve")
+    async def solve(tab: str, request: Request) -> Response:
+        connection, body = find(tab), b""
+        async for chunk in request.stream():
+            if len(body := body + chunk) > limits.MAX_MESSAGE_BYTES:
+                raise HTTPException(413, "the request is too long")
+        return await _answer(connection, lambda: connection.session.solve(Problem.parse(body)))
 
     @app.get("/api/tabs/{tab}/files/{name}")
     async def download(tab: str, name: str) -> Response:
@@ -92,3 +105,30 @@ def create_app() -> FastAPI:
 
     app.mount("/", StaticFiles(directory=_PAGE, html=True))
     return app
+
+
+async def _receive(connection: Connection, name: str, request: Request) -> Upload:
+    if connection.uploading:
+        raise HTTPException(409, "another file is still uploading")
+    connection.uploading = True
+    try:
+        length = int(request.headers.get("content-length", 0))
+        return await connection.session.shelf.store.receive(name, length, request.stream())
+    except InputError as error:
+        raise HTTPException(413, str(error)) from None
+    except ClientDisconnect:
+        raise HTTPException(400, "the upload was broken off") from None
+    except OSError as error:
+        raise HTTPException(507, f"the upload cannot be stored: {error.strerror}") from None
+    finally:
+        connection.uploading = False
+
+
+async def _answer(connection: Connection, work: Callable[[], dict[str, Any]]) -> Response:
+    """Answer as the WebSocket does: with the packed result, or with its `error`."""
+    async with connection.turn:
+        try:
+            answer = await in_thread(work)
+        except Exception as error:
+            answer = {"error": explain(error)}
+    return Response(pack(answer), media_type="application/octet-stream")

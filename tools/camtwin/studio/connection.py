@@ -15,6 +15,8 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from camtwin.studio.messages import Request, pack
 from camtwin.studio.session import Session
+from camtwin.studio.shelf import Shelf
+from camtwin.studio.uploads import without_folders
 from isp.engine.compiling import on_compilation
 from isp.errors import CamtwinError
 from isp.settings.plugins import explain_bug, is_users_bug
@@ -26,7 +28,7 @@ _log = logging.getLogger(__name__)
 def explain(error: Exception) -> str:
     """Return what the page shows for a failure. A fault of ours also goes to the log."""
     if isinstance(error, CamtwinError):
-        return str(error)
+        return without_folders(str(error))
     if isinstance(error, MemoryError):
         return "out of memory; try a smaller picture, or close other tabs of the studio"
     if is_users_bug(error):
@@ -60,8 +62,8 @@ async def in_thread(work: Callable[[], Value]) -> Value:
 class Connection:
     """A session, and the lock that its requests, uploads and downloads take turns at."""
 
-    def __init__(self, socket: WebSocket) -> None:
-        self.session = Session()
+    def __init__(self, socket: WebSocket, shelf: Shelf) -> None:
+        self.session = Session(shelf)
         self.turn = asyncio.Lock()
         self.uploading = False
         self._socket = socket

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from isp.errors import SettingError, suggestion, unknown_name
+from isp.pipeline.parameter_tables import ParameterTable
 from isp.settings.registry import Registry
 
 Kind = Literal["switch", "choice", "number", "integer", "list"]
@@ -69,7 +70,14 @@ _COMMAND_LINE_ONLY = re.compile(r", as name or .*(?=\.$)|, or file\.py:name")
 
 @dataclass(frozen=True)
 class Control:
-    """One parameter as the page shows it. A "list" holds numbers, or lists of them."""
+    """One parameter as the page shows it. A "list" holds numbers, or lists of them.
+
+    Attributes
+    ----------
+    shapes
+        The forms that a list may take, each with a length for every level; None is any length.
+        A plain number is the shape without levels.
+    """
 
     key: str
     label: str
@@ -84,6 +92,7 @@ class Control:
     step: int | None = None
     choices: tuple[Any, ...] = ()
     summaries: Choices | None = None
+    shapes: tuple[tuple[int | None, ...], ...] = ()
 
     def check(self, value: Any, place: str) -> None:
         """Refuse text that is not a choice, at any depth. Ranges are left to the model."""
@@ -133,15 +142,27 @@ def choices_of(registry: Registry[Any]) -> dict[str, str]:
     }
 
 
-def checked(values: Mapping[str, Any], controls: Controls, owner: str) -> dict[str, Any]:
-    """Return a request's values if its controls could have made every one of them."""
+def checked(
+    values: Mapping[str, Any], controls: Controls, owner: str, *, tables: bool = False
+) -> dict[str, Any]:
+    """Return a request's values if its controls could have made every one of them.
+
+    With `tables`, each may also be a table of such values over gain or colour temperature.
+    """
     for key, value in values.items():
         if key not in controls:
             raise SettingError(
                 f"{owner}.{key[:60]} cannot be set in the studio, which opens no file by name: "
                 + suggestion(key[:60], controls)
             )
-        controls[key].check(value, f"{owner}.{key}")
+        items = [value]
+        if tables and ParameterTable.is_meant(value):
+            try:
+                items = list(ParameterTable(**value).values)
+            except SettingError as error:
+                raise SettingError(f"{owner}.{key}: {error}") from None
+        for item in items:
+            controls[key].check(item, f"{owner}.{key}")
     return dict(values)
 
 
@@ -190,6 +211,7 @@ def _control(
         step=(2 if re.search(r"\bodd\b", description) else 1) if kind == "integer" else None,
         choices=tuple(choices),
         summaries=names,
+        shapes=tuple(map(_shape, forms)) if kind == "list" else (),
     )
 
 
@@ -204,6 +226,15 @@ def _kind(forms: Sequence[Schema], inline_arrays: bool) -> Kind | None:
         "boolean": "switch",
     }
     return next((kind for name, kind in kinds.items() if name in types), None)
+
+
+def _shape(form: Schema) -> tuple[int | None, ...]:
+    if _names_a_file(form):
+        return None, None
+    if "prefixItems" in form:
+        return len(form["prefixItems"]), *_shape(form["prefixItems"][0])
+    is_list = form.get("type") == "array" or "$ref" in form
+    return (None, *_shape(form.get("items", {}))) if is_list else ()
 
 
 def _names_a_file(form: Schema) -> bool:

@@ -7,7 +7,7 @@ one unseen, and a page carries on where it was after the server restarts.
 import json
 import struct
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -18,6 +18,24 @@ from isp.settings.parameters import Parameters
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Values = dict[str, Any]
+# Left, top, right and bottom in fractions of the sensor, however the picture is cropped or turned.
+Area = tuple[Fraction, Fraction, Fraction, Fraction]
+Edition = Literal["classic", "2014"]
+
+
+class Message(Parameters):
+    """What a page sends as one JSON object."""
+
+    @classmethod
+    def parse(cls, text: str | bytes) -> Self:
+        """Read and validate a message."""
+        try:
+            table = json.loads(text)
+        except (ValueError, RecursionError):
+            table = None
+        if not isinstance(table, dict):
+            raise SettingError("a request must be a JSON object")
+        return cls(**table)
 
 
 class FocusPoint(Parameters):
@@ -29,11 +47,15 @@ class FocusPoint(Parameters):
 
 
 class RigSettings(Parameters):
-    """The simulated scene, camera and firmware. The tables hold only what the user changed."""
+    """The simulated scene, camera and firmware. The tables hold only what the user changed.
+
+    The scene and the camera are each a name, or the token of an open file.
+    """
 
     scene: str | None = None
     camera: str | None = None
     columns: int | None = Field(default=None, ge=64, le=MAX_SCREEN_SIDE)
+    fisheye_degrees: float | None = Field(default=None, ge=60, le=250)
     scene_values: Values = Field(default_factory=dict)
     camera_values: Values = Field(default_factory=dict)
     effects: dict[str, bool] = Field(default_factory=dict)
@@ -46,10 +68,12 @@ class OperationSettings(Parameters):
 
     name: str
     values: Values = Field(default_factory=dict)
+    kept: int | None = Field(default=None, ge=0)
+    """Which of the tuning's own operations this is, which then supplies the other values."""
 
 
 class PipelineSettings(Parameters):
-    """A preset, the changes to its stages, and what follows them."""
+    """A preset or a tuning's token, the changes to its stages, and what follows them."""
 
     preset: str = "realtime"
     stages: dict[str, Values] = Field(default_factory=dict)
@@ -62,6 +86,8 @@ class Settings(Parameters):
     rig: RigSettings = Field(default_factory=RigSettings)
     pipeline: PipelineSettings = Field(default_factory=PipelineSettings)
     file: str | None = None
+    layout: Values | None = None
+    """The layout form's values, for a file that has the form."""
 
 
 class Region(Parameters):
@@ -77,6 +103,14 @@ class Region(Parameters):
     """The (x, y) whose values to report."""
 
 
+class Measure(Parameters):
+    """What to measure, and where. A chart needs no area."""
+
+    kind: Literal["region", "edge", "chart"]
+    area: Area | None = None
+    edition: Edition = "classic"
+
+
 class View(Parameters):
     """What the page looks at: the finished picture, or both sides of a stage."""
 
@@ -86,9 +120,12 @@ class View(Parameters):
     clipping: bool = False
     values: bool = False
     """Whether pixels are large enough on screen to print their values."""
+    against: PipelineSettings | None = None
+    """Another pipeline, whose finished picture is then "before" this one's."""
+    measure: Measure | None = None
 
 
-class Request(Parameters):
+class Request(Message):
     """A page's wish for one picture."""
 
     serial: int = 0
@@ -99,16 +136,17 @@ class Request(Parameters):
     settled: bool = False
     """The user has stopped changing things, so there is time for what was put off."""
 
-    @classmethod
-    def parse(cls, text: str | bytes) -> "Request":
-        """Read and validate a message."""
-        try:
-            table = json.loads(text)
-        except (ValueError, RecursionError):
-            table = None
-        if not isinstance(table, dict):
-            raise SettingError("a request must be a JSON object")
-        return cls(**table)
+
+class Problem(Message):
+    """A wish for settings: gains for a grey area or for a light, or a matrix for a chart."""
+
+    kind: Literal["gray", "light", "matrix"]
+    area: Area | None = None
+    on_mosaic: bool = False
+    """Whether the area was picked before demosaicing, and so before any lens correction."""
+    kelvin: float = Field(default=5500, ge=1000, le=50_000)
+    tint: float = Field(default=0, ge=-1000, le=1000)
+    edition: Edition = "classic"
 
 
 @dataclass(frozen=True)

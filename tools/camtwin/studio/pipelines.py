@@ -1,5 +1,6 @@
 """From a page's pipeline settings to a `Pipeline`, within the allow-lists and limits."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -12,11 +13,18 @@ from isp import Pipeline, RawFrame
 from isp.control import ESTIMATORS
 from isp.errors import SettingError
 from isp.limits import check_size
-from isp.pipeline import STAGES
+from isp.pipeline import STAGES, Stage
 from isp.pipeline.configuration import PRESETS
-from isp.settings.registry import parameter_model
+from isp.settings.registry import describe, parameter_model
 from isp.stages.demosaic.method import DEMOSAICERS
 from isp.vision import OPERATIONS
+
+# The settings whose files hold something for each pixel of the frame, and their values without any.
+PIXEL_FILES: dict[str, Any] = {
+    "dark_frame.files": (),
+    "defects.map": None,
+    "defects.dark_frames": (),
+}
 
 
 @cache
@@ -43,17 +51,32 @@ def operation_controls() -> dict[str, Controls]:
     }
 
 
-def build_pipeline(settings: PipelineSettings) -> Pipeline:
+def controls_for(stage: Stage) -> Controls:
+    """Return a stage's controls, also for a plug-in that the command line has loaded."""
+    if stage.name in stage_controls() and type(stage) is STAGES.get(stage.name):
+        return stage_controls()[stage.name]
+    return controls_of(describe(stage.name, type(stage))["parameters"])
+
+
+def build_pipeline(settings: PipelineSettings, tunings: Mapping[str, Pipeline]) -> Pipeline:
     """Return the pipeline that a page asks for. Nothing reaches the library unchecked."""
-    pipeline = Pipeline.preset(listed("preset", settings.preset, PRESETS))
+    pipeline = tunings.get(settings.preset)
+    pipeline = pipeline or Pipeline.preset(listed("preset", settings.preset, PRESETS))
+    known = stage_controls() | {stage.name: controls_for(stage) for stage in pipeline.stages}
     changes: dict[str, Any] = {}
     for name, values in settings.stages.items():
-        controls = stage_controls()[listed("stage", name, stage_controls())]
-        changes |= {f"{name}.{key}": item for key, item in checked(values, controls, name).items()}
+        values = checked(values, known[listed("stage", name, known)], name, tables=True)
+        changes |= {f"{name}.{key}": item for key, item in values.items()}
     operations = []
     for operation in settings.operations:
-        name = listed("operation", operation.name, operation_controls())
-        values = checked(operation.values, operation_controls()[name], name)
+        own: dict[str, Any] = {}
+        if operation.kept is None:
+            name = listed("operation", operation.name, operation_controls())
+        elif operation.kept < len(pipeline.operations):
+            name, own = pipeline.operations[operation.kept]
+        else:
+            raise SettingError(f"this tuning has no operation number {operation.kept}")
+        values = own | checked(operation.values, operation_controls().get(name, {}), name)
         # TOML has no null, and the library reads this word as one.
         operations.append(
             (name, {key: "none" if value is None else value for key, value in values.items()})
@@ -91,4 +114,5 @@ def check_cost(pipeline: Pipeline, frame: RawFrame) -> None:
 def counts_pixels(pipeline: Pipeline) -> bool:
     """Tell whether settings are in the frame's own pixels, and so do not fit a reduced frame."""
     values = {f"{stage.name}.{key}": value for stage in pipeline.stages for key, value in stage}
-    return bool(pipeline.operations or values.get("crop.box") or values.get("scale.longest_side"))
+    keys = ("crop.box", "scale.longest_side", *PIXEL_FILES)
+    return bool(pipeline.operations or any(map(values.get, keys)))

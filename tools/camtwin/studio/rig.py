@@ -8,6 +8,7 @@ from typing import Any
 import scenes
 from camtwin.studio import equipment
 from camtwin.studio.messages import RigSettings
+from camtwin.studio.shelf import Shelf
 from camtwin.studio.sweep import Sweep
 from isp import RawFrame
 from isp.control import Capabilities, Firmware, FirmwareSettings, Status
@@ -34,7 +35,8 @@ class Rig:
     _frame: RawFrame
     _status: Status
 
-    def __init__(self) -> None:
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf = shelf
         self.setup: dict[str, Any] = {}
         self._settings: RigSettings | None = None
         self._loaded: tuple[tuple[str, dict[str, Any]], scenes.Scene] | None = None
@@ -46,7 +48,7 @@ class Rig:
         old = self._settings
         if settings == old:
             return False
-        camera, scene = equipment.build_camera(settings), self._scene(settings)
+        camera, scene = equipment.build_camera(settings, self._shelf), self._scene(settings)
         wanted = equipment.build_firmware_settings(settings)
         # A trial on a spare device finds what does not go together, such as a focus out of reach.
         spare = SimulatedCamera(camera, scene)
@@ -84,6 +86,8 @@ class Rig:
             "iso_per_gain": (self._frame.shot.iso or 100) / status.gain,
             "window": self.firmware.settings.focus.windows[0],
             "true_focus": self._true_focus,
+            # An open-loop motor only repeats its last command, wherever the lens has gone.
+            "true_lens_position": self.device.truth().lens_position,
             "depth_of_focus": lens and lens.depth_of_focus(status.f_number or 1),
             "search": asdict(report) if report and status.focus_state != "idle" else None,
             "curve": self._sweep.points if self._sweep else [],
@@ -91,9 +95,11 @@ class Rig:
         }
 
     def _scene(self, settings: RigSettings) -> scenes.Scene:
-        name, options, values = equipment.scene_recipe(settings)
+        name, options, values = equipment.scene_recipe(settings, self._shelf)
         if self._loaded is None or self._loaded[0] != (name, options):
-            self._loaded = (name, options), scenes.load(name, **options)
+            upload = self._shelf.scenes.get(name)
+            scene = self._shelf.picture(upload) if upload else name
+            self._loaded = (name, options), scenes.load(scene, **options)
         return self._loaded[1].updated(values)
 
     def _update(
@@ -150,14 +156,19 @@ class Rig:
         """Return the `camtwin shoot` that takes the last frame again, but for its noise."""
         assert self._settings is not None
         status = self._status
-        words = ["camtwin", "shoot", self._settings.scene or scenes.DEFAULT_SCENE]
+        scene = self._settings.scene or scenes.DEFAULT_SCENE
+        own = self._settings.scene_values
+        if upload := self._shelf.scenes.get(scene):
+            # The command line tells a panorama by its suffix, unless it is told.
+            scene, own = f"./{upload.name}", {"panorama": False} | own
+        words = ["camtwin", "shoot", scene]
         words += ["--camera", "camera.toml", "--config", "pipeline.toml"]
         words += ["--shutter", f"{status.exposure_seconds:.6g}", "--gain", f"{status.gain:.5g}"]
         if status.f_number is not None:
             words += ["--aperture", f"{status.f_number:.6g}"]
         if self.device.capabilities.focus is not None:
             words += ["--focus", f"{status.lens_position:.6g}"]
-        values = {f"scene.{key}": value for key, value in self._settings.scene_values.items()}
+        values = {f"scene.{key}": value for key, value in own.items()}
         values["firmware.white_balance.gains"] = [round(gain, 4) for gain in status.white_balance]
         for key, value in values.items():
             words += ["--set", f"{key}={str(value).lower().replace(' ', '')}"]

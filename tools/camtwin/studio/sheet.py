@@ -9,15 +9,15 @@ import numpy as np
 from PIL import Image
 
 from camtwin.studio.limits import MAX_PRINTED_VALUES, MAX_SCREEN_SIDE
-from camtwin.studio.messages import Encoded, Region
+from camtwin.studio.messages import Area, Encoded, Region
 from isp.cfa import Cfa
 from isp.color import IDEAL_FILTERS
 from isp.io import encode_picture
 from isp.metadata import Box
-from isp.orientation import upright
+from isp.orientation import as_sensor, upright
 from isp.pipeline import Tap
 
-_COUNTS, _LINEAR, _DISPLAY = "counts in DN", "linear, white is 1", "display, white is 255"
+COUNTS, LINEAR, DISPLAY = "counts in DN", "linear, white is 1", "display, white is 255"
 _HIGH_MARK, _LOW_MARK = (255, 48, 64), (48, 112, 255)
 _HISTOGRAM_SAMPLES = 120_000
 _THUMBNAIL_SIZE = (192, 128)
@@ -37,6 +37,10 @@ class Sheet:
         uint8 RGB. Of a mosaic it has one pixel for each repeat of the pattern.
     colors, filters
         A letter for each channel, and for a mosaic each pixel's index into them.
+    orientation, crop
+        How it was turned, and the part of the sensor that it shows.
+    gain
+        What a mosaic's values are multiplied by to be seen.
     """
 
     data: np.ndarray
@@ -45,28 +49,55 @@ class Sheet:
     scale: float = 1.0
     colors: str = "RGB"
     filters: np.ndarray | None = None
+    cfa: Cfa | None = None
+    orientation: int = 1
+    crop: Area = (0.0, 0.0, 1.0, 1.0)
+    gain: float = 1.0
 
     @classmethod
     def of_picture(cls, picture: np.ndarray, data: np.ndarray | None = None) -> "Sheet":
         """Wrap a uint8 picture, and perhaps the exact array that it shows."""
         data = picture if data is None or data.shape[:2] != picture.shape[:2] else data
         shown = picture if picture.ndim == 3 else np.dstack([picture] * 3)
-        unit = _DISPLAY if data.dtype == np.uint8 else f"{data.dtype.name} values"
+        unit = DISPLAY if data.dtype == np.uint8 else f"{data.dtype.name} values"
         return cls(data, shown, unit, colors="RGB" if data.shape[2:] == (3,) else "")
 
     @classmethod
-    def of_tap(cls, tap: Tap, orientation: int, white_dn: float | None = None) -> "Sheet":
+    def of_tap(
+        cls, tap: Tap, orientation: int, white_dn: float | None = None, gain: float = 1.0
+    ) -> "Sheet":
         """Wrap a stage's output. `white_dn` is given while its values are still counts."""
         data = upright(tap.data, orientation)
-        unit, scale = (_DISPLAY, 255.0) if tap.domain == "display" else (_LINEAR, 1.0)
-        unit, scale = (_COUNTS, white_dn) if white_dn else (unit, scale)
+        unit, scale = (DISPLAY, 255.0) if tap.domain == "display" else (LINEAR, 1.0)
+        unit, scale = (COUNTS, white_dn) if white_dn else (unit, scale)
         if data.ndim == 3 or not tap.cfa.is_mosaic:
             shown = Tap(tap.name, tap.domain, tap.data, tap.cfa, orientation).picture()
-            return cls(data, shown, unit, scale, "RGB" if data.shape[2:] == (3,) else "")
+            colors = "RGB" if data.shape[2:] == (3,) else ""
+            return cls(data, shown, unit, scale, colors, None, tap.cfa, orientation)
         filters = upright(tap.cfa.color_map(tap.data.shape), orientation)
         period = tap.cfa.period[::-1] if orientation > 4 else tap.cfa.period
-        shown = _encoded(_cell_colors(data, filters, period, tap.cfa.colors))
-        return cls(data, shown, unit, scale, tap.cfa.colors, filters)
+        shown = _encoded(_cell_colors(data, filters, period, tap.cfa.colors), gain)
+        colors = tap.cfa.colors
+        return cls(data, shown, unit, scale, colors, filters, tap.cfa, orientation, gain=gain)
+
+    @property
+    def as_sensor(self) -> np.ndarray:
+        """The values, turned back to lie as the sensor does."""
+        return as_sensor(self.data, self.orientation)
+
+    def box(self, area: Area, least: int = 1) -> Box:
+        """Return the part of `as_sensor` that shows an area, at least so many pixels a side."""
+        size = np.array(self.as_sensor.shape[1::-1])
+        start, end = np.reshape(self.crop, (2, 2))
+        low, high = np.rint((np.reshape(area, (2, 2)) - start) / (end - start) * size).clip(0, size)
+        lengths = np.clip(high - low, least, size)
+        left, top = np.clip((low + high - lengths) // 2, 0, size - lengths)
+        return Box(int(top), int(left), int(lengths[1]), int(lengths[0]))
+
+    def on_sensor(self, points: np.ndarray) -> np.ndarray:
+        """Turn (..., 2) x and y in `as_sensor` into fractions of the sensor."""
+        start, end = np.reshape(self.crop, (2, 2))
+        return (start + (points + 0.5) / self.as_sensor.shape[1::-1] * (end - start)).round(5)
 
     def describe(self) -> dict[str, Any]:
         """Return the size, the unit and the histogram."""
@@ -88,7 +119,7 @@ class Sheet:
         close = region.screen_columns >= _CLOSE_ZOOM * box.columns
         close = close and box.rows <= MAX_SCREEN_SIDE
         if close and self.filters is not None:
-            picture, shape = _encoded(self.data[box.slices]), self.data.shape
+            picture, shape = _encoded(self.data[box.slices], self.gain), self.data.shape
             levels, picture = picture, (picture * self._tints(box)).astype(np.uint8)
         else:
             shape = self.shown.shape
@@ -146,7 +177,8 @@ def _brightest(picture: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(picture[..., 0], picture[..., 1]), picture[..., 2])
 
 
-def _encoded(linear: np.ndarray) -> np.ndarray:
+def _encoded(linear: np.ndarray, gain: float) -> np.ndarray:
+    linear = linear if gain == 1 else linear * np.float32(gain)
     return Tap("", "linear", np.ascontiguousarray(linear), Cfa.parse("rgb"), 1).picture()
 
 

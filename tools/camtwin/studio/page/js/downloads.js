@@ -1,4 +1,4 @@
-// The dialog that hands out the picture, the DNG and the two TOML files.
+// The dialog that hands out the picture, the DNG, the tuning and the camera.
 
 import { byId, make, setText } from "./dom.js";
 import { caughtUp, tabUrl } from "./link.js";
@@ -6,6 +6,7 @@ import { on, set, state } from "./state.js";
 
 const FILES = {
   "camtwin.zip": "The PNG, the DNG and the TOML files together",
+  "tuning.zip": "The TOML files with the side files that they need",
   "photo.png": "The picture, without loss",
   "photo.jpg": "The picture, small",
   "photo.dng": "The RAW frame",
@@ -16,10 +17,13 @@ const FILES = {
 export function openDownloads() {
   if (!state.shown.source) return;
   if (!state.settings.file) set({ live: false });
-  const names = Object.keys(FILES).filter((name) => name !== "camera.toml" || !state.settings.file);
+  // A TOML file is of no use without the side files that it names.
+  const hasSideFiles = state.shown.downloads.side_files.length > 0;
+  const left = hasSideFiles ? ["pipeline.toml", "camera.toml"] : ["tuning.zip", state.settings.file && "camera.toml"];
+  const names = Object.keys(FILES).filter((name) => !left.includes(name));
   byId("files").replaceChildren(...names.map(item));
   byId("download-problem").hidden = true;
-  if (state.shown.rig) showCommand();
+  showCommands();
   byId("downloads").showModal();
   byId("files").querySelector("button").focus();
 }
@@ -29,14 +33,16 @@ export function startDownloads() {
   on("answer", ({ rig }) => {
     byId("download").disabled = false;
     byId("shoot").hidden = !rig;
-    if (rig && byId("downloads").open) showCommand();
+    if (byId("downloads").open) showCommands();
   });
 }
 
 /** Each word is a box of its own, or lines would break inside an option. */
-function showCommand() {
-  const words = state.shown.rig.command.split(" ");
-  byId("shoot-command").replaceChildren(...words.flatMap((word) => [make("span", {}, word), " "]));
+function showCommands() {
+  for (const [id, command] of [["develop-command", state.shown.downloads.command], ["shoot-command", state.shown.rig?.command ?? ""]]) {
+    if (byId(id).textContent.trim() === command) continue;
+    byId(id).replaceChildren(...command.split(" ").flatMap((word) => [make("span", {}, word), " "]));
+  }
 }
 
 function item(name, index) {

@@ -1,7 +1,8 @@
 // One row for a parameter, from the server's description of it.
 
 import { make, setPressed, setText } from "./dom.js";
-import { capitalized, compact, parseList, parseNumber, words } from "./format.js";
+import { capitalized, compact, parseNumber, rounded, words } from "./format.js";
+import { gridInput } from "./grid.js";
 import { showProblem } from "./notices.js";
 import { sliderScale } from "./slider.js";
 
@@ -13,24 +14,49 @@ let count = 0;
  *   usual()     the value that holds otherwise; null is automatic, or not given
  *   set(value)  with undefined, go back to the usual value
  *   actual()    optional: what the automatic value is now
+ * `explain` shows the help, and `extra` is one more element for the row.
  */
-export function field(control, binding, { explain = false } = {}) {
+export function field(control, binding, { explain = false, extra = null } = {}) {
   const id = `field-${++count}`;
   const value = () => (binding.chosen() === undefined ? binding.usual() : binding.chosen());
-  const build = { switch: switchInput, choice: choiceInput }[control.kind] ?? textInput;
+  const isAutomatic = () => value() == null || value().length === 0;
+  const build = { switch: switchInput, choice: choiceInput, list: gridInput }[control.kind] ?? textInput;
   const { parts, show, isWide } = build(control, binding, id, value);
   const label = make("label", { for: id, ondblclick: () => binding.set(undefined) }, capitalized(control.label));
+  const canBeEmpty = control.kind === "list" ? control.optional || control.default?.length === 0 : control.optional && control.kind !== "choice";
+  const auto = canBeEmpty && !control.isBare && automaticButton(control, binding, isAutomatic);
   const help = explain && make("p.help");
   const attributes = { title: !explain && control.help, "data-key": control.key };
-  const element = make(`div.field.${isWide ? "wide" : control.kind}`, attributes, label, parts, help);
+  const element = make(`div.field.${isWide ? "wide" : control.kind}`, attributes, label, parts, auto?.button, extra, help);
+  element.classList.toggle("compact", Boolean(control.isCompact));
   function refresh() {
     element.classList.toggle("changed", !control.isPlain && binding.chosen() !== undefined);
-    element.classList.toggle("automatic", value() == null);
+    element.classList.toggle("automatic", isAutomatic());
     if (help) setText(help, control.summaries?.[value()] || control.help);
+    if (auto) auto.refresh();
     show(value() ?? null);
   }
   refresh();
   return { element, refresh };
+}
+
+const kept = (value) => (Array.isArray(value) ? value.map(kept) : Number.isInteger(value) ? value : rounded(value, 6));
+
+/** "A" holds an automatic value or lets it go again. Where nothing is automatic, "×" empties it. */
+function automaticButton(control, { set, usual, actual }, isAutomatic) {
+  const empty = () => (usual() == null ? undefined : control.optional ? null : []);
+  const button = make("button.auto", { onclick: () => set(isAutomatic() ? kept(actual()) : empty()) });
+  function refresh() {
+    const isKnown = actual?.() != null;
+    const name = isKnown ? "Automatic" : "Leave it unset";
+    button.hidden = !isKnown && isAutomatic();
+    button.title = isKnown && isAutomatic() ? "Automatic. Click to hold it" : name;
+    button.setAttribute("aria-label", `${name}: ${control.label}`);
+    setText(button, isKnown ? "A" : "×");
+    if (isKnown) setPressed(button, isAutomatic());
+    else button.removeAttribute("aria-pressed");
+  }
+  return { button, refresh };
 }
 
 function switchInput(control, { set }, id) {
@@ -58,41 +84,37 @@ function choiceInput(control, { set }, id) {
 }
 
 function textInput(control, { set, usual, actual }, id, value) {
-  const isList = control.kind === "list";
-  const plain = (item) => (isList ? JSON.stringify(item) : control.step ? String(item) : compact(item));
-  const write = control.write ?? plain;
-  const scale = !isList && sliderScale(control, usual());
+  const write = control.write ?? (control.step ? String : compact);
+  const scale = sliderScale(control, usual());
   const text = make("input", { id, type: "text", autocomplete: "off", spellcheck: "false" });
   const slider = scale && make("input", { type: "range", max: scale.steps, "aria-label": `${control.label} slider` });
-  const auto = control.optional && !isList && automaticButton();
   let isTyping = false;
-
-  function automaticButton() {
-    const title = actual ? "Automatic" : "Leave it unset";
-    const onclick = () => set(value() == null ? actual?.() : actual ? undefined : null);
-    return make("button.auto", { title, onclick, "aria-label": `${title}: ${control.label}` }, actual ? "A" : "×");
-  }
 
   function commit() {
     isTyping = false;
     if (!text.value.trim()) return set(undefined);
-    const typed = isList ? parseList(text.value) : parseNumber(text.value);
-    if (isList ? typed : Number.isFinite(typed)) return set(typed);
-    const wanted = isList ? "a list of numbers, such as [1, 2] or [[1, 2], [3, 4]]" : "a number";
-    showProblem(`${control.label}: “${text.value}” is not ${wanted}`);
+    const typed = parseNumber(text.value);
+    if (Number.isFinite(typed)) return set(typed);
+    showProblem(`${control.label}: “${text.value}” is not a number`);
     show(value());
+  }
+
+  function nudge(event) {
+    const direction = { ArrowUp: 1, ArrowDown: -1 }[event.key];
+    if (!direction) return;
+    event.preventDefault();
+    isTyping = false;
+    set(Math.max((value() ?? actual?.() ?? 0) + direction * control.nudges * (event.shiftKey ? 16 : 1), control.minimum));
   }
 
   function show(given) {
     const present = given ?? actual?.() ?? null;
     if (!isTyping) {
-      const written = given == null || given.length === 0 ? "" : write(given);
+      const written = given == null ? "" : write(given);
       if (text.value !== written) text.value = written;
       const standIn = present == null ? (control.required ? "required" : "unset") : write(present);
       if (text.placeholder !== standIn) text.placeholder = standIn;
     }
-    if (auto && actual) setPressed(auto, given == null);
-    else if (auto) auto.hidden = given == null;
     // Several steps may round to one value; staying on the user's lets the arrow keys get past.
     if (!slider || (present != null && scale.valueAt(slider.valueAsNumber) === present)) return;
     slider.value = present == null ? 0 : scale.stepOf(present);
@@ -101,6 +123,7 @@ function textInput(control, { set, usual, actual }, id, value) {
 
   text.oninput = () => (isTyping = true);
   text.onchange = commit;
+  if (control.nudges) text.onkeydown = nudge;
   text.onblur = () => (isTyping = false);
   if (slider) {
     slider.oninput = () => {
@@ -109,5 +132,5 @@ function textInput(control, { set, usual, actual }, id, value) {
       set(moved);
     };
   }
-  return { parts: [slider, text, make("span.unit", {}, control.unit), auto], show, isWide: !slider };
+  return { parts: [slider, text, make("span.unit", {}, control.unit)], show, isWide: !slider };
 }

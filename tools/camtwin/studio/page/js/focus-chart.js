@@ -27,9 +27,9 @@ function show() {
   const frames = rig.focus_state === "focused" ? ` in ${rig.search.frames} frames` : "";
   setText(byId("focus-state"), label + frames);
   byId("focus-state").className = `aside ${tone}`;
-  const error = Math.abs(rig.lens_position - rig.true_focus);
+  const error = Math.abs(rig.true_lens_position - rig.true_focus);
   setFacts(byId("focus-facts"), [
-    ["Lens", dioptres(rig.lens_position)],
+    ["Lens", dioptres(rig.true_lens_position)],
     ["True focus", dioptres(rig.true_focus)],
     ["Error", rig.depth_of_focus ? `${(error / rig.depth_of_focus).toFixed(1)} × DoF` : dioptres(error)],
   ]);
@@ -70,7 +70,7 @@ function draw(rig, { minimum, maximum }) {
     pen.fillStyle = theme("accent");
     pen.fill();
   });
-  write("▲", x(rig.lens_position), floor + 2, "text", "center");
+  write("▲", x(rig.true_lens_position), floor + 2, "text", "center");
 
   const isLeft = truth > width / 2;
   [["sharpness", "soft"], ["search", "accent"], ["true focus", "good"]].forEach(([text, color], line) => {

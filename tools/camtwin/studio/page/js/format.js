@@ -36,17 +36,6 @@ export function parseNumber(text) {
   return Number(parts[0]) / Number(parts[1] ?? 1);
 }
 
-/** Read "1, 2", "[1, 2]" or "[1, 2], [3, 4]". */
-export function parseList(text) {
-  try {
-    const list = JSON.parse(`[${text}]`);
-    const isWrapped = list.length === 1 && Array.isArray(list[0]);
-    return list.flat(3).every(Number.isFinite) ? (isWrapped ? list[0] : list) : null;
-  } catch {
-    return null;
-  }
-}
-
 export function pixelValue(value) {
   if (Number.isInteger(value)) return String(value);
   return value.toFixed(Math.abs(value) < 10 ? 3 : 1);

@@ -4,7 +4,8 @@ import { byId, make } from "./dom.js";
 import { field } from "./fields.js";
 import { words } from "./format.js";
 import { addOperationMenu, operationRows } from "./operations.js";
-import { change, on, presetStages, setStageValue, stageValues, state } from "./state.js";
+import { stageRows, stageShape } from "./stage-panel.js";
+import { change, on, presetStages, stageEntry, stageValues, state } from "./state.js";
 import { toggleStage } from "./strip.js";
 
 let builtFor = null;
@@ -13,18 +14,22 @@ let fields = [];
 export function startInspector() {
   on("change", refresh);
   on("answer", refresh);
+  new ResizeObserver(refresh).observe(byId("right"));
   refresh();
 }
 
 function refresh() {
   const { stage, settings: { pipeline }, shown: { notes = [] } } = state;
-  const key = JSON.stringify([stage, pipeline.preset, pipeline.operations.map(({ name }) => name), !stage && notes]);
+  const operations = pipeline.operations.map(({ name, kept }) => [name, kept]);
+  const key = JSON.stringify([stage, pipeline.preset, operations, !stage && notes, stage in presetStages() && stageShape(stage)]);
   if (key !== builtFor) {
     builtFor = key;
     fields = [];
+    // Removing a field that is being typed in would commit it, to whatever is selected by now.
+    for (const input of byId("inspector").querySelectorAll("input")) input.onchange = null;
     byId("inspector").replaceChildren(...contents(stage, notes));
   }
-  for (const item of fields) item.refresh();
+  for (const item of fields) item.refresh?.();
 }
 
 const header = (title, ...more) => make("header", {}, make("h2", {}, title), more);
@@ -52,22 +57,14 @@ function contents(stage, notes) {
 }
 
 function stageContents(name) {
-  const { summary, controls } = state.catalog.stages[name];
   const reset = make("button.quiet", { onclick: () => change(({ pipeline }) => delete pipeline.stages[name]) }, "reset");
   const toggle = make("input", { type: "checkbox", role: "switch", "aria-label": "Enabled", title: "Run this stage (E)", onchange: () => toggleStage(name) });
-  fields.push({
+  const rows = stageRows(name);
+  fields.push(...rows, {
     refresh() {
       toggle.checked = stageValues(name).enabled;
       reset.hidden = !(name in state.settings.pipeline.stages);
     },
   });
-  const stageRow = (control) =>
-    row(control, {
-      chosen: () => state.settings.pipeline.stages[name]?.[control.key],
-      usual: () => presetStages()[name]?.[control.key],
-      set: (value) => setStageValue(name, control.key, value),
-    });
-  const own = controls.filter(({ key }) => key !== "enabled" && key !== "bits");
-  const rows = [...own, ...controls.filter(({ key }) => key === "bits")].map(stageRow);
-  return [header(words(name), reset, toggle), hint(summary), ...rows];
+  return [header(words(name), reset, toggle), hint(stageEntry(name).summary), ...rows.map(({ element }) => element)];
 }

@@ -1,12 +1,16 @@
 // Keyboard shortcuts, and the dialog that lists them.
 
+import { togglePicker } from "./balance.js";
+import { toggleComparing } from "./compare.js";
 import { byId, make } from "./dom.js";
 import { openDownloads } from "./downloads.js";
 import { focusAt, moveFocus } from "./focus-point.js";
+import { redo, undo } from "./history.js";
 import { stepFrame } from "./link.js";
+import { toggleMeasuring } from "./measure-panel.js";
 import { showProblem } from "./notices.js";
 import { chooseFile, toggleHold } from "./sources.js";
-import { set } from "./state.js";
+import { set, state } from "./state.js";
 import { selectNeighbour, toggleStage } from "./strip.js";
 import { toggleClipping, zoomBy, zoomToFit, zoomToFull, zoomToPixels } from "./viewer.js";
 import { panBy, setWipe, viewport } from "./viewport.js";
@@ -24,6 +28,13 @@ function arrow({ key, shiftKey }) {
 
 const showKeys = () => byId("keys").showModal();
 
+function goBack() {
+  if (!byId("problem").hidden) showProblem(null);
+  else if (state.tool === "gray") togglePicker();
+  else if (state.measure) toggleMeasuring();
+  else set({ stage: null });
+}
+
 const SHORTCUTS = [
   ["Hold the frame, or run again", { " ": toggleHold }],
   ["Take one more frame", { ".": stepFrame }],
@@ -34,10 +45,14 @@ const SHORTCUTS = [
   ["Previous and next stage", { "[": () => selectNeighbour(-1), "]": () => selectNeighbour(1) }],
   ["Switch the stage on or off", { e: () => toggleStage() }],
   ["Flip between before and after", { w: () => setWipe(viewport.wipe > 0 ? 0 : 1) }],
-  ["Dismiss a message, or go back to the picture", { Escape: () => (byId("problem").hidden ? set({ stage: null }) : showProblem(null)) }],
+  ["Dismiss a message, put down a tool, or go back to the picture", { Escape: goBack }],
+  ["Pick a grey", { g: togglePicker }],
+  ["Measure", { m: toggleMeasuring }],
+  ["Compare tuning A with B", { b: toggleComparing }],
+  ["Undo and redo, with or without Ctrl", { z: (event) => (event.shiftKey ? redo() : undo()), y: redo }],
   ["Mark clipping", { c: toggleClipping }],
   ["Hide or show the side panels", { p: () => document.body.classList.toggle("bare") }],
-  ["Open a RAW file", { o: chooseFile }],
+  ["Open files", { o: chooseFile }],
   ["Download", { d: openDownloads }],
   ["This list", { "?": showKeys }],
 ];
@@ -59,6 +74,9 @@ export function startKeys() {
   for (const dialog of document.querySelectorAll("dialog")) {
     dialog.querySelector("[data-close]").onclick = () => dialog.close();
   }
+  const typedIn = new WeakSet();
+  addEventListener("input", ({ target }) => target.type === "text" && typedIn.add(target));
+  for (const type of ["change", "focusout"]) addEventListener(type, ({ target }) => typedIn.delete(target));
   // A clicked button would otherwise keep the Space key for itself.
   addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
   addEventListener("keydown", (event) => {
@@ -66,7 +84,9 @@ export function startKeys() {
     const action = ACTIONS[key === "=" ? "+" : key];
     // Many keyboards need AltGr, which may be reported as Ctrl and Alt, for the brackets.
     const isBrowsers = event.metaKey || (event.ctrlKey !== event.altKey && !"[]".includes(key));
-    if (!action || isBrowsers || event.defaultPrevented || isTaken(event)) return;
+    // A field in which something has been typed has its own undo.
+    const isUndo = (event.metaKey || event.ctrlKey) && !event.altKey && /^[zy]$/.test(key) && !typedIn.has(event.target);
+    if (!action || event.defaultPrevented || (!isUndo && (isBrowsers || isTaken(event)))) return;
     if (document.querySelector("dialog[open]")) return;
     event.preventDefault();
     action(event);

@@ -3,6 +3,7 @@
 
 import { showActivity, showCurtain, showProblem } from "./notices.js";
 import { emit, initialSettings, isLive, on, remember, set, state } from "./state.js";
+import { unpack } from "./unpack.js";
 import { requestedView } from "./viewport.js";
 
 const FRAME_MS = 1000 / 30;
@@ -26,6 +27,21 @@ let waiting = [];
 export function tabUrl(path) {
   if (!tab) throw new Error("The studio is not connected.");
   return `api/tabs/${tab}/${path}`;
+}
+
+/** Call one of this tab's routes. A refusal is thrown, with its cause as the message. */
+export async function ask(path, options) {
+  const response = await fetch(tabUrl(path), options);
+  if (!response.ok) throw new Error((await response.json()).detail);
+  const answer = await unpack(await response.arrayBuffer()).withPictures();
+  if (answer.error) throw new Error(answer.error);
+  return answer;
+}
+
+/** Have settings worked out from the picture, once that shows all that the user has changed. */
+export async function solve(problem, { waits = true } = {}) {
+  if (waits && !isLive()) await caughtUp();
+  return ask("solve", { method: "POST", body: JSON.stringify(problem) });
 }
 
 /** Resolve once the screen shows the present settings. The loop must be held. */
@@ -96,9 +112,8 @@ function send({ settled = false } = {}) {
 }
 
 async function receive(buffer) {
-  const length = new DataView(buffer).getUint32(0, true);
-  const answer = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
-  if (answer.tab) return greet(answer.tab);
+  const { answer, withPictures } = unpack(buffer);
+  if (answer.tab) return greet(await withPictures());
   clearTimeout(slowTimer);
   if (answer.compiling) {
     showActivity("busy", "Compiling");
@@ -108,7 +123,7 @@ async function receive(buffer) {
   const request = pending;
   try {
     if (answer.error) refused(request, answer.error);
-    else accept(request, await decoded(answer, buffer, 4 + length));
+    else accept(request, await withPictures());
   } finally {
     requestAnimationFrame(() => {
       if (pending === request) pending = null;
@@ -117,30 +132,14 @@ async function receive(buffer) {
   }
 }
 
-function greet(name) {
-  tab = name;
+function greet({ tab: name, opened }) {
   last.text = "";
-  accepted = { ...accepted, file: null };
+  accepted = initialSettings();
   showActivity("busy", "Starting");
   showCurtain("Starting the camera");
-  emit("connected");
-  set({ settings: { ...state.settings, file: null } });
-}
-
-async function decoded(answer, buffer, start) {
-  const thumbnails = answer.thumbnails ?? {};
-  const places = [
-    ...Object.values(answer.sides).map((side) => [side, "picture"]),
-    ...Object.keys(thumbnails).map((name) => [thumbnails, name]),
-  ];
-  const decode = async ([owner, key]) => {
-    if (!owner[key]) return;
-    const [first, end] = owner[key].bytes;
-    const file = new Blob([new Uint8Array(buffer, start + first, end - first)]);
-    owner[key] = await createImageBitmap(file, { colorSpaceConversion: "none" });
-  };
-  await Promise.all(places.map(decode));
-  return answer;
+  emit("connected", opened);
+  tab = name;
+  schedule();
 }
 
 function accept(request, answer) {
@@ -154,6 +153,7 @@ function accept(request, answer) {
     { ...earlier.sides[name], ...side },
   ]);
   state.shown = { ...earlier, ...answer, settings: accepted, sides: Object.fromEntries(sides) };
+  if (answer.measured) state.shown.measuredFor = request.view.measure;
   if (tab) showCurtain(null);
   if (isLive()) showActivity("live");
   emit("answer", answer);
@@ -163,9 +163,12 @@ function accept(request, answer) {
 function refused(request, cause) {
   showCurtain(null);
   last.finished = true;
-  if (request.settings === accepted) {
+  if (request.view.against && cause.startsWith("tuning A")) {
+    set({ against: null });
+  } else if (request.settings === accepted) {
     if (++failures >= MOST_FAILURES) set({ live: false });
   } else if (request.settings === state.settings) {
+    emit("refused", accepted);
     set({ settings: accepted });
   }
   showProblem(cause);

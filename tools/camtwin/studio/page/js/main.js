@@ -1,11 +1,16 @@
 // Loads the catalogue, starts each part of the page, and connects.
 
+import { startCompare } from "./compare.js";
 import { startDownloads } from "./downloads.js";
+import { startFilePanel } from "./file-panel.js";
 import { startFocusChart } from "./focus-chart.js";
 import { startHistogram } from "./histogram.js";
+import { startHistory } from "./history.js";
 import { startInspector } from "./inspector.js";
 import { startKeys } from "./keys.js";
+import { startLayoutForm } from "./layout-form.js";
 import { connect } from "./link.js";
+import { startMeasurePanel } from "./measure-panel.js";
 import { showActivity, showCurtain } from "./notices.js";
 import { startReadout } from "./readout.js";
 import { startRigPanel } from "./rig-panel.js";
@@ -25,6 +30,11 @@ if (response?.ok) {
   startStrip();
   startInspector();
   startSources();
+  startFilePanel();
+  startLayoutForm();
+  startMeasurePanel();
+  startCompare();
+  startHistory();
   startDownloads();
   startKeys();
   connect();

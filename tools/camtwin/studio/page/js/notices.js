@@ -34,6 +34,16 @@ export function showProblem(text) {
   setText(byId("problem-text"), text ?? "");
 }
 
+/** Show what there is to say about the files just opened. */
+export function showNotes(notes) {
+  byId("notes").hidden = !notes.length;
+  setText(byId("notes-text"), notes.join("\n"));
+}
+
+byId("notes-close").onclick = () => showNotes([]);
 byId("problem-close").onclick = () => showProblem(null);
 // Choosing something else means that the message has been seen.
-on("change", () => showProblem(null));
+on("change", () => {
+  showProblem(null);
+  showNotes([]);
+});

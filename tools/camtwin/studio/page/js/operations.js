@@ -2,7 +2,7 @@
 
 import { make } from "./dom.js";
 import { words } from "./format.js";
-import { assign, change, state } from "./state.js";
+import { assign, change, state, tuning } from "./state.js";
 
 // An operation that needs an array starts with this one, for the user to edit.
 const FIRST_KERNEL = [[0, 0, 0], [0, 1, 0], [0, 0, 0]];
@@ -33,15 +33,17 @@ function add(name) {
 
 /** Return a block for each operation; `row(control, binding)` makes a parameter's row. */
 export function operationRows(row) {
-  return state.settings.pipeline.operations.map(({ name }, index) => {
-    const { summary, controls } = state.catalog.operations[name];
+  return state.settings.pipeline.operations.map(({ name, kept }, index) => {
+    const { summary, controls } = state.catalog.operations[name] ?? { summary: "A plug-in of this tuning.", controls: [] };
+    const own = tuning()?.operations[kept]?.values ?? {};
     const edit = (action) => change(({ pipeline }) => action(pipeline.operations));
     const onclick = () => edit((all) => all.splice(index, 1));
     const remove = make("button.quiet", { onclick, "aria-label": `Remove ${words(name)}` }, "remove");
+    const isFile = ({ key, kind }) => kind === "list" && typeof own[key] === "string" && own[key] !== "none";
     const rows = controls.map((control) =>
-      row(control, {
+      isFile(control) ? make("p.note", {}, `${control.label}: ${own[control.key]}`) : row(control, {
         chosen: () => state.settings.pipeline.operations[index]?.values[control.key],
-        usual: () => control.default,
+        usual: () => (own[control.key] === "none" && control.optional ? null : (own[control.key] ?? control.default)),
         set: (value) => edit((all) => assign(all[index].values, control.key, value)),
       }),
     );

@@ -1,10 +1,12 @@
-// Draws the picture: both sides of the wipe, pixel values and the focus window.
+// Draws the picture: both sides of the wipe, pixel values, the focus window and what is measured.
 
 import { byId, strokeLine, surface, theme } from "./dom.js";
-import { canFocus, onPicture } from "./focus-point.js";
+import { canFocus } from "./focus-point.js";
 import { pixelValue } from "./format.js";
+import { onPicture } from "./geometry.js";
+import { measured } from "./measure-panel.js";
 import { state } from "./state.js";
-import { VALUES_SCALE, rectangle, visiblePart } from "./viewport.js";
+import { VALUES_SCALE, rectangle, viewport, visiblePart } from "./viewport.js";
 
 const INKS = { R: "#ffb4ab", G: "#b5f2c4", B: "#b4d0ff" };
 const FOCUS_COLORS = { focused: "good", failed: "bad", scanning: "accent", waiting: "accent" };
@@ -14,8 +16,8 @@ const kept = { before: {}, after: {} };
 let subject = null;
 
 /** Take over an answer's pictures, and free those that they replace. */
-export function keepPatches({ sides, stage, source }) {
-  const isNew = subject !== (subject = `${stage} ${source.file} ${state.shown.settings.rig.scene}`);
+export function keepPatches({ sides, stage, source, comparing }) {
+  const isNew = subject !== (subject = `${comparing || stage} ${source.file} ${state.shown.settings.rig.scene}`);
   for (const [name, side] of Object.entries(sides)) {
     if (!side.picture) continue;
     const { patch, whole } = kept[name];
@@ -32,7 +34,21 @@ export function paint() {
   const split = before ? visiblePart().wipe : 0;
   if (before) paintSide(pen, "before", [0, 0, split, height]);
   paintSide(pen, "after", [split, 0, width - split, height]);
-  if (canFocus() && state.shown.rig) paintFocusWindow(pen, state.shown.rig);
+  if (state.tool) paintMeasured(pen);
+  else if (canFocus() && state.shown.rig) paintFocusWindow(pen, state.shown.rig);
+}
+
+function paintMeasured(pen) {
+  const { x, y, width, height } = rectangle();
+  const outline = (corners, color) => {
+    const points = [...corners, corners[0]].map(([right, below]) => [x + right * width, y + below * height]);
+    strokeLine(pen, points, "#0008", { width: 3 });
+    strokeLine(pen, points, theme(color), { width: 1.25 });
+  };
+  const area = state.measure?.area;
+  const box = viewport.box ?? (area && [area.slice(0, 2), area.slice(2)].map(onPicture));
+  if (box) outline([box[0], [box[1][0], box[0][1]], box[1], [box[0][0], box[1][1]]], "accent");
+  for (const corners of measured()?.after.outlines ?? []) outline(corners.map(onPicture), "text");
 }
 
 function paintSide(pen, name, clip) {

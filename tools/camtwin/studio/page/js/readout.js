@@ -3,7 +3,7 @@
 import { byId, make, setText } from "./dom.js";
 import { canFocus } from "./focus-point.js";
 import { distance, gains, pixelValue, rounded, shutter } from "./format.js";
-import { on, state } from "./state.js";
+import { inUse, on, state } from "./state.js";
 
 export function startReadout() {
   on("answer", () => {
@@ -12,7 +12,8 @@ export function startReadout() {
   });
 }
 
-function showShot({ source: { exposure, iso, white_balance: balance }, rig }) {
+function showShot({ source: { exposure, iso }, rig }) {
+  const balance = inUse("white_balance", "gains");
   const error = rig?.exposure_error_stops;
   const items = [
     exposure && ["", shutter(exposure.seconds), " s"],
@@ -32,7 +33,7 @@ function showPixel({ before, after }) {
     [filters ? colors[filters[0][0]] : colors, ...channels.map(pixelValue)].join(" ").trim();
   const { pointer } = after;
   if (!pointer || state.shown.draft) {
-    setText(byId("pixel"), canFocus() ? "click to focus · scroll to zoom" : "scroll to zoom");
+    setText(byId("pixel"), state.tool ? `${state.tool === "gray" ? "click a grey" : "drag to measure"} · Shift-drag to pan` : canFocus() ? "click to focus · scroll to zoom" : "scroll to zoom");
     return;
   }
   const sides = [before?.pointer, pointer].filter(Boolean).map(values);

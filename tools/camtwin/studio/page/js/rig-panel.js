@@ -7,18 +7,20 @@ import { assign, changeRig, initialSettings, on, state } from "./state.js";
 
 const MAIN_EFFECTS = ["shot_noise", "read_noise", "defects", "smear", "blooming", "rolling_shutter"];
 const WIDTHS = [480, 720, 960, 1200, 1800];
+const FISHEYES = [120, 150, 180, 220];
+const HEADINGS = { velocity: ["down", "right"], "readout.window": ["top", "left", "rows", "columns"], "hdr.knees": ["linear", "code"] };
 // These only make sense within one camera's limits.
 const HELD_BY_HAND = ["exposure.f_number", "exposure.seconds", "exposure.gain", "focus.position", "white_balance.gains"];
 
 // Each section, with what it depends on. One is built anew only when that changes, so that a
 // slider survives the change that it causes.
 const SECTIONS = [
-  [sceneSection, ({ settings }) => settings.rig.scene],
-  [cameraSection, () => null],
+  [sceneSection, ({ settings }) => [settings.rig.scene, Object.keys(state.opened.scenes)]],
+  [cameraSection, () => Object.keys(state.opened.cameras)],
   [exposureSection, ({ setup: { capabilities: { seconds, gain, f_number } } }) => [seconds, gain, f_number, isoPerGain]],
   [focusSection, ({ setup: { capabilities: { focus } } }) => [focus?.minimum, focus?.maximum]],
   [effectsSection, () => null],
-  [balanceSection, () => null],
+  [balanceSection, ({ source }) => source.colors],
 ].map(([build, dependsOn]) => ({ build, dependsOn, element: make("section", { hidden: true }), builtFor: "" }));
 
 const opened = new Set();
@@ -36,6 +38,18 @@ export function startRigPanel() {
     SECTIONS.forEach(rebuild);
     refresh();
   });
+}
+
+/** Choose a camera, and let go of what suited only the one before. */
+export function chooseCamera(rig, camera) {
+  const { camera_values, effects } = initialSettings().rig;
+  Object.assign(rig, { camera, camera_values, effects });
+  for (const key of HELD_BY_HAND) delete rig.firmware[key];
+  delete rig.fisheye_degrees;
+}
+
+export function chooseScene(rig, scene) {
+  Object.assign(rig, { scene, scene_values: state.opened.scenes[scene]?.panorama ? { panorama: true } : {} });
 }
 
 function rebuild(part) {
@@ -57,13 +71,18 @@ function row(control, binding) {
 
 /** A row for a key in one of the rig's tables, whose usual value the server may have reported. */
 function tableRow(table, control, actual) {
-  return row(control, {
+  return row({ headings: HEADINGS[control.key], ...control }, {
     chosen: () => state.settings.rig[table][control.key],
     usual: () => {
       const reported = state.shown.setup[table] ?? {};
       return control.key in reported ? reported[control.key] : control.default;
     },
-    set: (value) => changeRig((rig) => assign(rig[table], control.key, value)),
+    set: (value) =>
+      changeRig((rig) => {
+        assign(rig[table], control.key, value);
+        // A flat picture has no heading.
+        if (control.key === "panorama" && !value) for (const key of ["yaw_degrees", "pitch_degrees"]) delete rig[table][key];
+      }),
     actual,
   });
 }
@@ -73,7 +92,7 @@ function choiceRow(key, label, choices, usual, onChoose, extras = {}) {
   const set = (value) =>
     changeRig((rig) => {
       assign(rig, key, value);
-      onChoose?.(rig);
+      onChoose?.(rig, value);
     });
   return row(control, { chosen: () => state.settings.rig[key], usual: () => usual, set });
 }
@@ -99,6 +118,12 @@ const firmware = (key, changes) => ({ ...find(state.catalog.firmware_controls, k
 const summaries = (entries) => Object.fromEntries(Object.keys(entries).map((name) => [name, entries[name].summary]));
 const between = ([minimum, maximum]) => ({ minimum, maximum });
 
+/** The arguments of a `choiceRow` that offers the open files before the shipped entries. */
+function choices(shipped, own, usual, onChoose) {
+  const nameOf = (token) => own[token]?.name ?? words(token);
+  return [[...Object.keys(own), ...Object.keys(shipped)], usual, onChoose, { summaries: summaries({ ...shipped, ...own }), nameOf }];
+}
+
 function otherFirmware(group, shown) {
   const isLeft = ({ key }) => key.startsWith(`${group}.`) && !shown.some((item) => item.dataset.key === key);
   return () => state.catalog.firmware_controls.filter(isLeft).map((control) => tableRow("firmware", control));
@@ -106,34 +131,31 @@ function otherFirmware(group, shown) {
 
 function sceneSection() {
   const { scenes, scene_controls: common, defaults } = state.catalog;
-  const own = scenes[state.shown.settings.rig.scene ?? defaults.scene].controls;
+  const own = scenes[state.shown.settings.rig.scene ?? defaults.scene]?.controls ?? state.catalog.picture_controls;
   const light = { ...find(common, "lux"), label: "light", minimum: 0.1, maximum: 100000, digits: 2 };
   const rows = [
-    choiceRow("scene", "scene", Object.keys(scenes), defaults.scene, (rig) => (rig.scene_values = {}), {
-      summaries: summaries(scenes),
-    }),
+    choiceRow("scene", "scene", ...choices(scenes, state.opened.scenes, defaults.scene, chooseScene)),
     tableRow("scene_values", light),
     tableRow("scene_values", find(common, "illuminant")),
+    own === state.catalog.picture_controls && tableRow("scene_values", find(own, "panorama")),
   ];
-  const others = [...own, ...common.filter(({ key }) => !["lux", "illuminant"].includes(key) && !find(own, key))];
+  const others = [...own.filter(({ key }) => key !== "panorama"), ...common.filter(({ key }) => !["lux", "illuminant"].includes(key) && !find(own, key))];
   return section("Scene", rows, () => others.map((control) => tableRow("scene_values", control)));
 }
 
 function cameraSection() {
   const { cameras, camera_controls: controls, defaults } = state.catalog;
-  const startAfresh = (rig) => {
-    const { camera_values, effects } = initialSettings().rig;
-    Object.assign(rig, { camera_values, effects });
-    for (const key of HELD_BY_HAND) delete rig.firmware[key];
-  };
-  const rows = [
-    choiceRow("camera", "camera", Object.keys(cameras), defaults.camera, startAfresh, {
-      summaries: summaries(cameras),
-    }),
+  const rows = [choiceRow("camera", "camera", ...choices(cameras, state.opened.cameras, defaults.camera, chooseCamera))];
+  const view = () => [
     choiceRow("columns", "width", WIDTHS, null, null, {
       optional: true,
       nameOf: (columns) => (columns ? `${columns} px` : "the camera's own"),
       help: "Read the sensor with fewer or more pixels. The view, exposure and noise stay the same.",
+    }),
+    choiceRow("fisheye_degrees", "lens", FISHEYES, null, null, {
+      optional: true,
+      nameOf: (degrees) => (degrees ? `fisheye, ${degrees}° across` : "the camera's own"),
+      help: "An equidistant fisheye. The optics stage of the photo preset can undistort it.",
     }),
   ];
   const tables = [...new Set(controls.map(({ key }) => key.split(".")[0]))];
@@ -144,7 +166,7 @@ function cameraSection() {
     details.append(...own.map((control) => tableRow("camera_values", control)));
     return details;
   };
-  return section("Camera", rows, () => tables.map(table));
+  return section("Camera", rows, () => [...view(), ...tables.map(table)]);
 }
 
 function exposureSection() {
@@ -181,7 +203,13 @@ function focusSection() {
 
 function balanceSection() {
   const rows = [tableRow("firmware", firmware("white_balance.method"))];
-  return section("White balance", rows, otherFirmware("white_balance", rows));
+  const headings = [...state.shown.source.colors];
+  const gains = firmware("white_balance.gains", { headings, length: () => headings.length });
+  const more = () => {
+    const held = tableRow("firmware", gains, () => state.shown.rig?.white_balance);
+    return [held, ...otherFirmware("white_balance", [...rows, held])()];
+  };
+  return section("White balance", rows, more);
 }
 
 function effectsSection() {

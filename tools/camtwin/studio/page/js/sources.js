@@ -1,13 +1,15 @@
-// Switching between the live camera and a RAW file of the user's own.
+// Opening the user's files, and switching between the live camera and a RAW file.
 
-import { byId, make, setFacts, setPressed, setText } from "./dom.js";
-import { gains, rounded, size } from "./format.js";
-import { tabUrl } from "./link.js";
-import { showCurtain, showProblem } from "./notices.js";
-import { change, on, set, state } from "./state.js";
+import { byId, setPressed, setText } from "./dom.js";
+import { acceptDrops } from "./dropping.js";
+import { ask } from "./link.js";
+import { showCurtain, showNotes, showProblem } from "./notices.js";
+import { chooseCamera, chooseScene } from "./rig-panel.js";
+import { change, emit, on, pipelineOf, set, sourceKind, state, usualPipeline } from "./state.js";
 import { zoomToFit } from "./viewer.js";
 
-let opened = null;
+/** A RAW file that has been sent, and becomes the open one once it has given a picture. */
+let arriving = null;
 let isUploading = false;
 
 export const chooseFile = () => byId("file").click();
@@ -16,102 +18,113 @@ export const toggleHold = () => state.settings.file || set({ live: !state.live }
 export function startSources() {
   byId("open").onclick = chooseFile;
   byId("hold").onclick = toggleHold;
-  byId("use-camera").onclick = () => use(null);
-  byId("use-file").onclick = () => use(opened.token);
+  byId("use-camera").onclick = () => change((settings) => use(settings, null));
+  byId("use-file").onclick = () => change((settings) => use(settings, state.opened.file));
   byId("file").onchange = ({ target }) => {
-    upload(target.files[0]);
+    upload([...target.files].map((file) => [file.name, file]));
     target.value = "";
   };
-  acceptDrops();
+  acceptDrops(upload);
   on("change", refresh);
-  on("connected", () => (opened = null));
-  on("answer", ({ source }) => {
-    const token = state.shown.settings.file;
-    if (token && token !== opened?.token) {
-      opened = { token, name: source.file };
-      describe(source);
+  on("connected", reconnect);
+  on("answer", () => {
+    const { file, layout } = state.shown.settings;
+    if (file && file === arriving?.token) {
+      [state.opened.file, arriving] = [arriving, null];
       zoomToFit();
     }
-    byId("rig").hidden = Boolean(token);
-    byId("file-facts").hidden = !token;
+    if (file) state.opened.file.layout = layout;
+    byId("rig").hidden = Boolean(file);
+    byId("file-panel").hidden = !file;
     refresh();
   });
 }
 
-/** Each source starts with the preset that suits it, unless the user has changed the pipeline. */
-function use(token) {
-  change((settings) => {
-    const { pipeline } = settings;
-    const suited = (file) => (file ? "photo" : "realtime");
-    const isUntouched = pipeline.preset === suited(settings.file) && !Object.keys(pipeline.stages).length;
-    if (isUntouched) pipeline.preset = suited(token);
-    settings.file = token;
-  });
+function use(settings, file) {
+  Object.assign(settings, { file: file?.token ?? null, layout: file?.layout ?? null });
+  const kind = sourceKind(settings);
+  settings.pipeline = structuredClone(state.pipelines[kind] ?? usualPipeline(kind));
 }
 
 function refresh() {
   const { file } = state.settings;
   setPressed(byId("use-camera"), !file);
   setPressed(byId("use-file"), file);
-  byId("use-file").hidden = !opened;
-  setText(byId("use-file"), opened?.name ?? "");
+  byId("use-file").hidden = !state.opened.file;
+  setText(byId("use-file"), state.opened.file?.name ?? "");
   byId("hold").disabled = Boolean(file);
   setText(byId("hold"), state.live ? "Hold" : "Run");
 }
 
-async function upload(file) {
-  if (!file || isUploading) return;
-  const limit = state.catalog.limits.upload_bytes;
-  if (file.size > limit) {
-    showProblem(`${file.name}: the file is above the studio's limit of ${limit / 2 ** 20} MiB`);
-    return;
-  }
-  isUploading = true;
-  byId("open").disabled = true;
+async function upload(files) {
+  if (!files.length || isUploading) return;
+  const { upload_bytes: bytes, files: count } = state.catalog.limits;
+  const body = new Blob(files.map(([, file]) => file));
+  const label = files.length > 1 ? `${files.length} files` : files[0][1].name;
+  if (files.length > count) return showProblem(`The studio opens ${count} files at once at most.`);
+  if (body.size > bytes) return showProblem(`${label}: this is above the studio's limit of ${bytes / 2 ** 20} MiB`);
+  isUploading = byId("open").disabled = true;
   showProblem(null);
+  showCurtain(`Opening ${label}`);
   try {
-    const url = tabUrl(`upload?name=${encodeURIComponent(file.name)}`);
-    const response = await fetch(url, { method: "PUT", body: file });
-    const { token, detail } = await response.json();
-    if (!response.ok) throw new Error(detail);
-    showCurtain(`Opening ${file.name}`);
-    use(token);
+    const query = new URLSearchParams(files.flatMap(([name, file]) => [["name", name], ["size", file.size]]));
+    const opened = await ask(`open?${query}`, { method: "PUT", body });
+    shelve(opened);
+    apply(opened);
   } catch (error) {
-    showProblem(error instanceof TypeError ? `${file.name}: it cannot be read or sent` : error.message);
+    showCurtain(null);
+    showProblem(error instanceof TypeError ? `${label}: it cannot be read or sent` : error.message);
   } finally {
-    isUploading = false;
-    byId("open").disabled = false;
+    isUploading = byId("open").disabled = false;
   }
 }
 
-function acceptDrops() {
-  const hasFiles = (event) => event.dataTransfer.types.includes("Files");
-  addEventListener("dragover", (event) => {
-    if (!hasFiles(event)) return;
-    event.preventDefault();
-    byId("drop").hidden = false;
-  });
-  addEventListener("dragleave", (event) => (byId("drop").hidden ||= !event.relatedTarget));
-  addEventListener("drop", (event) => {
-    if (!hasFiles(event)) return;
-    event.preventDefault();
-    byId("drop").hidden = true;
-    upload(event.dataTransfer.files[0]);
-  });
+function shelve(opened) {
+  arriving = opened.file ?? arriving;
+  for (const kind of ["tuning", "camera", "scene"]) {
+    // A preset or a shipped camera has no name of a file.
+    if (opened[kind]?.name) state.opened[`${kind}s`][opened[kind].token] = opened[kind];
+  }
+  emit("opened", opened);
 }
 
-function describe(source) {
-  const facts = setFacts(make("dl.facts"), [
-    ["Name", source.file],
-    ["Camera", source.camera],
-    ["Lens", source.lens],
-    ["Focal length", source.focal_length_mm && `${rounded(source.focal_length_mm)} mm`],
-    ["Size", `${size(source)} px, ${rounded((source.rows * source.columns) / 1e6, 2)} MP`],
-    ["Filter pattern", source.cfa.toUpperCase()],
-    ["Black level", `${rounded(source.black_level, 5)} DN`],
-    ["White level", `${rounded(source.white_level, 6)} DN`],
-    ["White balance", source.white_balance ? gains(source.white_balance) : "not stated"],
-  ]);
-  const header = make("header", {}, make("h2", {}, "RAW file"));
-  byId("file-facts").replaceChildren(make("section", {}, header, facts));
+/** Show what was opened. A tuning goes to the source in view, and to a camera that came with it. */
+function apply({ file, tuning, camera, scene, notes }) {
+  change((settings) => {
+    if (camera) chooseCamera(settings.rig, camera.token);
+    if (scene) chooseScene(settings.rig, scene.token);
+    if (file) use(settings, file);
+    else if (scene || (camera && !tuning)) use(settings, null);
+    if (!tuning) return;
+    settings.pipeline = pipelineOf(tuning.token, tuning.operations);
+    if (camera) state.pipelines.camera = structuredClone(settings.pipeline);
+  }, { live: true, ...(file && { tool: null, measure: null }) });
+  showNotes(notes);
+}
+
+/** Uploads end with their connection, so only what the command line opened is there again. */
+function reconnect(start) {
+  state.opened = { file: null, tunings: {}, cameras: {}, scenes: {} };
+  arriving = null;
+  shelve(start ?? {});
+  const { catalog, opened, pipelines } = state;
+  const isGone = (token, kind, shipped) => token && !(token in opened[kind] || token in shipped);
+  pipelines[sourceKind()] = state.settings.pipeline;
+  const lost = Object.keys(pipelines).filter((kind) => isGone(pipelines[kind].preset, "tunings", catalog.presets));
+  for (const kind of lost) delete pipelines[kind];
+  change((settings) => {
+    const { rig, file, layout } = settings;
+    if (isGone(rig.camera, "cameras", catalog.cameras)) lost.push(chooseCamera(rig, undefined));
+    if (isGone(rig.scene, "scenes", catalog.scenes)) lost.push(chooseScene(rig, undefined));
+    const isKept = file && file === arriving?.token;
+    if (file && !isKept) lost.push(file);
+    if (arriving && !isKept) state.opened.file = arriving;
+    use(settings, isKept ? { ...arriving, layout } : null);
+  }, { against: null });
+  if (start && start.id !== state.started) {
+    state.started = start.id;
+    apply(start);
+  } else if (lost.length) {
+    showNotes(["Files that were opened in this page have been closed. Open them again to go on."]);
+  }
 }

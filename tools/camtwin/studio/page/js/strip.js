@@ -2,9 +2,8 @@
 
 import { byId, make, setPressed, setText } from "./dom.js";
 import { milliseconds, words } from "./format.js";
-import { change, isLive, on, presetStages, set, setStageValue, stageValues, state, views } from "./state.js";
+import { change, isLive, on, pipelineOf, presetStages, set, setStageValue, stageEntry, stageValues, state, views } from "./state.js";
 
-const VIDEO_SECONDS = 1 / 30;
 // Times waver from frame to frame, so a live loop shows their running mean, a few times a second.
 const SMOOTHING = 0.15;
 const TIMES_MS = 250;
@@ -17,8 +16,20 @@ let timed = { settings: null, at: 0 };
 
 export function startStrip() {
   const preset = byId("preset");
-  preset.append(...Object.keys(state.catalog.presets).map((name) => make("option", {}, name)));
-  preset.onchange = () => change(({ pipeline }) => Object.assign(pipeline, { preset: preset.value, stages: {} }));
+  const list = () => preset.replaceChildren(...pipelineNames().map(([value, name]) => make("option", { value }, name)));
+  list();
+  on("opened", list);
+  preset.onchange = () =>
+    change((settings) => {
+      const added = settings.pipeline.operations.filter(({ kept }) => kept === undefined);
+      settings.pipeline = pipelineOf(preset.value, state.opened.tunings[preset.value]?.operations);
+      settings.pipeline.operations.push(...added);
+    });
+  for (const [id, direction] of [["earlier", -1], ["later", 1]]) {
+    byId(id).onclick = () => strip.scrollBy({ left: 0.7 * direction * strip.clientWidth, behavior: "smooth" });
+  }
+  strip.onscroll = showHidden;
+  new ResizeObserver(showHidden).observe(strip);
   strip.addEventListener("wheel", (event) => (strip.scrollLeft += event.deltaY), { passive: true });
   on("change", refresh);
   on("answer", ({ thumbnails, timings }) => {
@@ -26,6 +37,23 @@ export function startStrip() {
     if (timings) takeTimes(timings);
   });
   refresh();
+}
+
+/** [value, name] of each preset and open tuning. */
+export const pipelineNames = () => [
+  ...Object.keys(state.catalog.presets).map((name) => [name, name]),
+  ...Object.values(state.opened.tunings).map(({ token, name }) => [token, name]),
+];
+
+/** Count the cards that are out of view, at either end. */
+function showHidden() {
+  const { left, right } = strip.getBoundingClientRect();
+  const middles = [...strip.children].map((item) => item.getBoundingClientRect()).map(({ x, width }) => x + width / 2);
+  const counts = { earlier: middles.filter((x) => x < left).length, later: middles.filter((x) => x > right).length };
+  for (const [id, count] of Object.entries(counts)) {
+    byId(id).hidden = !count;
+    setText(byId(id).firstElementChild, `${count} more`);
+  }
 }
 
 export function selectNeighbour(step) {
@@ -40,7 +68,7 @@ export function toggleStage(name = state.stage) {
 function card(view) {
   const parts = { canvas: make("canvas"), name: make("span.name"), time: make("span.time") };
   const plus = view === "operations" && make("span.plus", { "aria-hidden": "true" }, "+");
-  const title = state.catalog.stages[view]?.summary;
+  const title = stageEntry(view)?.summary;
   const button = make("button.card", { title, onclick: () => set({ stage: view }) }, plus, Object.values(parts));
   const toggle =
     view in presetStages() &&
@@ -52,10 +80,11 @@ function card(view) {
 function refresh() {
   const { preset, stages, operations } = state.settings.pipeline;
   byId("preset").value = preset;
-  if (builtFor !== preset) {
-    builtFor = preset;
+  if (builtFor !== views().join()) {
+    builtFor = views().join();
     cards = new Map(views().map((view) => [view, cards.get(view) ?? card(view)]));
     strip.replaceChildren(...[...cards.values()].map(({ item }) => item));
+    showHidden();
   }
   for (const [view, { item, button, toggle, name, plus, canvas }] of cards) {
     const isSelected = view === state.stage;
@@ -100,7 +129,9 @@ function takeTimes(timings) {
 function showTimes() {
   const total = Object.values(times).reduce((sum, seconds) => sum + seconds, 0);
   if (!total) return;
-  const budget = (state.shown.rig && state.shown.setup.capabilities.frame_seconds) || VIDEO_SECONDS;
+  // A still has no frame time to keep to.
+  const isStill = !state.shown.rig;
+  const budget = isStill ? total : state.shown.setup.capabilities.frame_seconds;
   const share = (seconds) => `${(100 * seconds) / Math.max(total, budget)}%`;
   const parts = [...cards].map(([view, { time, item }]) => {
     const seconds = times[view ?? "output"];
@@ -114,6 +145,7 @@ function showTimes() {
   byId("budget-parts").replaceChildren(...parts);
   byId("budget-line").style.left = share(budget);
   byId("budget").classList.toggle("over", total > budget);
-  const rest = ` of the ${milliseconds(budget)} frame budget (${Math.round(1 / budget)} fps)`;
+  byId("budget").classList.toggle("still", isStill);
+  const rest = isStill ? " to develop" : ` of the ${milliseconds(budget)} frame budget (${Math.round(1 / budget)} fps)`;
   byId("budget-text").replaceChildren(make("b", {}, milliseconds(total)), rest);
 }

@@ -1,8 +1,10 @@
 // The viewer's toolbar and wipe, and what the pointer does on the picture.
 
+import { pickGray } from "./balance.js";
 import { byId, setPressed, setText } from "./dom.js";
 import { focusAt } from "./focus-point.js";
 import { capitalized, size, words } from "./format.js";
+import { areaBetween } from "./geometry.js";
 import { keepPatches, paint } from "./painter.js";
 import { emit, on, set, state } from "./state.js";
 import {
@@ -10,6 +12,7 @@ import {
 } from "./viewport.js";
 
 const DRAG_PIXELS = 4;
+const PICKED_PIXELS = 5;
 const canvas = byId("picture");
 const wipe = byId("wipe");
 
@@ -27,7 +30,11 @@ export function startViewer() {
   followPointer();
   followWipe();
   new ResizeObserver(() => emit("view")).observe(canvas);
-  on("change", () => setPressed(byId("clipping"), state.clipping));
+  on("change", () => {
+    setPressed(byId("clipping"), state.clipping);
+    canvas.classList.toggle("picking", state.tool === "gray");
+    redraw();
+  });
   on("view", redraw);
   on("answer", (answer) => {
     keepPatches(answer);
@@ -48,10 +55,10 @@ function redraw() {
 }
 
 function describe() {
-  const { stage, draft, source, sides: { before, after } } = state.shown;
+  const { stage, draft, source, comparing, sides: { before, after } } = state.shown;
   const zoom = presentScale() * devicePixelRatio;
   const facts = draft ? ["quick preview"] : [`${size(after)} px`, after.unit];
-  setText(byId("view-title"), stage ? capitalized(words(stage)) : source.file ? "Picture" : "Viewfinder");
+  setText(byId("view-title"), comparing ? "A against B" : stage ? capitalized(words(stage)) : source.file ? "Picture" : "Viewfinder");
   setText(byId("view-facts"), facts.join(" · "));
   setText(byId("zoom"), `${Math.round(100 * zoom)} %`);
   setPressed(byId("zoom-fit"), viewport.scale === null);
@@ -59,6 +66,8 @@ function describe() {
   setPressed(byId("zoom-pixels"), viewport.scale >= VALUES_SCALE);
   const { top, bottom, wipe: left } = visiblePart();
   wipe.hidden = !before;
+  setText(wipe.querySelector(".before"), comparing ? "A" : "Before");
+  setText(wipe.querySelector(".after"), comparing ? "B" : "After");
   wipe.setAttribute("aria-valuenow", Math.round(100 * viewport.wipe));
   Object.assign(wipe.style, { left: `${left}px`, top: `${top}px`, height: `${bottom - top}px` });
 }
@@ -70,14 +79,18 @@ function placeOf({ clientX, clientY }) {
 
 function followPointer() {
   let held = null;
+  let isMarking = false;
   canvas.onpointerdown = (event) => {
     if (event.button !== 0) return;
     held = placeOf(event);
+    isMarking = Boolean(state.tool) && !event.shiftKey;
     canvas.setPointerCapture(event.pointerId);
   };
   canvas.onpointermove = (event) => {
     const [x, y] = (viewport.pointer = placeOf(event));
-    if (held && Math.hypot(x - held[0], y - held[1]) > DRAG_PIXELS) canvas.classList.add("panning");
+    const isDrag = held && Math.hypot(x - held[0], y - held[1]) > DRAG_PIXELS;
+    if (isDrag && isMarking) viewport.box = [fractions(held), fractions([x, y])];
+    else if (isDrag) canvas.classList.add("panning");
     if (!canvas.classList.contains("panning")) return emit("view");
     panBy(x - held[0], y - held[1]);
     held = [x, y];
@@ -85,8 +98,10 @@ function followPointer() {
   canvas.onpointerup = canvas.onpointercancel = (event) => {
     const point = fractions(placeOf(event));
     const isClick = held && event.type === "pointerup" && !canvas.classList.contains("panning");
-    if (isClick && isInside(point)) focusAt(point);
-    held = null;
+    if (isClick && isMarking) mark(viewport.box, held);
+    else if (isClick && isInside(point)) focusAt(point);
+    held = viewport.box = null;
+    redraw();
     canvas.classList.remove("panning");
   };
   canvas.onpointerleave = () => {
@@ -99,6 +114,13 @@ function followPointer() {
     zoomTo(presentScale() * 2 ** (-pixels / 240), placeOf(event));
   };
   byId("viewer").addEventListener("wheel", turnWheel, { passive: false });
+}
+
+/** Hand a dragged box to the tool. For the grey picker, a click is a small one. */
+function mark(box, [x, y]) {
+  if (state.tool !== "gray") return box && set({ measure: { ...state.measure, area: areaBetween(...box) } });
+  const around = [-PICKED_PIXELS, PICKED_PIXELS].map((offset) => fractions([x + offset, y + offset]));
+  if (box || isInside(fractions([x, y]))) pickGray(areaBetween(...(box ?? around)));
 }
 
 function followWipe() {

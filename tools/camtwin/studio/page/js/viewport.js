@@ -22,6 +22,8 @@ export const viewport = {
   wipe: 0.5,
   /** The pointer's place on the canvas, or null. */
   pointer: null,
+  /** The two corners of a box that is being dragged, in fractions of the picture. */
+  box: null,
 };
 
 function pictureSize() {
@@ -113,4 +115,6 @@ export const requestedView = () => ({
   after: region("after"),
   clipping: state.clipping,
   values: presentScale() >= VALUES_SCALE,
+  against: state.against,
+  measure: state.measure?.area || state.measure?.kind === "chart" ? state.measure : null,
 });

@@ -1,0 +1,57 @@
+// The left panel for a RAW file: the usual steps of tuning it, and what the file states.
+
+import { byId, make, setFacts, setText } from "./dom.js";
+import { gains, rounded, size } from "./format.js";
+import { inUse, on, presetStages, set, stageValues, state } from "./state.js";
+
+const isHeld = (name, key) => (stageValues(name)[key]?.length ?? stageValues(name)[key]) && "held";
+const short = (value) => (typeof value === "number" ? String(rounded(value)) : "by table");
+
+// Each stage that most tunings change, with a few words on where it stands.
+const STEPS = [
+  ["white_balance", "White balance", () => [
+    state.shown.light ? `${rounded(state.shown.light.kelvin, 2)} K` : gains(inUse("white_balance", "gains") ?? []),
+    isHeld("white_balance", "gains") || "automatic",
+  ]],
+  ["color_matrix", "Colour matrix", () => [isHeld("color_matrix", "matrix") || "automatic"]],
+  ["tone", "Tone", () => [`contrast ${short(stageValues("tone").contrast)}`]],
+  ["denoise", "Denoise", () => [`strength ${short(stageValues("denoise").strength)}`]],
+].map(([stage, label, describe]) => {
+  const text = make("span");
+  return { stage, describe, text, button: make("button.step", { onclick: () => set({ stage }) }, label, text) };
+});
+
+export function startFilePanel() {
+  byId("steps").append(...STEPS.map(({ button }) => button));
+  on("change", refresh);
+  on("answer", ({ source }) => {
+    if (source.file) describe(source);
+    refresh();
+  });
+}
+
+function refresh() {
+  if (!state.settings.file) return;
+  for (const { stage, describe, text, button } of STEPS) {
+    button.hidden = !(stage in presetStages());
+    button.setAttribute("aria-current", stage === state.stage);
+    if (!button.hidden) setText(text, stageValues(stage).enabled ? describe().filter(Boolean).join(" · ") : "off");
+  }
+}
+
+function describe(source) {
+  const hasForm = Boolean(state.shown.settings.layout);
+  setFacts(byId("file-facts"), [
+    ["Name", source.file],
+    ["Camera", source.camera],
+    ["Lens", source.lens],
+    ["Focal length", source.focal_length_mm && `${rounded(source.focal_length_mm)} mm`],
+    ["Size", `${size(source)} px, ${rounded((source.rows * source.columns) / 1e6, 2)} MP`],
+    ...(hasForm ? [] : [
+      ["Filter pattern", source.cfa.toUpperCase()],
+      ["Black level", `${rounded(source.black_level, 5)} DN`],
+      ["White level", `${rounded(source.white_level, 6)} DN`],
+      ["White balance", source.white_balance ? gains(source.white_balance) : "not stated"],
+    ]),
+  ]);
+}
