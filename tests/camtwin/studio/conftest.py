@@ -1,5 +1,6 @@
 import io
 import json
+import ssl
 import struct
 import time
 from contextlib import ExitStack
@@ -15,10 +16,12 @@ import scenes
 import sensor_sim
 from camtwin.studio.app import create_app
 from camtwin.studio.server import running
+from camtwin.studio.start import Start
 from isp.io import encode_dng
 
 # Generous, since the first answer may have to compile every kernel.
 PATIENCE_SECONDS = 120
+NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 @dataclass
@@ -30,8 +33,9 @@ class Studio:
         return connect(self.url.replace("http", "ws") + "api/live", max_size=None, **options)
 
     def request(self, method, path, **options):
-        url = self.url + path
-        return httpx.request(method, url, trust_env=False, timeout=PATIENCE_SECONDS, **options)
+        # Loading certificates takes longer than most requests, and none is needed on loopback.
+        options |= {"trust_env": False, "verify": NO_CERTIFICATES, "timeout": PATIENCE_SECONDS}
+        return httpx.request(method, self.url + path, **options)
 
     @staticmethod
     def wait_until(condition):
@@ -41,30 +45,35 @@ class Studio:
             time.sleep(0.02)
 
 
+def unpacked(message):
+    start = 4 + struct.unpack_from("<I", message)[0]
+
+    def decode(table):
+        if table.keys() != {"bytes"}:
+            return table
+        first, end = table["bytes"]
+        return np.asarray(Image.open(io.BytesIO(message[start + first : start + end])))
+
+    return json.loads(message[4:start], object_hook=decode)
+
+
 class Tab:
     """Talks to the server as the page does, with a small camera."""
 
     def __init__(self, studio, socket):
         self.studio, self.socket = studio, socket
-        self.name = self.receive()["tab"]
+        self.greeting = self.receive()
+        self.name = self.greeting["tab"]
         self.session = studio.tabs[self.name].session
 
-    def send(self, *, rig=None, pipeline=None, file=None, **rest):
+    def send(self, *, rig=None, pipeline=None, file=None, layout=None, **rest):
         rig = {"columns": 192, **(rig or {})}
         settings = {"rig": rig, "pipeline": pipeline or {}, "file": file}
+        settings |= {} if layout is None else {"layout": layout}
         self.socket.send(json.dumps({"settings": settings, **rest}))
 
     def receive(self, timeout=PATIENCE_SECONDS):
-        message = self.socket.recv(timeout)
-        start = 4 + struct.unpack_from("<I", message)[0]
-
-        def decode(table):
-            if table.keys() != {"bytes"}:
-                return table
-            first, end = table["bytes"]
-            return np.asarray(Image.open(io.BytesIO(message[start + first : start + end])))
-
-        answer = json.loads(message[4:start], object_hook=decode)
+        answer = unpacked(self.socket.recv(timeout))
         return self.receive(timeout) if "compiling" in answer else answer
 
     def refusal(self, **request):
@@ -88,6 +97,25 @@ class Tab:
 
     def upload(self, content, name="photo.dng"):
         return self.put(content, name).raise_for_status().json()["token"]
+
+    def drop(self, files):
+        """Send files together, by their names. Return what opened, or the error."""
+        contents = [x.encode() if isinstance(x, str) else x for x in files.values()]
+        query = {"name": list(files), "size": [len(content) for content in contents]}
+        path = f"api/tabs/{self.name}/open"
+        response = self.studio.request("PUT", path, params=query, content=b"".join(contents))
+        answer = unpacked(response.raise_for_status().content)
+        assert "internal error" not in answer.get("error", "")
+        return answer
+
+    def open(self, files):
+        answer = self.drop(files)
+        assert "error" not in answer, answer["error"]
+        return answer
+
+    def solve(self, **problem):
+        response = self.studio.request("POST", f"api/tabs/{self.name}/solve", json=problem)
+        return unpacked(response.raise_for_status().content)
 
     def download(self, name):
         return self.studio.request("GET", f"api/tabs/{self.name}/files/{name}")
@@ -115,6 +143,19 @@ def open_tab(studio):
 @pytest.fixture
 def tab(open_tab):
     return open_tab()
+
+
+@pytest.fixture
+def started_tab():
+    """Open a tab of a studio that was given the command line's arguments."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            app = create_app(Start.of(*arguments, **options))
+            studio = Studio(stack.enter_context(running(app)), app.state.tabs)
+            return Tab(studio, stack.enter_context(studio.socket()))
+
+        yield start
 
 
 @pytest.fixture(scope="session")

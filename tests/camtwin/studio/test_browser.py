@@ -2,6 +2,7 @@ import base64
 import io
 import json
 import re
+import shlex
 import time
 
 import numpy as np
@@ -11,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from camtwin.studio.session import Session
 from isp import Pipeline
+from isp.io import read_picture
 
 PATIENCE_MS = 90_000
 SMALL_CAMERA = {
@@ -124,8 +126,6 @@ def test_a_bad_upload_shows_its_cause_and_a_dropped_raw_opens(page, studio, fram
     clock = connection.session.rig.device.seconds
     studio.wait_until(lambda: connection.session.rig.device.seconds > clock + 0.1)
 
-    # Any change keeps the preset, which spares compiling the photo preset's kernels.
-    page.get_by_label("Run sharpen").click()
     files = page.evaluate_handle(
         """bytes => {
             const transfer = new DataTransfer();
@@ -189,3 +189,139 @@ def test_a_fast_slider_sends_few_requests_and_ends_on_its_last_value(page, monke
     )
     settle(page)
     assert list(dict.fromkeys(served)) == [-10, -2]
+
+
+def place_of(page, x, y):
+    """Return where these fractions of the picture lie in the window."""
+    picture = page.evaluate("async () => (await import('./js/viewport.js')).rectangle()")
+    canvas = page.locator("#picture").bounding_box()
+    return (
+        canvas["x"] + picture["x"] + x * picture["width"],
+        canvas["y"] + picture["y"] + y * picture["height"],
+    )
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
+def open_file(page, name, content):
+    page.set_input_files("#file", {"name": name, "mimeType": "text/plain", "buffer": content})
+
+
+def changes(page):
+    settle(page)
+    return page.evaluate(
+        "async () => (await import('./js/state.js')).state.settings.pipeline.stages"
+    )
+
+
+def figures(page, row):
+    settle(page)
+    cells = page.locator("#measured tr", has=page.get_by_text(row, exact=True)).locator("td")
+    return [float(text.split()[0]) for text in cells.all_inner_texts()]
+
+
+def save(page, name, folder):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=name).click()
+    download.value.save_as(folder / name)
+
+
+def test_a_nameless_dump_is_tuned_and_develops_alike_on_the_command_line(
+    page, data, camtwin, tmp_path
+):
+    content = (data / "headerless/colorchecker_1920x1080_12bit_bggr.raw").read_bytes()
+    (tmp_path / "capture.bin").write_bytes(content)
+    page.set_input_files("#file", tmp_path / "capture.bin")
+    expect(page.get_by_role("textbox", name="Width")).to_have_value("1920")
+    page.get_by_role("button", name="12 bit · BGGR").click()
+    page.get_by_role("button", name="done").click()
+    expect(page.locator("#layout-summary")).to_have_text("1920 × 1080 · 12 bit · BGGR")
+
+    steps = page.locator("#steps")
+    steps.get_by_text("White balance").click()
+    page.get_by_role("button", name="Pick a grey").click()
+    page.mouse.click(*place_of(page, 0.445, 0.8))
+    expect(steps).to_contain_text("K · held")
+    counts = np.frombuffer(content, "<u2").reshape(1080, 1920)[840:890, 830:880]
+    blue, green, red = (counts[y::2, x::2].mean() for y, x in ((0, 0), (0, 1), (1, 1)))
+    gains = changes(page)["white_balance"]["gains"]
+    assert gains == pytest.approx([green / red, 1, green / blue], rel=0.02)
+
+    steps.get_by_text("Colour matrix").click()
+    page.get_by_role("button", name="Fit on a chart").click()
+    page.get_by_role("button", name="Fit the matrix").click()
+    expect(page.locator("#fit-notes")).to_contain_text("Fitted to 24 patches")
+    expect(page.locator("#inspector output")).to_have_text(["1.000"] * 3)
+    steps.get_by_text("Tone").click()
+    type_into(page, "Contrast", "0.7")
+    steps.get_by_text("Denoise").click()
+    type_into(page, "Strength", "2")
+
+    page.get_by_role("button", name="A | B").click()
+    start, tuned = figures(page, "Mean ΔE2000")
+    assert tuned < start - 1
+    page.get_by_role("button", name="Region").click()
+    drag(page, place_of(page, 0.425, 0.77), place_of(page, 0.465, 0.83))
+    snr_before, snr_after = figures(page, "G")[2::3]
+    assert snr_after > snr_before + 1
+
+    page.get_by_role("button", name="Download").click()
+    save(page, "pipeline.toml", tmp_path)
+    save(page, "photo.png", tmp_path)
+    run = camtwin(*shlex.split(page.inner_text("#develop-command"))[1:])
+    assert run.status == 0, run.err
+    np.testing.assert_array_equal(read_picture("again.png"), read_picture("photo.png"))
+    measured = camtwin("measure", "color", "again.png", "--json").json
+    assert measured["mean_delta_e"] == pytest.approx(tuned, abs=0.006)
+
+
+def test_values_are_held_edited_in_grids_and_undone_and_stay_with_their_source(page, frame, dng):
+    expect(page.locator("#history")).to_be_hidden()
+    expect(page.locator("#later")).to_contain_text("more")
+    open_file(page, "cup.dng", dng)
+    expect(page.locator("#budget-text")).to_contain_text("to develop")
+    page.locator("#steps").get_by_text("White balance").click()
+    page.get_by_role("button", name="Automatic: gains").click()
+    held = changes(page)
+    assert held["white_balance"]["gains"] == pytest.approx(frame.white_balance, rel=1e-4)
+    type_into(page, "gains G", "4")
+    expect(page.locator("#shot")).to_contain_text(" 4.00 ")
+    type_into(page, "gains R", "-1")
+    expect(page.get_by_role("alert")).to_contain_text("white_balance.gains")
+
+    page.get_by_role("button", name="Simulated camera").click()
+    assert changes(page) == {}
+    expect(page.locator("#shot")).to_contain_text(" 1.00 ")
+    page.get_by_role("button", name="cup.dng").click()
+    page.keyboard.press("Control+z")
+    assert changes(page) == held
+    page.get_by_role("button", name="Redo").click()
+    assert changes(page)["white_balance"]["gains"][1] == 4
+    expect(page.get_by_role("button", name="Redo")).to_be_disabled()
+
+    page.locator("#steps").get_by_text("Colour matrix").click()
+    page.get_by_label("colour temperature: matrix").select_option("kelvin")
+    type_into(page, "matrix 2 G, R", "0.25")
+    page.get_by_role("button", name="Make each row sum to 1").click()
+    table = changes(page)["color_matrix"]["matrix"]
+    assert (table["kelvin"], table["values"][1][1][0]) == ([2850, 6500], 0.25)
+    np.testing.assert_allclose(np.sum(table["values"], axis=2), 1, atol=1e-5)
+
+    # A drag is one step, however many values it passes.
+    page.locator("[data-stage=gamma] .card").click()
+    before = changes(page)
+    box = page.get_by_role("img", name="The gamma curve").bounding_box()
+    drag(page, (box["x"] + 80, box["y"] + 60), (box["x"] + 80, box["y"] + 45))
+    assert np.interp(0.25, *np.transpose(changes(page)["gamma"]["points"])) > 0.6
+    page.get_by_role("button", name="Undo").click()
+    assert changes(page) == before
+
+    # Three gains cannot balance one colour, which must not keep the next file from opening.
+    open_file(page, "gray_64x48_8bit_mono.raw", bytes(range(64)) * 48)
+    expect(page.locator("#notes")).to_contain_text("does not suit this frame")
+    expect(page.locator("#file-facts")).to_contain_text("64 × 48 px")

@@ -8,7 +8,7 @@ from camtwin.studio.controls import listed
 from camtwin.studio.messages import Area, Encoded
 from camtwin.studio.pipelines import PIXEL_FILES
 from camtwin.studio.reduction import reduced
-from camtwin.studio.sheet import Sheet
+from camtwin.studio.sheet import WHOLE_RANGE, Sheet, Window
 from isp import Pipeline, RawFrame
 from isp.errors import CamtwinError
 from isp.pipeline import Result, Stage
@@ -88,8 +88,8 @@ class Darkroom:
         # A stage that cannot use so small a frame leaves the finished picture in its place.
         with suppress(CamtwinError):
             for tap in small.taps(self._small, only=wanted):
-                gain = self._counts_gain if tap.name in (INPUT, "linearize") else 1.0
-                sheet = Sheet.of_tap(tap, self._orientation(pipeline), gain=gain)
+                window = self._counts_window if tap.name in (INPUT, "linearize") else WHOLE_RANGE
+                sheet = Sheet.of_tap(tap, self._orientation(pipeline), window=window)
                 pictures[tap.name] = sheet.thumbnail()
         return pictures
 
@@ -98,9 +98,11 @@ class Darkroom:
         return reduced(self.frame, max(self.frame.shape) // _THUMBNAIL_COLUMNS)
 
     @cached_property
-    def _counts_gain(self) -> float:
+    def _counts_window(self) -> Window:
         """An HDR frame's picture lies so far under its white that it would look black."""
-        return 2 ** _hdr_stops(self.frame)
+        frame, stops = self.frame, _hdr_stops(self.frame)
+        black = float(frame.black_tile.mean()) / frame.white_level
+        return (black, black + (1 - black) / 2**stops) if stops else WHOLE_RANGE
 
     def _develop(self, pipeline: Pipeline) -> tuple[Result, dict[str, Sheet]]:
         if self._developed is None or not self.has_developed(pipeline):
@@ -139,7 +141,7 @@ class Darkroom:
         names = [stage.name for stage in stages]
         tap = next(pipeline.taps(self.frame, only=names[-1:] or [INPUT]))
         if tap.domain == "mosaic" and set(names) <= {"linearize"}:
-            return Sheet.of_tap(tap, turn, self.frame.white_level, self._counts_gain)
+            return Sheet.of_tap(tap, turn, self.frame.white_level, self._counts_window)
         return replace(Sheet.of_tap(tap, turn), crop=self._crop(stages))
 
     def _crop(self, stages: tuple[Stage, ...]) -> Area:

@@ -120,9 +120,16 @@ class View(Parameters):
     clipping: bool = False
     values: bool = False
     """Whether pixels are large enough on screen to print their values."""
+    picture: bool = False
+    """Show the finished picture, although a stage is being adjusted."""
     against: PipelineSettings | None = None
     """Another pipeline, whose finished picture is then "before" this one's."""
     measure: Measure | None = None
+
+    @property
+    def shown_stage(self) -> str | None:
+        """The stage whose two sides are shown."""
+        return None if self.picture or self.against else self.stage
 
 
 class Request(Message):

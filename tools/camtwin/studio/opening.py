@@ -64,7 +64,7 @@ class Opening:
         upload = Upload((path.name,), check_input(path, limit=2**63).resolve())
         if upload.suffix in _FOREIGN_SUFFIXES:
             self._import(upload, kind)
-        elif kind is None and upload.suffix != ".toml":
+        elif upload.suffix == ".zip" or (kind is None and upload.suffix != ".toml"):
             self.take_uploads([upload])
         elif (kind or _kind_of(read_toml(path))) == "tuning":
             self._add_tuning(upload.name, Pipeline.load(path).with_absolute_paths())
@@ -119,7 +119,8 @@ class Opening:
                 self._import(file)
             return not has_settings
         # Beside a tuning, an array that it does not name is some other tuning's side file.
-        if self.opened.keys() & {"file", "scene"} or (has_settings and file.suffix == ".npy"):
+        is_stray = has_settings and file.suffix == ".npy" and not io.is_raw(file.path)
+        if is_stray or self.opened.keys() & {"file", "scene"}:
             return False
         if file.suffix in _NOT_COUNTS:
             raise InputError(

@@ -89,7 +89,9 @@ def check_cost(pipeline: Pipeline, frame: RawFrame) -> None:
     rows, columns = frame.shape
     for stage in (stage for stage in pipeline.stages if stage.enabled):
         values = dict(stage)
-        if stage.name == "crop" and (values["box"] or frame.crop):
+        if stage.name == "scale" and stage.tables:
+            raise SettingError("scale: the studio takes one size, and no table")
+        if stage.name == "crop" and not stage.tables and (values["box"] or frame.crop):
             box = values["box"]
             rows, columns = (box[3], box[2]) if box else (frame.crop or box)[2:]
         elif stage.name == "scale":

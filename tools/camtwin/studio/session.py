@@ -15,6 +15,7 @@ from camtwin.studio.raw_files import RawFile
 from camtwin.studio.rig import Rig
 from camtwin.studio.sheet import Sheet
 from camtwin.studio.shelf import Shelf
+from camtwin.studio.solving import solve
 from camtwin.studio.uploads import Upload, without_folders
 from isp import Pipeline
 from isp.errors import CamtwinError, InputError, SettingError
@@ -84,8 +85,6 @@ class Session:
 
     def solve(self, problem: Problem) -> dict[str, Any]:
         """Work out settings for the frame and the pipeline that the page last got."""
-        from camtwin.studio.solving import solve
-
         if self.shown is None:
             raise SettingError("there is no picture yet")
         return solve(problem, self.shown[0].darkroom, self.shown[1])
@@ -106,12 +105,12 @@ class Session:
             check_cost(each, whole.frame)
         darkroom = whole.draft if self._wants_draft(whole, pipeline, against, request) else whole
         is_draft = darkroom.frame is not whole.frame
-        sides = darkroom.sides(pipeline, None if against else view.stage)
+        sides = darkroom.sides(pipeline, view.shown_stage)
         if against:
             sides["before"] = _naming_a(lambda: darkroom.other.sides(against, None)["after"])
         camera = None if source.token else self.rig.device.camera
         answer: dict[str, Any] = {
-            "stage": view.stage,
+            "stage": view.shown_stage,
             "comparing": against is not None,
             "source": _describe(source),
             "rig": None if source.token else self.rig.describe(),
@@ -124,7 +123,7 @@ class Session:
             answer |= self._describe_result(source, pipeline, view.stage)
             if self._wants_thumbnails(source, pipeline, request):
                 answer["thumbnails"] = self._thumbnails(source, pipeline)
-        subject = (whole, pipeline, against, view.stage, view.measure)
+        subject = (whole, pipeline, against, view.shown_stage, view.measure)
         is_turn = request.settled or "thumbnails" in answer
         if view.measure and is_turn and not is_draft and subject != self._measured:
             answer["measured"] = _measure(view, whole, pipeline, against, sides)
@@ -187,7 +186,7 @@ class Session:
         self, darkroom: Darkroom, pipeline: Pipeline, against: Pipeline | None, request: Request
     ) -> bool:
         """Tell whether a reduced frame would answer much sooner and look nearly the same."""
-        is_ready = darkroom.has_sides(pipeline, None if against else request.view.stage)
+        is_ready = darkroom.has_sides(pipeline, request.view.shown_stage)
         if is_ready or request.settled or request.settings.file is None:
             return False
         region = request.view.after
@@ -251,7 +250,7 @@ def _measure(
     if wish.kind == "chart":
         found = {side: measured_chart(wish, *way) for side, way in ways.items()}
     else:
-        if against or view.stage in (None, OPERATIONS):
+        if view.shown_stage in (None, OPERATIONS):
             sides = {side: room.picture(chosen) for side, (room, chosen) in ways.items()}
         found = measured(wish, sides, darkroom.frame)
     return {"kind": wish.kind, **found}

@@ -18,6 +18,8 @@ from isp.orientation import as_sensor, upright
 from isp.pipeline import Tap
 
 COUNTS, LINEAR, DISPLAY = "counts in DN", "linear, white is 1", "display, white is 255"
+Window = tuple[float, float]
+WHOLE_RANGE = (0.0, 1.0)
 _HIGH_MARK, _LOW_MARK = (255, 48, 64), (48, 112, 255)
 _HISTOGRAM_SAMPLES = 120_000
 _THUMBNAIL_SIZE = (192, 128)
@@ -39,8 +41,8 @@ class Sheet:
         A letter for each channel, and for a mosaic each pixel's index into them.
     orientation, crop
         How it was turned, and the part of the sensor that it shows.
-    gain
-        What a mosaic's values are multiplied by to be seen.
+    window
+        The values of a mosaic that are shown as black and as white.
     """
 
     data: np.ndarray
@@ -52,7 +54,7 @@ class Sheet:
     cfa: Cfa | None = None
     orientation: int = 1
     crop: Area = (0.0, 0.0, 1.0, 1.0)
-    gain: float = 1.0
+    window: Window = WHOLE_RANGE
 
     @classmethod
     def of_picture(cls, picture: np.ndarray, data: np.ndarray | None = None) -> "Sheet":
@@ -64,7 +66,7 @@ class Sheet:
 
     @classmethod
     def of_tap(
-        cls, tap: Tap, orientation: int, white_dn: float | None = None, gain: float = 1.0
+        cls, tap: Tap, orientation: int, white_dn: float | None = None, window: Window = WHOLE_RANGE
     ) -> "Sheet":
         """Wrap a stage's output. `white_dn` is given while its values are still counts."""
         data = upright(tap.data, orientation)
@@ -76,9 +78,9 @@ class Sheet:
             return cls(data, shown, unit, scale, colors, None, tap.cfa, orientation)
         filters = upright(tap.cfa.color_map(tap.data.shape), orientation)
         period = tap.cfa.period[::-1] if orientation > 4 else tap.cfa.period
-        shown = _encoded(_cell_colors(data, filters, period, tap.cfa.colors), gain)
+        shown = _encoded(_cell_colors(data, filters, period, tap.cfa.colors), window)
         colors = tap.cfa.colors
-        return cls(data, shown, unit, scale, colors, filters, tap.cfa, orientation, gain=gain)
+        return cls(data, shown, unit, scale, colors, filters, tap.cfa, orientation, window=window)
 
     @property
     def as_sensor(self) -> np.ndarray:
@@ -119,7 +121,7 @@ class Sheet:
         close = region.screen_columns >= _CLOSE_ZOOM * box.columns
         close = close and box.rows <= MAX_SCREEN_SIDE
         if close and self.filters is not None:
-            picture, shape = _encoded(self.data[box.slices], self.gain), self.data.shape
+            picture, shape = _encoded(self.data[box.slices], self.window), self.data.shape
             levels, picture = picture, (picture * self._tints(box)).astype(np.uint8)
         else:
             shape = self.shown.shape
@@ -177,8 +179,9 @@ def _brightest(picture: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(picture[..., 0], picture[..., 1]), picture[..., 2])
 
 
-def _encoded(linear: np.ndarray, gain: float) -> np.ndarray:
-    linear = linear if gain == 1 else linear * np.float32(gain)
+def _encoded(linear: np.ndarray, window: Window) -> np.ndarray:
+    if window != WHOLE_RANGE:
+        linear = (linear - np.float32(window[0])) / np.float32(window[1] - window[0])
     return Tap("", "linear", np.ascontiguousarray(linear), Cfa.parse("rgb"), 1).picture()
 
 

@@ -1,15 +1,14 @@
-"""Settings worked out on request: gains from a grey or a temperature, and a matrix from a chart."""
+"""Settings worked out on request: gains from a grey or a temperature, and a matrix from a chart.
+
+The lab takes seconds to import, which a slider's first move should not wait for.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from camtwin.lab.calibrate._matrix import fit_color, neutral_gains
-from camtwin.lab.measure import find_chart
-from camtwin.lab.measure._reference import reference_colors
 from camtwin.studio.darkroom import Darkroom
 from camtwin.studio.light import Locus
-from camtwin.studio.measuring import color_levels, on_chart, unbounded
 from camtwin.studio.messages import Problem
 from camtwin.studio.sheet import Sheet
 from isp import Pipeline
@@ -34,6 +33,8 @@ def solve(problem: Problem, darkroom: Darkroom, pipeline: Pipeline) -> dict[str,
 
 
 def _gray(problem: Problem, darkroom: Darkroom, pipeline: Pipeline) -> dict[str, Any]:
+    from camtwin.studio.measuring import color_levels, unbounded
+
     if problem.area is None:
         raise SettingError("a grey needs its area")
     # Lens correction moves things, so the place is looked up on the side on which it was picked.
@@ -51,6 +52,11 @@ def _gray(problem: Problem, darkroom: Darkroom, pipeline: Pipeline) -> dict[str,
 
 
 def _matrix(problem: Problem, darkroom: Darkroom, pipeline: Pipeline) -> dict[str, Any]:
+    from camtwin.lab.calibrate._matrix import fit_color, neutral_gains
+    from camtwin.lab.measure import find_chart
+    from camtwin.lab.measure._reference import reference_colors
+    from camtwin.studio.measuring import on_chart
+
     _need(pipeline, "color_matrix")
     sheet, gains = _camera_colors(darkroom, pipeline, "color_matrix")
 
@@ -70,7 +76,8 @@ def _matrix(problem: Problem, darkroom: Darkroom, pipeline: Pipeline) -> dict[st
     matrix = fit.matrix.round(_DIGITS)
     matrix[np.diag_indices(3)] += 1 - matrix.sum(axis=1)
     notes = [
-        f"Fitted to {usable.sum()} patches. Each left out in turn: ΔE {fit.held_out_delta_e:.2f}."
+        f"Fitted to {usable.sum()} patches. Each, left out of the fit, has "
+        f"ΔE {fit.held_out_delta_e:.2f} on average, at the exposure that suits the matrix best."
     ]
     if fit.held_out_delta_e > _POOR_DELTA_E:
         notes.append("The matrix fits poorly: check the black level, glare and uneven light.")

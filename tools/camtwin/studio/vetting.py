@@ -48,6 +48,7 @@ class SideFiles:
             )
         if len(best) > 1 or self.used.setdefault(best[0], parts) != parts:
             raise SettingError(f"{place}: several files are called {parts[-1]}; rename one")
+        _refuse_plugin(best[0].path.name)
         _check_pixels(best[0])
         return best[0].path
 

@@ -7,7 +7,7 @@ import { solve } from "./link.js";
 import { showProblem } from "./notices.js";
 import { inUse, isSame, set, setStageValue, stageValues, state, views } from "./state.js";
 
-const MOST_TINT = 100;
+const MOST_TINT = 200;
 
 /** The light last asked for, which the sliders show for as long as its gains are in force. */
 let wish = null;
@@ -19,7 +19,7 @@ const setGains = (gains) => setStageValue("white_balance", "gains", gains);
 export const togglePicker = () => set({ tool: state.tool === "gray" ? (state.measure?.kind ?? null) : "gray" });
 
 export async function pickGray(area) {
-  const isMosaic = !state.against && views().indexOf(state.stage) < views().indexOf("demosaic");
+  const isMosaic = views().indexOf(state.shown.stage) < views().indexOf("demosaic");
   try {
     const { gains } = await solve({ kind: "gray", area, on_mosaic: isMosaic });
     if (state.tool === "gray") togglePicker();

@@ -2,7 +2,7 @@
 
 import { byId, make, setFacts, setText } from "./dom.js";
 import { gains, rounded, size } from "./format.js";
-import { inUse, on, presetStages, set, stageValues, state } from "./state.js";
+import { change, inUse, isSame, on, presetStages, set, stageValues, state, usualPipeline } from "./state.js";
 
 const isHeld = (name, key) => (stageValues(name)[key]?.length ?? stageValues(name)[key]) && "held";
 const short = (value) => (typeof value === "number" ? String(rounded(value)) : "by table");
@@ -18,11 +18,12 @@ const STEPS = [
   ["denoise", "Denoise", () => [`strength ${short(stageValues("denoise").strength)}`]],
 ].map(([stage, label, describe]) => {
   const text = make("span");
-  return { stage, describe, text, button: make("button.step", { onclick: () => set({ stage }) }, label, text) };
+  return { stage, describe, text, button: make("button.step", { onclick: () => set({ stage, showsPicture: true }) }, label, text) };
 });
 
 export function startFilePanel() {
   byId("steps").append(...STEPS.map(({ button }) => button));
+  byId("untune").onclick = () => change((settings) => (settings.pipeline = usualPipeline("file")));
   on("change", refresh);
   on("answer", ({ source }) => {
     if (source.file) describe(source);
@@ -32,6 +33,7 @@ export function startFilePanel() {
 
 function refresh() {
   if (!state.settings.file) return;
+  byId("untune").hidden = isSame(state.settings.pipeline, usualPipeline("file"));
   for (const { stage, describe, text, button } of STEPS) {
     button.hidden = !(stage in presetStages());
     button.setAttribute("aria-current", stage === state.stage);

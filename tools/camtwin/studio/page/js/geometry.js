@@ -12,8 +12,8 @@ function geometry() {
     const value = stageValues(name)[key];
     return value?.gain || value?.kelvin ? inUse(name, key) : (value ?? inUse(name, key));
   };
-  const { source: { columns, rows }, stage, comparing } = state.shown;
-  const isCropped = comparing || views().indexOf(stage) >= views().indexOf("crop");
+  const { source: { columns, rows }, stage } = state.shown;
+  const isCropped = views().indexOf(stage) >= views().indexOf("crop");
   const [x, y, width, height] = (isCropped && active("crop", "box")) || [0, 0, columns, rows];
   const orientation = active("orient", "orientation") ?? 1;
   return {

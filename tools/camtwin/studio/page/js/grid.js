@@ -116,7 +116,7 @@ export function gridInput(control, { set, actual }, id, value) {
     const buttons = make("div.buttons", {},
       !fixedRows && button("+ row", "Add a row to", addRow),
       !fixedRows && count > 0 && button("− row", "Remove the last row of", (all) => all.pop()),
-      !fixedColumns() && (count > 0 || !nested) && button(`+${noun}`, "Add a number to", addColumn),
+      !fixedColumns() && (count > 0 || !nested) && button(count ? `+${noun}` : "+ value", "Add a number to", addColumn),
       !fixedColumns() && count > (actual?.() == null ? 0 : 1) && button(`−${noun}`, "Remove the last number of", (all) => all.forEach((row) => row.pop())),
       mend,
     );

@@ -23,6 +23,7 @@ function refresh() {
   const operations = pipeline.operations.map(({ name, kept }) => [name, kept]);
   const key = JSON.stringify([stage, pipeline.preset, operations, !stage && notes, stage in presetStages() && stageShape(stage)]);
   if (key !== builtFor) {
+    if (JSON.parse(builtFor)?.[0] !== stage) byId("right").scrollTop = 0;
     builtFor = key;
     fields = [];
     // Removing a field that is being typed in would commit it, to whatever is selected by now.

@@ -51,12 +51,13 @@ function refresh() {
   for (const part of parts) part.refresh();
   byId("layout-problem").hidden = !source.layout_problem;
   setText(byId("layout-problem"), capitalized(`${source.layout_problem}.`));
-  setText(byId("layout-summary"), summary({ ...source.layout, ...source }));
+  setText(byId("layout-summary"), summary({ ...source.layout, ...source }).join(" · "));
 }
 
-function summary({ columns, rows, bits, cfa, packing }) {
-  const packed = packing && packing !== "none" && PACKINGS[packing];
-  return [`${columns} × ${rows}`, bits && `${bits} bit`, cfa?.toUpperCase(), packed].filter(Boolean).join(" · ");
+/** The size, then the rest in a few words. */
+function summary({ columns, rows, bits, word_bits: word, cfa, packing, byte_order: order, alignment }) {
+  const storage = [packing !== "none" && PACKINGS[packing], order === "big" && "big-endian", alignment === "left" && "left-aligned"];
+  return [`${columns} × ${rows}`, (bits ?? word) && `${bits ?? word} bit`, cfa?.toUpperCase(), ...storage].filter(Boolean);
 }
 
 function build({ kind, guesses = [] }) {
@@ -64,7 +65,7 @@ function build({ kind, guesses = [] }) {
   const [main, more] = FIELDS[kind].map((keys) => keys.map(row));
   byId("layout-form").replaceChildren(
     ...(guesses.length ? [
-      make("p.hint", {}, "The layout is guessed. The data cannot tell red from blue, so choose the picture that looks right."),
+      make("p.hint", {}, "Guessed from the data, which cannot tell red from blue. Choose the one that looks right."),
       make("div.guesses", { role: "group", "aria-label": "Best guesses" }, guesses.map(card)),
     ] : []),
     ...main,
@@ -76,9 +77,9 @@ function build({ kind, guesses = [] }) {
 function card({ values, rows, picture }) {
   const canvas = make("canvas", { width: picture.width, height: picture.height });
   canvas.getContext("2d").drawImage(picture, 0, 0);
-  const [size, ...rest] = summary({ ...values, rows }).split(" · ");
+  const [size, ...rest] = summary({ ...values, rows });
   const onclick = () => change((settings) => (settings.layout = structuredClone(values)));
-  const button = make("button.card", { onclick }, canvas, make("span.name", {}, rest.join(" · ") || "16 bit"), make("span.time", {}, size));
+  const button = make("button.card", { onclick }, canvas, make("span.name", {}, rest.join(" · ")), make("span.time", {}, size));
   parts.push({ refresh: () => setPressed(button, Object.keys(values).every((key) => isSame(values[key], state.settings.layout[key]))) });
   return button;
 }

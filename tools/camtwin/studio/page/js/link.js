@@ -41,7 +41,13 @@ export async function ask(path, options) {
 /** Have settings worked out from the picture, once that shows all that the user has changed. */
 export async function solve(problem, { waits = true } = {}) {
   if (waits && !isLive()) await caughtUp();
-  return ask("solve", { method: "POST", body: JSON.stringify(problem) });
+  const slow = setTimeout(() => showActivity("busy", "Working"), SLOW_MS);
+  try {
+    return await ask("solve", { method: "POST", body: JSON.stringify(problem) });
+  } finally {
+    clearTimeout(slow);
+    schedule();
+  }
 }
 
 /** Resolve once the screen shows the present settings. The loop must be held. */
@@ -172,4 +178,5 @@ function refused(request, cause) {
     set({ settings: accepted });
   }
   showProblem(cause);
+  if (request.settings.file !== state.settings.file) emit("unshown", { settings: request.settings, cause });
 }

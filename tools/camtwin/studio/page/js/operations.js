@@ -28,7 +28,7 @@ export function addOperationMenu() {
 function add(name) {
   const needed = state.catalog.operations[name].controls.filter(({ required }) => required);
   const values = Object.fromEntries(needed.map(({ key }) => [key, FIRST_KERNEL]));
-  change(({ pipeline }) => pipeline.operations.push({ name, values }), { stage: "operations" });
+  change(({ pipeline }) => pipeline.operations.push({ name, values }), { stage: "operations", showsPicture: false });
 }
 
 /** Return a block for each operation; `row(control, binding)` makes a parameter's row. */

@@ -17,7 +17,7 @@ let subject = null;
 
 /** Take over an answer's pictures, and free those that they replace. */
 export function keepPatches({ sides, stage, source, comparing }) {
-  const isNew = subject !== (subject = `${comparing || stage} ${source.file} ${state.shown.settings.rig.scene}`);
+  const isNew = subject !== (subject = `${stage} ${comparing} ${source.file} ${state.shown.settings.rig.scene}`);
   for (const [name, side] of Object.entries(sides)) {
     if (!side.picture) continue;
     const { patch, whole } = kept[name];

@@ -152,7 +152,7 @@ function cameraSection() {
       nameOf: (columns) => (columns ? `${columns} px` : "the camera's own"),
       help: "Read the sensor with fewer or more pixels. The view, exposure and noise stay the same.",
     }),
-    choiceRow("fisheye_degrees", "lens", FISHEYES, null, null, {
+    choiceRow("fisheye_degrees", "projection", FISHEYES, null, null, {
       optional: true,
       nameOf: (degrees) => (degrees ? `fisheye, ${degrees}° across` : "the camera's own"),
       help: "An equidistant fisheye. The optics stage of the photo preset can undistort it.",
@@ -161,7 +161,7 @@ function cameraSection() {
   const tables = [...new Set(controls.map(({ key }) => key.split(".")[0]))];
   const table = (name) => {
     const own = controls.filter(({ key }) => key.startsWith(`${name}.`));
-    const details = make("details", { open: opened.has(name) }, make("summary", {}, name === "ccd" ? "CCD" : capitalized(words(name))));
+    const details = make("details", { open: opened.has(name) }, make("summary", {}, ["ccd", "hdr"].includes(name) ? name.toUpperCase() : capitalized(words(name))));
     details.ontoggle = () => opened[details.open ? "add" : "delete"](name);
     details.append(...own.map((control) => tableRow("camera_values", control)));
     return details;

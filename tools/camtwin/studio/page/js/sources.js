@@ -5,7 +5,7 @@ import { acceptDrops } from "./dropping.js";
 import { ask } from "./link.js";
 import { showCurtain, showNotes, showProblem } from "./notices.js";
 import { chooseCamera, chooseScene } from "./rig-panel.js";
-import { change, emit, on, pipelineOf, set, sourceKind, state, usualPipeline } from "./state.js";
+import { change, emit, isSame, on, pipelineOf, set, sourceKind, state, usualPipeline } from "./state.js";
 import { zoomToFit } from "./viewer.js";
 
 /** A RAW file that has been sent, and becomes the open one once it has given a picture. */
@@ -27,6 +27,7 @@ export function startSources() {
   acceptDrops(upload);
   on("change", refresh);
   on("connected", reconnect);
+  on("unshown", retryUntuned);
   on("answer", () => {
     const { file, layout } = state.shown.settings;
     if (file && file === arriving?.token) {
@@ -44,6 +45,15 @@ function use(settings, file) {
   Object.assign(settings, { file: file?.token ?? null, layout: file?.layout ?? null });
   const kind = sourceKind(settings);
   settings.pipeline = structuredClone(state.pipelines[kind] ?? usualPipeline(kind));
+}
+
+/** A tuning that suits another sensor must not keep a file or the camera from being shown. */
+function retryUntuned({ settings: { file, layout, pipeline, rig }, cause }) {
+  const usual = usualPipeline(file ? "file" : "camera");
+  const isUnreadable = file && file === arriving?.token && cause.startsWith(`${arriving.name}: `);
+  if (isUnreadable || isSame(pipeline, usual)) return;
+  set({ settings: { file, layout, rig, pipeline: usual } });
+  showNotes([`The tuning does not suit this frame, so the ${usual.preset} preset is used.`, cause]);
 }
 
 function refresh() {
@@ -99,7 +109,8 @@ function apply({ file, tuning, camera, scene, notes }) {
     settings.pipeline = pipelineOf(tuning.token, tuning.operations);
     if (camera) state.pipelines.camera = structuredClone(settings.pipeline);
   }, { live: true, ...(file && { tool: null, measure: null }) });
-  showNotes(notes);
+  const isCarried = file && !tuning && !isSame(state.settings.pipeline, usualPipeline("file"));
+  showNotes([...notes, ...(isCarried ? ["This file has the tuning of the one before. To start afresh, choose reset under Tune."] : [])]);
 }
 
 /** Uploads end with their connection, so only what the command line opened is there again. */

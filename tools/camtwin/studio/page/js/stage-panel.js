@@ -10,6 +10,7 @@ import { inUse, presetStages, setStageValue, setStageValues, stageEntry, stageVa
 import { axisOf, tableField, tableMenu } from "./tables.js";
 
 const RGB = ["R", "G", "B"];
+const GEOMETRY = ["crop", "scale", "orient"];
 const colors = () => [...(state.shown.source?.colors ?? "RGB").replace("I", "")];
 
 // What the parameter models do not say about a list, and which parameters come first.
@@ -80,7 +81,7 @@ function parameter(name, control) {
   const value = () => stageValues(name)[key];
   if (axisOf(value())) return tableField(control, binding);
   const start = () => (value() == null || value().length === 0 ? (binding.actual() ?? value()) : value());
-  const extra = key !== "bits" && control.kind !== "switch" && tableMenu(control, start, binding.set);
+  const extra = !GEOMETRY.includes(name) && key !== "bits" && control.kind !== "switch" && tableMenu(control, start, binding.set);
   return field(control, binding, { explain: true, extra });
 }
 

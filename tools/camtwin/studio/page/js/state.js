@@ -31,6 +31,8 @@ export const state = {
   opened: { file: null, tunings: {}, cameras: {}, scenes: {} },
   /** The stage whose two sides are shown; null for the finished picture. */
   stage: null,
+  /** Whether the finished picture stays in view while a stage is adjusted. */
+  showsPicture: false,
   /** Pipeline A while it is compared with the present one, B. */
   against: null,
   /** What a drag on the picture does: null pans; or "gray", "region", "edge" or "chart". */
@@ -48,7 +50,7 @@ const listeners = {};
 
 /**
  * Events: "change" (the user chose something), "view" (zoom or pointer), "answer", "refused"
- * (settings are about to go back), "connected" and "opened".
+ * (settings are about to go back), "unshown" (another source was refused), "connected" and "opened".
  */
 export function on(event, listener) {
   (listeners[event] ??= []).push(listener);

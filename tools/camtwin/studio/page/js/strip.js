@@ -7,6 +7,7 @@ import { change, isLive, on, pipelineOf, presetStages, set, setStageValue, stage
 // Times waver from frame to frame, so a live loop shows their running mean, a few times a second.
 const SMOOTHING = 0.15;
 const TIMES_MS = 250;
+const COVERED_PIXELS = 60;
 
 const strip = byId("strip");
 let cards = new Map();
@@ -49,7 +50,12 @@ export const pipelineNames = () => [
 function showHidden() {
   const { left, right } = strip.getBoundingClientRect();
   const middles = [...strip.children].map((item) => item.getBoundingClientRect()).map(({ x, width }) => x + width / 2);
-  const counts = { earlier: middles.filter((x) => x < left).length, later: middles.filter((x) => x > right).length };
+  // A button that shows covers one card more.
+  const count = (isOut, isCovered) => (middles.some(isOut) ? middles.filter(isCovered).length : 0);
+  const counts = {
+    earlier: count((x) => x < left, (x) => x < left + COVERED_PIXELS),
+    later: count((x) => x > right, (x) => x > right - COVERED_PIXELS),
+  };
   for (const [id, count] of Object.entries(counts)) {
     byId(id).hidden = !count;
     setText(byId(id).firstElementChild, `${count} more`);
@@ -58,7 +64,7 @@ function showHidden() {
 
 export function selectNeighbour(step) {
   const all = views();
-  set({ stage: all.at((all.indexOf(state.stage) + step) % all.length) });
+  set({ stage: all.at((all.indexOf(state.stage) + step) % all.length), showsPicture: false });
 }
 
 export function toggleStage(name = state.stage) {
@@ -69,7 +75,7 @@ function card(view) {
   const parts = { canvas: make("canvas"), name: make("span.name"), time: make("span.time") };
   const plus = view === "operations" && make("span.plus", { "aria-hidden": "true" }, "+");
   const title = stageEntry(view)?.summary;
-  const button = make("button.card", { title, onclick: () => set({ stage: view }) }, plus, Object.values(parts));
+  const button = make("button.card", { title, onclick: () => set({ stage: view, showsPicture: false }) }, plus, Object.values(parts));
   const toggle =
     view in presetStages() &&
     make("input", { type: "checkbox", role: "switch", tabindex: -1, "aria-label": `Run ${words(view)}`, onchange: () => toggleStage(view) });

@@ -60,7 +60,7 @@ export function tableField(control, { chosen, usual, set, actual }) {
     };
     const binding = { chosen: () => table().values[index], usual: () => control.default, set: (value) => edit((entries) => (entries[index][1] = value ?? control.default)) };
     const value = field({ ...control, label: name, isPlain: true, isBare: true }, binding);
-    const remove = make("button.quiet", { "aria-label": `Remove ${name}`, disabled: table().values.length < 2, onclick: () => edit((entries) => entries.splice(index, 1)) }, "×");
+    const remove = make("button.quiet", { "aria-label": `Remove ${name}`, disabled: table().values.length < 2, onclick: () => edit((entries) => entries.splice(index, 1)) }, "−");
     const refresh = () => {
       if (document.activeElement !== place) place.value = compact(table()[axis][index]);
       value.refresh();
@@ -83,7 +83,7 @@ export function tableField(control, { chosen, usual, set, actual }) {
     element.classList.toggle("changed", chosen() !== undefined);
     for (const item of entries) item.refresh();
     const value = typeof actual() === "number" ? `, which gives ${compact(actual())}` : "";
-    setText(here, now() ? `This frame is at ${rounded(now())} ${unit}${value}.` : "");
+    setText(here, now() ? `This frame is at ${rounded(now())}${axis === "gain" ? "" : " "}${unit}${value}.` : "");
     if (canvas?.isConnected) draw();
   }
 

@@ -27,11 +27,16 @@ export function startViewer() {
   byId("zoom-full").onclick = zoomToFull;
   byId("zoom-pixels").onclick = zoomToPixels;
   byId("clipping").onclick = toggleClipping;
+  byId("show-stage").onclick = () => set({ showsPicture: false });
+  byId("show-picture").onclick = () => set({ showsPicture: true });
   followPointer();
   followWipe();
   new ResizeObserver(() => emit("view")).observe(canvas);
   on("change", () => {
     setPressed(byId("clipping"), state.clipping);
+    byId("show").hidden = !state.stage || Boolean(state.against);
+    setPressed(byId("show-stage"), !state.showsPicture);
+    setPressed(byId("show-picture"), state.showsPicture);
     canvas.classList.toggle("picking", state.tool === "gray");
     redraw();
   });

@@ -115,6 +115,7 @@ export const requestedView = () => ({
   after: region("after"),
   clipping: state.clipping,
   values: presentScale() >= VALUES_SCALE,
+  picture: state.showsPicture,
   against: state.against,
   measure: state.measure?.area || state.measure?.kind === "chart" ? state.measure : null,
 });
