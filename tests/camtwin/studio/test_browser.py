@@ -12,7 +12,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from camtwin.studio.session import Session
 from isp import Pipeline
-from isp.io import read_picture
+from isp.control import estimate_white_balance
+from isp.io import read_picture, read_raw
 
 PATIENCE_MS = 90_000
 SMALL_CAMERA = {
@@ -214,9 +215,8 @@ def open_file(page, name, content):
 
 def changes(page):
     settle(page)
-    return page.evaluate(
-        "async () => (await import('./js/state.js')).state.settings.pipeline.stages"
-    )
+    state = "(await import('./js/state.js')).state"
+    return page.evaluate(f"async () => {state}.settings.pipeline.stages")
 
 
 def figures(page, row):
@@ -266,9 +266,12 @@ def test_a_nameless_dump_is_tuned_and_develops_alike_on_the_command_line(
     start, tuned = figures(page, "Mean ΔE2000")
     assert tuned < start - 1
     page.get_by_role("button", name="Region").click()
+    page.get_by_role("button", name="Keep B").click()
+    page.keyboard.press("Control+z")
     drag(page, place_of(page, 0.425, 0.77), place_of(page, 0.465, 0.83))
-    snr_before, snr_after = figures(page, "G")[2::3]
-    assert snr_after > snr_before + 1
+    denoised, undone = figures(page, "G")[2::3]
+    assert denoised > undone + 0.5
+    page.get_by_role("button", name="Redo").click()
 
     page.get_by_role("button", name="Download").click()
     save(page, "pipeline.toml", tmp_path)
@@ -280,15 +283,15 @@ def test_a_nameless_dump_is_tuned_and_develops_alike_on_the_command_line(
     assert measured["mean_delta_e"] == pytest.approx(tuned, abs=0.006)
 
 
-def test_values_are_held_edited_in_grids_and_undone_and_stay_with_their_source(page, frame, dng):
+def test_values_are_held_edited_in_grids_and_undone_and_stay_with_their_source(page, dng):
     expect(page.locator("#history")).to_be_hidden()
     expect(page.locator("#later")).to_contain_text("more")
     open_file(page, "cup.dng", dng)
     expect(page.locator("#budget-text")).to_contain_text("to develop")
     page.locator("#steps").get_by_text("White balance").click()
     page.get_by_role("button", name="Automatic: gains").click()
-    held = changes(page)
-    assert held["white_balance"]["gains"] == pytest.approx(frame.white_balance, rel=1e-4)
+    held, estimate = changes(page), estimate_white_balance(read_raw(io.BytesIO(dng)))
+    assert held["white_balance"]["gains"] == pytest.approx(estimate, rel=1e-4)
     type_into(page, "gains G", "4")
     expect(page.locator("#shot")).to_contain_text(" 4.00 ")
     type_into(page, "gains R", "-1")

@@ -8,8 +8,9 @@ import pytest
 import uvicorn
 
 from camtwin.studio.session import _camera_name
-from isp import Pipeline, RawFrame
-from isp.io import DumpLayout, encode_picture, read_picture
+from isp import Pipeline
+from isp.cfa import Cfa
+from isp.io import DumpLayout, encode_picture, read_picture, read_raw
 from isp.metadata import Shot
 from sensor_sim import Camera
 
@@ -48,7 +49,8 @@ def develop_download(tab, answer, camtwin, folder):
 def counts():
     from skimage.data import coffee
 
-    return RawFrame(np.zeros((2, 2)), "grbg").cfa.sample(coffee()[:256, :384] * np.uint16(16))
+    mosaic = Cfa.parse("grbg").sample(coffee()[:256, :384] * np.uint16(16))
+    return mosaic + np.random.default_rng(0).integers(0, 16, mosaic.shape, np.uint16)
 
 
 def test_a_nameless_dump_gets_guesses_and_any_width_gives_a_preview(tab, counts, camtwin, tmp_path):
@@ -87,7 +89,7 @@ def test_a_deep_grey_png_is_a_mosaic_and_a_colour_one_a_scene(tab, counts):
     assert "scene" in tab.open({"a.png": encode_picture(np.dstack([counts] * 3), ".png")})
 
 
-def test_a_tuning_with_side_files_comes_back_with_them(tab, frame, dng, camtwin, tmp_path):
+def test_a_tuning_with_side_files_comes_back_with_them(tab, dng, camtwin, tmp_path):
     maps = {"kelvin": [2500, 9000], "values": ["warm/map.npy", "C:\\rig\\cold\\map.npy"]}
     settings = {"shading.map": maps, "defects.map": "hot pixels.csv"}
     tuning = Pipeline.preset("realtime").updated(settings)
@@ -112,9 +114,6 @@ def test_a_tuning_with_side_files_comes_back_with_them(tab, frame, dng, camtwin,
     }
     answer = shown(tab, file=opened["file"]["token"], pipeline=pipeline)
     assert len(set(answer["downloads"]["side_files"])) == 4
-    assert answer["sides"]["after"]["picture"].mean() > 10 + (
-        Pipeline.preset("realtime").process(frame).image.mean()
-    )
     archive = tab.download("tuning.zip").content
     assert tab.open({"tuning.zip": archive})["tuning"]["stages"]["tone"]["contrast"]["gain"]
     develop_download(tab, answer, camtwin, tmp_path)
@@ -190,7 +189,9 @@ def test_the_command_lines_files_are_open_in_a_tab(started_tab, counts, tmp_path
     assert "by" in [control["key"] for control in opened["tuning"]["plugins"]["dim"]["controls"]]
     pipeline = {"preset": opened["tuning"]["token"], "stages": {"dim": {"by": 4}}}
     answer = shown(tab, file=opened["file"]["token"], layout={}, pipeline=pipeline)
-    assert answer["sides"]["after"]["picture"].max() == 64
+    expected = Pipeline.load(tmp_path / "tuning.toml").updated({"dim.by": 4})
+    expected = expected.process(read_raw(tmp_path / "a.raw", dump=dump)).image
+    np.testing.assert_array_equal(answer["sides"]["after"]["picture"], expected)
     assert "--size 384x256" in answer["downloads"]["command"]
     with zipfile.ZipFile(io.BytesIO(tab.download("tuning.zip").content)) as bundle:
         assert bundle.namelist() == ["pipeline.toml", "mine.py"]

@@ -10,9 +10,9 @@ from camtwin.lab.measure._reference import reference_colors
 from camtwin.studio.light import Locus
 from isp import Pipeline, RawFrame
 from isp.cfa import Cfa
-from isp.color import srgb_encode
+from isp.color import SRGB_TO_XYZ, srgb_encode
 from isp.io import encode_dng
-from isp.metadata import Box
+from isp.metadata import Box, ColorCalibration
 from isp.pipeline import Context
 
 WHOLE = {"screen_columns": 4000}
@@ -79,10 +79,9 @@ def test_the_plotted_curves_are_the_stages_own(tab, dng):
 
 
 @given(st.floats(3000, 5300), st.floats(-30, 30), st.booleans())
-def test_a_light_gives_gains_at_which_the_pipeline_reads_that_temperature(
-    frame, kelvin, tint, bare
-):
-    frame = frame.replace(calibrations=()) if bare else frame
+def test_the_pipeline_reads_a_lights_gains_as_that_temperature(kelvin, tint, is_calibrated):
+    calibrations = (ColorCalibration(6504, np.linalg.inv(SRGB_TO_XYZ @ MATRIX * GAINS)),)
+    frame = RawFrame(np.zeros((4, 4)), calibrations=calibrations * is_calibrated)
     locus = Locus.of(frame, REALTIME)
     gains = locus.gains(kelvin, tint)
     stages = REALTIME.updated({"white_balance.gains": gains.tolist()}).stages

@@ -13,6 +13,8 @@ from isp.metadata import ColorCalibration
 from isp.stages._gray_curve import TYPICAL_CURVE, Curve, kelvin_on
 
 _KELVIN_RANGE = (2000.0, 12000.0)
+# McCamy's lines of equal temperature, which the pipeline goes by, meet in this chromaticity.
+_EPICENTER = (0.3320, 0.1858)
 # A tint of 30 is 0.01 in CIE 1960 uv, as in DNG. On a sensor's curve that is about 0.05.
 _TINT_PER_UV, _TINT_PER_RATIO = 3000, 600
 
@@ -73,14 +75,15 @@ class Locus:
             greener = _left_of(table[piece - 1, 1:], table[piece, 1:])
             red, blue = point + tint / _TINT_PER_RATIO * greener
             return np.array([red, 1.0, blue])
-        u, v = _uv(kelvin) + tint / _TINT_PER_UV * _left_of(_uv(kelvin * 1.01), _uv(kelvin))
+        white = _uv(*chromaticity(kelvin))
+        greener = white - _uv(*_EPICENTER)
+        u, v = white + tint / _TINT_PER_UV * greener / np.hypot(*greener)
         x, y = np.array([3 * u, 2 * v]) / (2 * u - 8 * v + 4)
         gray = xyz_to_camera_at(self.calibrations, kelvin) @ [x, y, 1 - x - y]
         return gray / gray[self.green]
 
 
-def _uv(kelvin: float) -> np.ndarray:
-    x, y = chromaticity(kelvin)
+def _uv(x: float, y: float) -> np.ndarray:
     return np.array([4 * x, 6 * y]) / (12 * y - 2 * x + 3)
 
 

@@ -112,6 +112,8 @@ class Rig:
         device = self.device
         # Firmware reads a camera's limits once, and keeps a gain for each of its colours.
         is_alike = new_limits == device.capabilities and camera.color == device.camera.color
+        # Another motor stands elsewhere, and has to be sent to a held focus again.
+        is_alike = is_alike and camera.motor == device.camera.motor
         if camera != device.camera and scene != device.scene:
             # Assigned one after the other, the new camera might not suit the old scene.
             self.device = SimulatedCamera(camera, scene)

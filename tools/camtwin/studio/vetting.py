@@ -118,10 +118,15 @@ def _camera_schemas() -> dict[str, dict[str, Any]]:
     return schemas
 
 
+@cache
+def _schema(registry: Registry[Any], name: str) -> dict[str, Any]:
+    return parameter_model(registry.get(name)).model_json_schema()
+
+
 def _vetted_entry(entry: dict[str, Any], registry: Registry[Any], sides: SideFiles) -> dict:
     settings = {normal_key(key): value for key, value in entry.items()}
     name = _chosen(registry.kind, settings.pop("name", ""), registry.names())
-    schema = parameter_model(registry.get(name)).model_json_schema()
+    schema = _schema(registry, name)
     for key, value in settings.items():
         place = f"{name}.{key[:60]}"
         if key not in schema["properties"]:
@@ -162,7 +167,7 @@ def _estimator(text: str, sides: SideFiles) -> str:
         return with_model_in(path.parent, f"learned:model={path.name!r}")
     name, options = parse_spec(text)
     name = _chosen("method", name, ["as_shot", *ESTIMATORS.names()])
-    schema = {} if name == "as_shot" else parameter_model(ESTIMATORS.get(name)).model_json_schema()
+    schema = {} if name == "as_shot" else _schema(ESTIMATORS, name)
     for key, value in options.items():
         _vetted(value, schema, normal_key(key), f"{name}.{key}", SideFiles(()))
         if "path" in str(schema.get("properties", {}).get(normal_key(key))):
