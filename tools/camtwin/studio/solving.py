@@ -76,8 +76,8 @@ def _matrix(problem: Problem, darkroom: Darkroom, pipeline: Pipeline) -> dict[st
     matrix = fit.matrix.round(_DIGITS)
     matrix[np.diag_indices(3)] += 1 - matrix.sum(axis=1)
     notes = [
-        f"Fitted to {usable.sum()} patches. Each, left out of the fit, has "
-        f"ΔE {fit.held_out_delta_e:.2f} on average, at the exposure that suits the matrix best."
+        f"Fitted to {usable.sum()} patches. Each left out in turn, at the best exposure: "
+        f"mean ΔE {fit.held_out_delta_e:.2f}."
     ]
     if fit.held_out_delta_e > _POOR_DELTA_E:
         notes.append("The matrix fits poorly: check the black level, glare and uneven light.")

@@ -3,17 +3,18 @@
 import { byId, make, setFacts, setText } from "./dom.js";
 import { gains, rounded, size } from "./format.js";
 import { change, inUse, isSame, on, presetStages, set, stageValues, state, usualPipeline } from "./state.js";
+import { axisOf } from "./tables.js";
 
-const isHeld = (name, key) => (stageValues(name)[key]?.length ?? stageValues(name)[key]) && "held";
+const origin = (value) => (axisOf(value) ? "by table" : value?.length ? "held" : "automatic");
 const short = (value) => (typeof value === "number" ? String(rounded(value)) : "by table");
 
 // Each stage that most tunings change, with a few words on where it stands.
 const STEPS = [
   ["white_balance", "White balance", () => [
     state.shown.light ? `${rounded(state.shown.light.kelvin, 2)} K` : gains(inUse("white_balance", "gains") ?? []),
-    isHeld("white_balance", "gains") || "automatic",
+    origin(stageValues("white_balance").gains),
   ]],
-  ["color_matrix", "Colour matrix", () => [isHeld("color_matrix", "matrix") || "automatic"]],
+  ["color_matrix", "Colour matrix", () => [origin(stageValues("color_matrix").matrix)]],
   ["tone", "Tone", () => [`contrast ${short(stageValues("tone").contrast)}`]],
   ["denoise", "Denoise", () => [`strength ${short(stageValues("denoise").strength)}`]],
 ].map(([stage, label, describe]) => {

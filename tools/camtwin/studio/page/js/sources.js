@@ -72,7 +72,7 @@ async function upload(files) {
   const body = new Blob(files.map(([, file]) => file));
   const label = files.length > 1 ? `${files.length} files` : files[0][1].name;
   if (files.length > count) return showProblem(`The studio opens ${count} files at once at most.`);
-  if (body.size > bytes) return showProblem(`${label}: this is above the studio's limit of ${bytes / 2 ** 20} MiB`);
+  if (body.size > bytes) return showProblem(`${label}: the ${files.length > 1 ? "whole" : "file"} is above the studio's limit of ${bytes / 2 ** 20} MiB`);
   isUploading = byId("open").disabled = true;
   showProblem(null);
   showCurtain(`Opening ${label}`);
@@ -93,7 +93,10 @@ function shelve(opened) {
   arriving = opened.file ?? arriving;
   for (const kind of ["tuning", "camera", "scene"]) {
     // A preset or a shipped camera has no name of a file.
-    if (opened[kind]?.name) state.opened[`${kind}s`][opened[kind].token] = opened[kind];
+    if (!opened[kind]?.name) continue;
+    const [{ name, token }, others] = [opened[kind], state.opened[`${kind}s`]];
+    const count = 1 + Object.values(others).filter((other) => other.fileName === name).length;
+    others[token] = { ...opened[kind], fileName: name, name: count > 1 ? `${name} (${count})` : name };
   }
   emit("opened", opened);
 }
@@ -108,7 +111,7 @@ function apply({ file, tuning, camera, scene, notes }) {
     if (!tuning) return;
     settings.pipeline = pipelineOf(tuning.token, tuning.operations);
     if (camera) state.pipelines.camera = structuredClone(settings.pipeline);
-  }, { live: true, ...(file && { tool: null, measure: null }) });
+  }, { live: true, ...(file && { stage: null, tool: null, measure: null }) });
   const isCarried = file && !tuning && !isSame(state.settings.pipeline, usualPipeline("file"));
   showNotes([...notes, ...(isCarried ? ["This file has the tuning of the one before. To start afresh, choose reset under Tune."] : [])]);
 }

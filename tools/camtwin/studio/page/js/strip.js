@@ -107,8 +107,10 @@ function refresh() {
 }
 
 function showThumbnails(thumbnails) {
+  let picture;
   for (const [view, { canvas }] of cards) {
-    const picture = thumbnails[view ?? "picture"];
+    // A stage that is off passes on the picture before it.
+    picture = thumbnails[view ?? "picture"] ?? picture;
     if (!picture) continue;
     Object.assign(canvas, { width: picture.width, height: picture.height });
     canvas.getContext("2d").drawImage(picture, 0, 0);

@@ -12,6 +12,8 @@ const AXES = {
   kelvin: { words: "colour temperature", unit: "K", first: [2850, 6500], next: (last) => last + 1500, now: () => state.shown.light?.kelvin, near: 1.04 },
 };
 
+const MOST_TOLD = 4;
+
 export const axisOf = (value) => Object.keys(AXES).find((axis) => Array.isArray(value?.[axis]));
 
 function tableOf(axis, entries) {
@@ -77,12 +79,13 @@ export function tableField(control, { chosen, usual, set, actual }) {
     make("button.quiet", { title: "Hold the value for this frame, in place of the table", onclick: () => set(actual() ?? table().values[0]) }, "one value"),
   );
   const heading = make("h3", { title: control.help, ondblclick: () => set(undefined) }, `${capitalized(control.label)} over ${words}`);
-  const element = make("div.table", { "data-key": control.key }, heading, canvas, entries.map((item) => item.element), buttons, here);
+  const element = make("div.table", { "data-key": control.key }, heading, here, canvas, entries.map((item) => item.element), buttons);
 
   function refresh() {
     element.classList.toggle("changed", chosen() !== undefined);
     for (const item of entries) item.refresh();
-    const value = typeof actual() === "number" ? `, which gives ${compact(actual())}` : "";
+    const rows = [actual() ?? []].flat().map((row) => (Array.isArray(row) ? row.map((number) => number.toFixed(2)).join(" ") : typeof row === "number" ? compact(row) : row));
+    const value = rows.length && rows.length <= MOST_TOLD ? `, which gives ${rows.join(", ")}` : "";
     setText(here, now() ? `This frame is at ${rounded(now())}${axis === "gain" ? "" : " "}${unit}${value}.` : "");
     if (canvas?.isConnected) draw();
   }
