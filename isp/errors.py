@@ -31,9 +31,14 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     choices = list(valid)
     if not choices:
         return "there are none to choose from"
-    nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.0)[0]
+    near = get_close_matches(name.lower(), choices, n=1, cutoff=0.6)
+    # A name that is cut short, or part of a longer one, is near too.
+    near += sorted((one for one in choices if len(name) > 2 and name.lower() in one), key=len)
+    if not near:
+        more = f" and {len(choices) - _LONGEST_LIST} more" * (len(choices) > _LONGEST_LIST)
+        return f"choose from {', '.join(choices[:_LONGEST_LIST])}{more}"
     listing = f" (choose from {', '.join(choices)})" if 1 < len(choices) <= _LONGEST_LIST else ""
-    return f"did you mean '{nearest}'?{listing}"
+    return f"did you mean '{near[0]}'?{listing}"
 
 
 def wrong_type(kind: str, value: object, expected: str) -> SettingError:

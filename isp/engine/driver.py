@@ -8,7 +8,7 @@ Each is still compiled and cached alone, and any order of stages runs without co
 import struct
 from array import array
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numba
@@ -20,7 +20,7 @@ from numba.np.arrayobj import populate_array
 
 from isp.engine.arguments import NamedKernel, entry_name
 from isp.engine.intrinsics.atomics import clock
-from isp.engine.jit import inline
+from isp.engine.jit import compile_in_any_order, inline
 from isp.engine.steps import MAX_PLANES, Step, Tile
 from isp.errors import SettingError
 
@@ -43,10 +43,13 @@ def _tile_type(value: Any, table: Any) -> Any:
     return types.NamedTuple([planes] * 3 + [types.float32[::1], table] + [types.int64] * 9, Tile)
 
 
-@cache
-def _address(
-    function: Callable[..., None], planes: np.dtype, table: np.dtype, contiguous: bool
-) -> int:
+# A kernel, the type of its planes, that of its table, and whether the table is contiguous.
+_Variant = tuple[Callable[..., None], np.dtype, np.dtype, bool]
+_addresses: dict[_Variant, int] = {}
+
+
+def _compile(variant: _Variant) -> None:
+    function, planes, table, contiguous = variant
     dispatcher: Any = function
     named: tuple[Any, ...] = ()
     if isinstance(function, NamedKernel):
@@ -63,7 +66,7 @@ def _address(
     if result.signature.return_type != types.none:
         raise SettingError(f"kernel {function.__name__} must not return a value")
     symbol = entry_name(result.fndesc) if named else result.fndesc.llvm_func_name
-    return result.library.get_pointer_to_function(symbol)
+    _addresses[variant] = result.library.get_pointer_to_function(symbol)
 
 
 def _described(table: np.ndarray) -> tuple[int, ...]:
@@ -78,16 +81,21 @@ _NO_TABLE_DESCRIBED = _described(_NO_TABLE)
 
 def assemble(steps: Sequence[Step], planes: np.dtype, program: memoryview) -> array:
     """Write the steps' program; return the values that it points into. Keep them and the steps."""
-    values, reach = array("f"), 0
+    values, reach, variants = array("f"), 0, []
     for step in steps:
+        table = _NO_TABLE if step.table is None else step.table
+        variants.append((step.kernel, planes, table.dtype, table.flags.c_contiguous))
         values.fromlist([*step.values])
         reach += step.halo
     next_value = values.buffer_info()[0]
     for index, step in enumerate(steps):
-        table, count = step.table, len(step.values)
-        described = _NO_TABLE_DESCRIBED if table is None else _described(table)
-        table = _NO_TABLE if table is None else table
-        address = _address(step.kernel, planes, table.dtype, table.flags.c_contiguous)
+        count = len(step.values)
+        described = _NO_TABLE_DESCRIBED if step.table is None else _described(step.table)
+        if variants[index] not in _addresses:
+            compile_in_any_order(
+                [partial(_compile, one) for one in variants if one not in _addresses]
+            )
+        address = _addresses[variants[index]]
         reach -= step.halo
         row = (address, reach, int(step.in_place), next_value, count, *described)
         _ROW.pack_into(program, index * _ROW.size, *row)

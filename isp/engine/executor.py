@@ -5,13 +5,13 @@ depend on how the frame is cut.
 """
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from isp.engine.compiling import seconds_since, work_clock
 from isp.engine.driver import GUARD_ROWS, LINE_BYTES
 from isp.engine.fixed_point import in_fixed_point
 from isp.engine.kernels.loading import load
@@ -164,9 +164,9 @@ class Executor:
         if run.barrier.source_rows is not None:
             low, high = run.barrier.source_rows(*wanted)
         band = self._band(index - 1, low, high)
-        started = time.perf_counter()
+        started = work_clock()
         result = run.barrier.apply(band, low, *wanted)
-        self.timings[run.owner] += time.perf_counter() - started
+        self.timings[run.owner] += seconds_since(started)
         fill = result if isinstance(result, Step) else load(result, wanted[0], run.period)
         self._run_tiles(run, fill, window, output)
 

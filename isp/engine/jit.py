@@ -5,13 +5,14 @@ This one is keyed on the source of a kernel and of all that it calls, lives in t
 folder, and falls back to compiling when a file cannot be read or written.
 """
 
+import gc
 import hashlib
 import inspect
 import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -22,12 +23,21 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from isp.engine import arguments
 from isp.engine.arguments import NamedKernel, add_entry
-from isp.engine.compiling import announce_compilation
+from isp.engine.claims import Claim, Claimed
+from isp.engine.compiling import announce_compilation, counted_as_compiling
+from isp.errors import SettingError
 from isp.files import write_file
+
+if numba.config.DISABLE_JIT:
+    raise SettingError(
+        "NUMBA_DISABLE_JIT is set, but camtwin's kernels only run compiled: they use vector "
+        "instructions and are called by address. Unset it; NUMBA_BOUNDSCHECK=1 finds bad indexes"
+    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,9 +90,25 @@ def kernel(
         no_cfunc_wrapper=not is_named,
         pipeline_class=_DistinctCompiler if distinct else _Compiler,
     )
-    if numba.extending.is_jitted(dispatcher):
-        dispatcher._cache = _SourceCache(function)
+    dispatcher._cache = _SourceCache(function)
+    dispatcher.compile = partial(dispatcher._cache.compile, dispatcher.compile)
     return NamedKernel(function, dispatcher) if is_named else dispatcher
+
+
+def compile_in_any_order(jobs: Sequence[Callable[[], object]]) -> None:
+    """Run jobs that each compile one kernel, and last those that another process is busy with."""
+    with global_compiler_lock:
+        later = []
+        for job in jobs:
+            _SourceCache.waits = False
+            try:
+                job()
+            except Claimed:
+                later.append(job)
+            finally:
+                _SourceCache.waits = True
+        for job in later:
+            job()
 
 
 def inline(function: Function) -> Function:
@@ -132,20 +158,43 @@ def cache_folder() -> Path | None:
 class _SourceCache(NullCache):
     """One file for each source and signature, so that processes never race over an index."""
 
+    # Numba's lock guards this.
+    waits = True
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self._claims: list[Claim] = []
+
+    def compile(self, numbas_own: Callable[[Any], Any], signature: Any) -> Any:
+        """Load or compile, as the dispatcher would, and give up the claim however that ends."""
+        with global_compiler_lock, counted_as_compiling():
+            # The compiler makes millions of objects, and searching them for cycles is slow.
+            collects, held = gc.isenabled(), len(self._claims)
+            gc.disable()
+            try:
+                return numbas_own(signature)
+            finally:
+                while len(self._claims) > held:
+                    self._claims.pop().release()
+                if collects:
+                    gc.enable()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Machine code needs only the runtime. Numba's own cache loads the whole compiler here,
         # which takes longer than developing a 24 MP frame.
         rtsys.initialize(context)
-        # A damaged file may fail in any way, and compiling again mends them all.
-        with suppress(Exception):
-            data = self._path(signature, context.codegen()).read_bytes()
-            if hashlib.sha256(data[32:]).digest() == data[:32]:
-                return compiler.CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        try:
+            path = self._path(signature, context.codegen())
+        except OSError:
+            announce_compilation()
+            return None
+        if (result := _loaded(path, context)) is not None:
+            return result
+        self._claims.append(Claim(path, wait=_SourceCache.waits))
+        # The kernels that this one calls cannot be put off.
+        _SourceCache.waits = True
         announce_compilation()
-        return None
+        return _loaded(path, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:
@@ -164,6 +213,15 @@ class _SourceCache(NullCache):
         for part in (*map(_source, _OWN_FILES), *_dependencies(self._function, set())):
             digest.update(part)
         return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}.kernel"
+
+
+def _loaded(path: Path, context: Any) -> Any:
+    # A damaged file may fail in any way, and compiling again mends them all.
+    with suppress(Exception):
+        data = path.read_bytes()
+        if hashlib.sha256(data[32:]).digest() == data[:32]:
+            return compiler.CompileResult._rebuild(context, *pickle.loads(data[32:]))
+    return None
 
 
 def _remember_source(function: Callable[..., Any]) -> None:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
+from isp.engine.quota import cpu_quota
 from isp.errors import SettingError
 
 Value = TypeVar("Value")
@@ -23,7 +24,7 @@ def thread_count(requested: int | None = None) -> int:
     setting = os.environ.get("CAMTWIN_THREADS") if requested is None else str(requested)
     if not setting:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, MAX_THREADS)
+        return min(cores or 1, cpu_quota() or MAX_THREADS, MAX_THREADS)
     if not setting.isdecimal() or not 1 <= int(setting) <= MAX_THREADS:
         name = "CAMTWIN_THREADS" if requested is None else "threads"
         raise SettingError(f"{name} must be a whole number from 1 to {MAX_THREADS}, not {setting}")

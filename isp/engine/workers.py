@@ -8,11 +8,11 @@ it sleeps. The hand-over is native, so that neither needs the GIL for it.
 import os
 import struct
 import threading
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
+from isp.engine.compiling import seconds_since, work_clock
 from isp.engine.driver import GEOMETRY_SIZE, PROGRAM_WIDTH, assemble, run_tile, tile_count
 from isp.engine.intrinsics.atomics import add, clock, give_way, read
 from isp.engine.jit import inline, kernel
@@ -76,9 +76,9 @@ class Workers:
                 if index and not board[_AWAKE + index]:
                     board[_AWAKE + index] = 1
                     start_worker(_work, self._board, self._program, self._ticks, index)
-            started = time.perf_counter()
+            started = work_clock()
             elapsed_ticks = _work(self._board, self._program, self._ticks, 0)
-            seconds = time.perf_counter() - started
+            seconds = seconds_since(started)
         finally:
             board[_WANTED] = 0
         board[_WATCH_TICKS] = int(_WATCH_SECONDS * elapsed_ticks / max(seconds, 1e-6))

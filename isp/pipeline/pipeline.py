@@ -1,7 +1,6 @@
 """An ordered list of stages that develops RAW frames."""
 
 import os
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from isp.engine.compiling import seconds_since, work_clock
 from isp.engine.executor import Executor, Schedule
 from isp.engine.kernels.quantize import quantize_step
 from isp.errors import SettingError, unknown_name, wrong_type
@@ -236,9 +236,9 @@ class Pipeline:
         if self.operations:
             from isp.vision import run_operations
 
-            started = time.perf_counter()
+            started = work_clock()
             outcome = run_operations(image, self.operations)
-            executor.timings["operations"] = time.perf_counter() - started
+            executor.timings["operations"] = seconds_since(started)
         gains, stops = (
             tuple(context.gains.tolist()),
             float(np.log2(context.exposure)) + context.hdr_stops,
@@ -275,17 +275,17 @@ def _as_entry(item: Stage | str | Entry) -> Entry:
 def _begin(
     frame: RawFrame, stages: Sequence[Stage], schedule: Schedule
 ) -> tuple[Context, Executor]:
-    started = time.perf_counter()
+    started = work_clock()
     planes = frame.counts[None] if frame.counts.ndim == 2 else frame.counts.transpose(2, 0, 1)
     executor = Executor(
         np.ascontiguousarray(planes), 1 / frame.white_level, frame.cfa.period, schedule
     )
-    executor.timings["input"] = time.perf_counter() - started
+    executor.timings["input"] = seconds_since(started)
     return Context(frame, schedule.threads, stages), executor
 
 
 def _plan(stage: Stage, context: Context, executor: Executor) -> None:
-    started = time.perf_counter()
+    started = work_clock()
     stage = stage.looked_up(context)
     work = list(stage.plan(context))
     if stage.gives is not None:
@@ -294,4 +294,4 @@ def _plan(stage: Stage, context: Context, executor: Executor) -> None:
         work.append(quantize_step(stage.bits, context.planes))
     executor.add(stage.name, work, context.planes)
     context.shape = executor.shape[1:]
-    executor.timings[stage.name] += time.perf_counter() - started
+    executor.timings[stage.name] += seconds_since(started)

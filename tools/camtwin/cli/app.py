@@ -13,7 +13,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from camtwin.cli import commands
-from camtwin.cli.terminal import compile_notice, tell
+from camtwin.cli.first_run import FirstRun
+from camtwin.cli.help_text import use_plain_words
+from camtwin.cli.terminal import tell, tolerate_any_encoding
 from isp.errors import CamtwinError
 from isp.settings.plugins import explain_bug, is_users_bug
 
@@ -42,6 +44,7 @@ def build_app() -> typer.Typer:
         callback=_root,
         no_args_is_help=True,
         add_completion=False,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
@@ -70,9 +73,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 ending
             ) != signal.SIG_IGN:
                 signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    tolerate_any_encoding()
     try:
-        with compile_notice():
-            build_app()(args=arguments, prog_name="camtwin")
+        with FirstRun():
+            command = typer.main.get_command(build_app())
+            use_plain_words(command)
+            command(args=arguments, prog_name="camtwin")
     except MemoryError:
         _fail("out of memory; try a smaller picture, or fewer at once")
     except Exception as error:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from camtwin.cli.first_run import FirstRun
 from camtwin.cli.terminal import tell
 from camtwin.idle_settings import idle_in_pipeline
 from camtwin.rig import build_pipeline, parsed_settings
@@ -28,6 +29,7 @@ def choose_pipeline(
     if preset and config:
         raise typer.BadParameter("give --preset or --config, not both")
     pipeline = build_pipeline(preset, config, settings, default=default)
+    FirstRun.current.preset = preset or default
     for note in idle_in_pipeline(pipeline, parsed_settings(settings)):
         tell(f"note: {note}")
     return pipeline

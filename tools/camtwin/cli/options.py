@@ -10,6 +10,7 @@ from camtwin.cli.terminal import tell
 from camtwin.idle_settings import no_effect
 
 AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON value.")]
+Timings = Annotated[bool, Option("--timings", help="Print each stage's time.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a setting, as stage.key=value. Repeatable."),

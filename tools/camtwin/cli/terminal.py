@@ -3,17 +3,22 @@
 Text is never read as markup, so a file named `[red].dng` prints as it is.
 """
 
+import io
 import json
 import math
 import re
+import shutil
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any, TextIO
 
-from isp.engine.compiling import on_compilation
+from camtwin.cli.tables import table_lines
 
+# How often long work reports to a pipe or a log.
+REPORT_SECONDS = 10.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -52,11 +57,10 @@ def plain(value: Any) -> Any:
 
 
 def say_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
-    """Print rows in aligned columns."""
+    """Print rows in aligned columns. A pipe gets each row on one line, unless COLUMNS is set."""
     cells = [[str(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    for line in table_lines(cells, shutil.get_terminal_size((sys.maxsize, 0)).columns):
+        say(line)
 
 
 def say_timings(timings: Mapping[str, float]) -> None:
@@ -69,28 +73,36 @@ def say_timings(timings: Mapping[str, float]) -> None:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """Show a bar on a terminal, and yield the function that advances it by one."""
+    """Yield a function that counts one item: on a terminal as a bar, and elsewhere in lines."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    hidden = total < 2 or not console.is_terminal
-    with Progress(console=console, transient=True, disable=hidden, redirect_stdout=False) as bar:
+    if not console.is_terminal:
+        yield _progress_in_lines(label, total)
+        return
+    with Progress(console=console, transient=True, disable=total < 2, redirect_stdout=False) as bar:
         task = bar.add_task(escape(label), total=total)
         yield lambda: bar.advance(task)
 
 
-@contextmanager
-def compile_notice() -> Iterator[None]:
-    """Say once, inside this block, that kernels are compiling."""
-    said = False
+def _progress_in_lines(label: str, total: int) -> Callable[[], None]:
+    began = reported = time.monotonic()
+    done = 0
 
-    def announce() -> None:
-        nonlocal said
-        if not said:
-            said = True
-            tell("Compiling kernels for this machine. This happens once; later runs start at once.")
+    def advance() -> None:
+        nonlocal done, reported
+        done, now = done + 1, time.monotonic()
+        if now - reported >= REPORT_SECONDS and done != total:
+            reported, share = now, f"{done} of {total}" if done < total else done
+            tell(f"{label}: {share} after {now - began:.0f} s")
 
-    with on_compilation(announce):
-        yield
+    return advance
+
+
+def tolerate_any_encoding() -> None:
+    """Let help and usage errors print a `?` for a sign that the stream's encoding lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="replace")

@@ -11,7 +11,7 @@ import typer
 from camtwin.cli.dump_options import reads_dumps
 from camtwin.cli.inputs import choose_pipeline
 from camtwin.cli.job_options import Scheduler, Workers, job_progress, note_idle_workers
-from camtwin.cli.options import AsJson, Config, Preset, Settings, note_no_effect, typed
+from camtwin.cli.options import AsJson, Config, Preset, Settings, Timings, note_no_effect, typed
 from camtwin.cli.output_options import (
     BitDepth,
     Chroma,
@@ -62,7 +62,7 @@ def develop(
     fps: Annotated[
         float, typer.Option("--fps", min=0.1, max=1000, help="Of a clip: -o clip.mp4.")
     ] = 30,
-    timings: Annotated[bool, typer.Option("--timings", help="Print each stage's time.")] = False,
+    timings: Timings = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,

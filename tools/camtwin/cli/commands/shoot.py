@@ -16,7 +16,7 @@ from camtwin.cli.firmware_options import (
     Shutter,
 )
 from camtwin.cli.inputs import choose_pipeline
-from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings
+from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings, Timings
 from camtwin.cli.output_options import (
     BitDepth,
     Chroma,
@@ -64,6 +64,7 @@ def shoot(
     bit_depth: BitDepth = Depth.eight,
     quality: Quality = 92,
     subsampling: Subsampling = Chroma.quarter,
+    timings: Timings = False,
     as_json: AsJson = False,
 ) -> None:
     """Photograph a scene with a simulated camera that meters, focuses and balances by itself."""
@@ -91,6 +92,7 @@ def shoot(
         say_json({"output": output, "raw": raw, **report})
         return
     say_table(shooting.summary(report))
-    say()
-    say_timings(report["timings"])
+    if timings:
+        say()
+        say_timings(report["timings"])
     say(f"\nSaved {output} ({report['width']}x{report['height']})" + (f" and {raw}" if raw else ""))
