@@ -20,7 +20,7 @@ from numba.np.arrayobj import populate_array
 
 from isp.engine.arguments import NamedKernel, entry_name
 from isp.engine.intrinsics.atomics import clock
-from isp.engine.jit import compile_in_any_order, inline
+from isp.engine.jit import for_native_calls, compile_in_any_order, inline
 from isp.engine.steps import MAX_PLANES, Step, Tile
 from isp.errors import SettingError
 
@@ -56,6 +56,7 @@ def _compile(variant: _Variant) -> None:
         dispatcher, named = function.dispatcher, function.argument_types
     if not numba.extending.is_jitted(dispatcher):
         raise SettingError(f"{function.__name__}: decorate a step's kernel with @kernel")
+    dispatcher = for_native_calls(dispatcher)
     table_type = types.Array(numba.from_dtype(table), 3, "C" if contiguous else "A")
     signature = (_tile_type(numba.from_dtype(planes), table_type), *named)
     try:

@@ -5,7 +5,6 @@ This one is keyed on the source of a kernel and of all that it calls, lives in t
 folder, and falls back to compiling when a file cannot be read or written.
 """
 
-import gc
 import hashlib
 import inspect
 import os
@@ -81,7 +80,7 @@ def kernel(
         return partial(kernel, distinct=distinct, fastmath=fastmath, allocates=allocates)
     _remember_source(function)
     is_named = function.__code__.co_kwonlyargcount > 0
-    dispatcher = numba.njit(
+    dispatcher = _dispatcher(
         function,
         nogil=True,
         _nrt=allocates,
@@ -90,9 +89,25 @@ def kernel(
         no_cfunc_wrapper=not is_named,
         pipeline_class=_DistinctCompiler if distinct else _Compiler,
     )
-    dispatcher._cache = _SourceCache(function)
-    dispatcher.compile = partial(dispatcher._cache.compile, dispatcher.compile)
+    # These two are how the compiler finds a kernel that another one calls.
+    dispatcher.get_call_template = lambda *call: for_native_calls(dispatcher).get_call_template(*call)
+    dispatcher.get_overload = lambda signature: for_native_calls(dispatcher).get_overload(signature)
     return NamedKernel(function, dispatcher) if is_named else dispatcher
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher: Any = numba.njit(function, **options)
+    dispatcher._cache = _SourceCache(function, options)
+    dispatcher.compile = partial(dispatcher._cache.compile, dispatcher.compile)
+    return dispatcher
+
+
+@cache
+def for_native_calls(dispatcher: Any) -> Any:
+    """Return a kernel without its entry for Python, which is slow to compile."""
+    if not isinstance(dispatcher._cache, _SourceCache):
+        return dispatcher
+    return _dispatcher(dispatcher.py_func, **dispatcher._cache.options, no_cpython_wrapper=True)
 
 
 def compile_in_any_order(jobs: Sequence[Callable[[], object]]) -> None:
@@ -114,7 +129,7 @@ def compile_in_any_order(jobs: Sequence[Callable[[], object]]) -> None:
 def inline(function: Function) -> Function:
     """Mark a small helper that is compiled into the kernels that call it."""
     _remember_source(function)
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.extending.register_jitable(**options)(function))
 
 
@@ -161,23 +176,19 @@ class _SourceCache(NullCache):
     # Numba's lock guards this.
     waits = True
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self.options = function, options
         self._claims: list[Claim] = []
 
     def compile(self, numbas_own: Callable[[Any], Any], signature: Any) -> Any:
         """Load or compile, as the dispatcher would, and give up the claim however that ends."""
         with global_compiler_lock, counted_as_compiling():
-            # The compiler makes millions of objects, and searching them for cycles is slow.
-            collects, held = gc.isenabled(), len(self._claims)
-            gc.disable()
+            held = len(self._claims)
             try:
                 return numbas_own(signature)
             finally:
                 while len(self._claims) > held:
                     self._claims.pop().release()
-                if collects:
-                    gc.enable()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Machine code needs only the runtime. Numba's own cache loads the whole compiler here,
@@ -209,7 +220,8 @@ class _SourceCache(NullCache):
         if folder is None:
             raise OSError("no folder is writable")
         build = (numba.__version__, np.__version__, numba.config.BOUNDSCHECK, sys.version)
-        digest = hashlib.sha256(repr((build, codegen.magic_tuple(), str(signature))).encode())
+        variant = (str(signature), self.options.get("no_cpython_wrapper"))
+        digest = hashlib.sha256(repr((build, codegen.magic_tuple(), variant)).encode())
         for part in (*map(_source, _OWN_FILES), *_dependencies(self._function, set())):
             digest.update(part)
         return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}.kernel"

@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import gc
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -146,4 +147,6 @@ def rehearse(name: str) -> None:
 
 
 if __name__ == "__main__":
+    # The compiler makes millions of objects, and searching them for cycles is slow.
+    gc.set_threshold(50_000, 50)
     Pipeline.preset(sys.argv[1]).process(_frame())

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Exit status: 0 done, 1 bad input or a failed item, 2 wrong usage."""
     # The libraries make a great many lasting objects. Searching them for cycles, while they load
     # and again at exit, would take a fifth of a short command's time.
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000, 50)
     atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         # Unwinding, as after Ctrl-C, removes the temporary files of unfinished outputs.

@@ -10,7 +10,7 @@ _NARROWEST_TEXT = 24
 
 
 def table_lines(rows: list[list[str]], room: int) -> Iterator[str]:
-    """Yield a table's lines. If it is too wide, text wraps, and then columns move to a next part."""
+    """Yield a table's lines. If it is too wide, text wraps, and then it is cut into parts."""
     columns = list(zip(*rows, strict=True))
     widths = [max(map(len, column)) for column in columns]
     for index in sorted(range(len(widths)), key=lambda index: -widths[index]):
