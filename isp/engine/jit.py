@@ -11,7 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -22,12 +22,21 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from isp.engine import arguments
 from isp.engine.arguments import NamedKernel, add_entry
-from isp.engine.compiling import announce_compilation
+from isp.engine.claims import Claim, Claimed
+from isp.engine.compiling import announce_compilation, counted_as_compiling
+from isp.errors import SettingError
 from isp.files import write_file
+
+if numba.config.DISABLE_JIT:
+    raise SettingError(
+        "NUMBA_DISABLE_JIT is set, but camtwin's kernels only run compiled: they use vector "
+        "instructions and are called by address. Unset it; NUMBA_BOUNDSCHECK=1 finds bad indexes"
+    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -71,7 +80,7 @@ def kernel(
         return partial(kernel, distinct=distinct, fastmath=fastmath, allocates=allocates)
     _remember_source(function)
     is_named = function.__code__.co_kwonlyargcount > 0
-    dispatcher = numba.njit(
+    dispatcher = _dispatcher(
         function,
         nogil=True,
         _nrt=allocates,
@@ -80,15 +89,47 @@ def kernel(
         no_cfunc_wrapper=not is_named,
         pipeline_class=_DistinctCompiler if distinct else _Compiler,
     )
-    if numba.extending.is_jitted(dispatcher):
-        dispatcher._cache = _SourceCache(function)
+    # These two are how the compiler finds a kernel that another one calls.
+    dispatcher.get_call_template = lambda *call: for_native_calls(dispatcher).get_call_template(*call)
+    dispatcher.get_overload = lambda signature: for_native_calls(dispatcher).get_overload(signature)
     return NamedKernel(function, dispatcher) if is_named else dispatcher
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher: Any = numba.njit(function, **options)
+    dispatcher._cache = _SourceCache(function, options)
+    dispatcher.compile = partial(dispatcher._cache.compile, dispatcher.compile)
+    return dispatcher
+
+
+@cache
+def for_native_calls(dispatcher: Any) -> Any:
+    """Return a kernel without its entry for Python, which is slow to compile."""
+    if not isinstance(dispatcher._cache, _SourceCache):
+        return dispatcher
+    return _dispatcher(dispatcher.py_func, **dispatcher._cache.options, no_cpython_wrapper=True)
+
+
+def compile_in_any_order(jobs: Sequence[Callable[[], object]]) -> None:
+    """Run jobs that each compile one kernel, and last those that another process is busy with."""
+    with global_compiler_lock:
+        later = []
+        for job in jobs:
+            _SourceCache.waits = False
+            try:
+                job()
+            except Claimed:
+                later.append(job)
+            finally:
+                _SourceCache.waits = True
+        for job in later:
+            job()
 
 
 def inline(function: Function) -> Function:
     """Mark a small helper that is compiled into the kernels that call it."""
     _remember_source(function)
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.extending.register_jitable(**options)(function))
 
 
@@ -132,20 +173,39 @@ def cache_folder() -> Path | None:
 class _SourceCache(NullCache):
     """One file for each source and signature, so that processes never race over an index."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    # Numba's lock guards this.
+    waits = True
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self.options = function, options
+        self._claims: list[Claim] = []
+
+    def compile(self, numbas_own: Callable[[Any], Any], signature: Any) -> Any:
+        """Load or compile, as the dispatcher would, and give up the claim however that ends."""
+        with global_compiler_lock, counted_as_compiling():
+            held = len(self._claims)
+            try:
+                return numbas_own(signature)
+            finally:
+                while len(self._claims) > held:
+                    self._claims.pop().release()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Machine code needs only the runtime. Numba's own cache loads the whole compiler here,
         # which takes longer than developing a 24 MP frame.
         rtsys.initialize(context)
-        # A damaged file may fail in any way, and compiling again mends them all.
-        with suppress(Exception):
-            data = self._path(signature, context.codegen()).read_bytes()
-            if hashlib.sha256(data[32:]).digest() == data[:32]:
-                return compiler.CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        try:
+            path = self._path(signature, context.codegen())
+        except OSError:
+            announce_compilation()
+            return None
+        if (result := _loaded(path, context)) is not None:
+            return result
+        self._claims.append(Claim(path, wait=_SourceCache.waits))
+        # The kernels that this one calls cannot be put off.
+        _SourceCache.waits = True
         announce_compilation()
-        return None
+        return _loaded(path, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:
@@ -160,10 +220,20 @@ class _SourceCache(NullCache):
         if folder is None:
             raise OSError("no folder is writable")
         build = (numba.__version__, np.__version__, numba.config.BOUNDSCHECK, sys.version)
-        digest = hashlib.sha256(repr((build, codegen.magic_tuple(), str(signature))).encode())
+        variant = (str(signature), self.options.get("no_cpython_wrapper"))
+        digest = hashlib.sha256(repr((build, codegen.magic_tuple(), variant)).encode())
         for part in (*map(_source, _OWN_FILES), *_dependencies(self._function, set())):
             digest.update(part)
         return folder / f"{self._function.__name__}-{digest.hexdigest()[:32]}.kernel"
+
+
+def _loaded(path: Path, context: Any) -> Any:
+    # A damaged file may fail in any way, and compiling again mends them all.
+    with suppress(Exception):
+        data = path.read_bytes()
+        if hashlib.sha256(data[32:]).digest() == data[:32]:
+            return compiler.CompileResult._rebuild(context, *pickle.loads(data[32:]))
+    return None
 
 
 def _remember_source(function: Callable[..., Any]) -> None:
