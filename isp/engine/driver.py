@@ -20,7 +20,7 @@ from numba.np.arrayobj import populate_array
 
 from isp.engine.arguments import NamedKernel, entry_name
 from isp.engine.intrinsics.atomics import clock
-from isp.engine.jit import for_native_calls, compile_in_any_order, inline
+from isp.engine.jit import compile_in_any_order, for_native_calls, inline
 from isp.engine.steps import MAX_PLANES, Step, Tile
 from isp.errors import SettingError
 

@@ -90,8 +90,9 @@ def kernel(
         pipeline_class=_DistinctCompiler if distinct else _Compiler,
     )
     # These two are how the compiler finds a kernel that another one calls.
-    dispatcher.get_call_template = lambda *call: for_native_calls(dispatcher).get_call_template(*call)
-    dispatcher.get_overload = lambda signature: for_native_calls(dispatcher).get_overload(signature)
+    native = partial(for_native_calls, dispatcher)
+    dispatcher.get_call_template = lambda *call: native().get_call_template(*call)
+    dispatcher.get_overload = lambda signature: native().get_overload(signature)
     return NamedKernel(function, dispatcher) if is_named else dispatcher
 
 
@@ -129,8 +130,9 @@ def compile_in_any_order(jobs: Sequence[Callable[[], object]]) -> None:
 def inline(function: Function) -> Function:
     """Mark a small helper that is compiled into the kernels that call it."""
     _remember_source(function)
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.extending.register_jitable(**options)(function))
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
+    register = numba.extending.register_jitable(**options, no_cfunc_wrapper=True)
+    return cast(Function, register(function))
 
 
 class _Compiler(compiler.Compiler):
