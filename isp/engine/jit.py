@@ -12,7 +12,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
 from types import CodeType
@@ -29,6 +29,7 @@ from isp.engine import arguments
 from isp.engine.arguments import NamedKernel, add_entry
 from isp.engine.claims import Claim, Claimed
 from isp.engine.compiling import announce_compilation, counted_as_compiling
+from isp.engine.shortcuts import shortcuts
 from isp.errors import SettingError
 from isp.files import write_file
 
@@ -80,23 +81,24 @@ def kernel(
         return partial(kernel, distinct=distinct, fastmath=fastmath, allocates=allocates)
     _remember_source(function)
     is_named = function.__code__.co_kwonlyargcount > 0
-    dispatcher = _dispatcher(
-        function,
-        nogil=True,
-        _nrt=allocates,
-        error_model="numpy",
-        fastmath=_FAST_MATH if fastmath else False,
-        no_cfunc_wrapper=not is_named,
-        pipeline_class=_DistinctCompiler if distinct else _Compiler,
-    )
-    # These two are how the compiler finds a kernel that another one calls.
-    native = partial(for_native_calls, dispatcher)
-    dispatcher.get_call_template = lambda *call: native().get_call_template(*call)
-    dispatcher.get_overload = lambda signature: native().get_overload(signature)
+    options = {
+        "nogil": True,
+        "_nrt": allocates,
+        "error_model": "numpy",
+        "fastmath": _FAST_MATH if fastmath else False,
+        "no_cfunc_wrapper": not is_named,
+        "pipeline_class": _DistinctCompiler if distinct else _Compiler,
+    }
+    dispatcher = _cached(function, options)
+    # These two are how the compiler finds a kernel that another one calls. It becomes part of the
+    # caller, and so needs neither a file in the cache nor an entry for Python.
+    callee = cache(lambda: numba.njit(function, **options, no_cpython_wrapper=True))
+    dispatcher.get_call_template = lambda *call: callee().get_call_template(*call)
+    dispatcher.get_overload = lambda signature: callee().get_overload(signature)
     return NamedKernel(function, dispatcher) if is_named else dispatcher
 
 
-def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher: Any = numba.njit(function, **options)
     dispatcher._cache = _SourceCache(function, options)
     dispatcher.compile = partial(dispatcher._cache.compile, dispatcher.compile)
@@ -108,7 +110,7 @@ def for_native_calls(dispatcher: Any) -> Any:
     """Return a kernel without its entry for Python, which is slow to compile."""
     if not isinstance(dispatcher._cache, _SourceCache):
         return dispatcher
-    return _dispatcher(dispatcher.py_func, **dispatcher._cache.options, no_cpython_wrapper=True)
+    return _cached(dispatcher.py_func, dispatcher._cache.options | {"no_cpython_wrapper": True})
 
 
 def compile_in_any_order(jobs: Sequence[Callable[[], object]]) -> None:
@@ -180,36 +182,32 @@ class _SourceCache(NullCache):
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self.options = function, options
-        self._claims: list[Claim] = []
+        self._compiling = ExitStack()
 
     def compile(self, numbas_own: Callable[[Any], Any], signature: Any) -> Any:
         """Load or compile, as the dispatcher would, and give up the claim however that ends."""
-        with global_compiler_lock, counted_as_compiling():
-            held = len(self._claims)
-            try:
-                return numbas_own(signature)
-            finally:
-                while len(self._claims) > held:
-                    self._claims.pop().release()
+        with global_compiler_lock, counted_as_compiling(), self._compiling:
+            return numbas_own(signature)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Machine code needs only the runtime. Numba's own cache loads the whole compiler here,
         # which takes longer than developing a 24 MP frame.
         rtsys.initialize(context)
-        try:
+        with suppress(OSError):
             path = self._path(signature, context.codegen())
-        except OSError:
-            announce_compilation()
-            return None
-        if (result := _loaded(path, context)) is not None:
-            return result
-        self._claims.append(Claim(path, wait=_SourceCache.waits))
-        # The kernels that this one calls cannot be put off.
-        _SourceCache.waits = True
+            if (result := _loaded(path, context)) is not None:
+                return result
+            self._compiling.callback(Claim(path, wait=_SourceCache.waits).release)
+            # Another process may have held the claim, and done the work.
+            if (result := _loaded(path, context)) is not None:
+                announce_compilation()
+                return result
         announce_compilation()
-        return _loaded(path, context)
+        self._compiling.enter_context(shortcuts())
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        result.library.make_code()
         if not result.library.has_dynamic_globals:
             with suppress(OSError):
                 data = serialize.dumps(result._reduce())

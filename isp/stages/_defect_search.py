@@ -6,6 +6,7 @@ import numpy as np
 
 from isp.engine.fixed_point import MOSAIC_LIMIT, ONE, WHOLE, FixedStep, fixed_point_of, word
 from isp.engine.intrinsics.vectors import LANES, any_lane, get, minus, part, plus, put, size, where
+from isp.engine.intrinsics.views import flat_as
 from isp.engine.steps import real
 from isp.pipeline import Step, Tile, at, inline, kernel
 
@@ -39,8 +40,8 @@ def _detect(
     """Flag suspects in one cheap vector pass, then examine those few alone."""
     planes, stride = tile.source, tile.stride
     down, across = period_down * stride, period_across
-    flags, repairs = tile.scratch[0].view(np.uint8), tile.scratch[1]
-    words, places = tile.scratch[0].view(np.uint64), tile.scratch[2].view(np.int32)
+    flags, repairs = flat_as(tile.scratch[0], np.uint8), tile.scratch[1]
+    words, places = flat_as(tile.scratch[0], np.uint64), flat_as(tile.scratch[2], np.int32)
     for plane in range(plane_count):
         image = planes[plane]
         for i in range(tile.start, tile.stop):
@@ -124,7 +125,7 @@ def _detect_fixed(
     image, stride = tile.source[0], tile.stride
     down, across = period_down * stride, period_across
     search = (down, across, contrast, least)
-    repairs, places, count = tile.scratch[0], tile.scratch[1].view(np.int32), 0
+    repairs, places, count = tile.scratch[0], flat_as(tile.scratch[1], np.int32), 0
     for i in range(tile.start, tile.stop, LANES):
         places[at(count)] = i
         count += any_lane(_suspects(image, i, search))

@@ -1,6 +1,6 @@
 """Small jobs that make kernels compile before they are needed.
 
-`python -m camtwin.rehearsals PRESET` is the process that helps a command's first run.
+`python -m camtwin.rehearsals PRESET [firmware]` is the process that helps a command's first run.
 """
 
 import contextlib
@@ -14,6 +14,7 @@ import numpy as np
 
 import isp
 from isp import CamtwinError, Pipeline, RawFrame
+from isp.control import estimate_white_balance
 from isp.metadata import GainMap, NoiseProfile
 
 PRESETS = ("photo", "realtime", "best", "neutral")
@@ -149,4 +150,6 @@ def rehearse(name: str) -> None:
 if __name__ == "__main__":
     # The compiler makes millions of objects, and searching them for cycles is slow.
     gc.set_threshold(50_000, 50)
+    if "firmware" in sys.argv[2:]:
+        estimate_white_balance(_frame())
     Pipeline.preset(sys.argv[1]).process(_frame())

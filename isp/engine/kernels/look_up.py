@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isp.engine.intrinsics.views import flat_as
 from isp.engine.steps import Step, Tile, at, clamp, kernel, real
 
 
@@ -34,7 +35,7 @@ def _look_up(tile: Tile, *, index_of_white: float, plane_count: int) -> None:
 
 @kernel(distinct=True)
 def _look_up_whole(tile: Tile, *, index_of_white: float, plane_count: int) -> None:
-    curve, indices = tile.table[0, 0], tile.scratch[0].view(np.uint32)
+    curve, indices = tile.table[0, 0], flat_as(tile.scratch[0], np.uint32)
     last = real(curve.size - 2)
     for plane in range(plane_count):
         values = tile.source[plane]

@@ -6,6 +6,7 @@ from isp.engine.fixed_point import DISPLAY_ONE, WHOLE
 from isp.engine.intrinsics.copying import copy_four
 from isp.engine.intrinsics.prefetch import ROWS_AHEAD, fetch_ahead
 from isp.engine.intrinsics.vectors import LANES, get, part, put_pixels
+from isp.engine.intrinsics.views import flat_as
 from isp.engine.jit import inline, kernel
 from isp.engine.steps import Step, Tile, at, clamp, real
 from isp.metadata import Box
@@ -63,7 +64,7 @@ def _overlap(
 def _waiting_room(tile: Tile, width: int) -> tuple[np.ndarray, int]:
     """Return the memory in which packed rows wait to be turned, and the length of one."""
     # Rows of a power of two would compete for a few cache sets.
-    return tile.target.reshape(tile.target.size).view(tile.table.dtype), 3 * width | 1
+    return flat_as(tile.target, tile.table.dtype), 3 * width | 1
 
 
 @inline
@@ -72,7 +73,7 @@ def _destination(tile: Tile, top: int, left: int, width: int) -> tuple[np.ndarra
     picture = tile.table
     if picture.size:
         return (
-            picture.reshape(picture.size),
+            flat_as(picture, picture.dtype),
             3 * (top * picture.shape[1] + left),
             3 * picture.shape[1],
         )
@@ -108,7 +109,7 @@ def _pack(
 def _pack_fixed(
     tile: Tile, *, window_top: int, window_left: int, halo: int, tile_width: int
 ) -> None:
-    spare = tile.scratch[0].view(np.uint8)
+    spare = flat_as(tile.scratch[0], np.uint8)
     start, top, left, height, width = _overlap(
         tile, tile.table.shape[:2], window_top, window_left, halo, tile_width
     )

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import isp
+from bench import first_release
 from bench.frames import busy_frame
 from bench.timing import Figure, race
 
@@ -62,11 +62,17 @@ def run() -> Iterator[Figure]:
             )
 
         camtwin = partial(python, "-m", "camtwin")
-        started = time.perf_counter()
-        camtwin("shoot", CAMTWIN_CACHE_DIR=str(Path(folder, "empty")))
-        yield Figure(
-            "the first shoot, which compiles", time.perf_counter() - started, "s", at_most=30
-        )
+        with first_release.checkout() as first:
+
+            def first_shoot(root: Path) -> None:
+                empty = tempfile.mkdtemp(dir=folder)
+                camtwin("shoot", **first_release.environment(root) | {"CAMTWIN_CACHE_DIR": empty})
+
+            roots = {"before": first, "today": first_release.TODAY}
+            cold = race({name: partial(first_shoot, root) for name, root in roots.items()}, 3)
+        yield Figure("the first shoot, which compiles", cold["today"], "s")
+        ratio = cold["today"] / cold["before"]
+        yield Figure("that over the first release's", ratio, "×", at_most=0.6)
         isp.io.write_dng(Path(folder, "big.dng"), busy_frame(4000, 6000))
         rivals = {
             "camtwin --help": partial(camtwin, "--help"),

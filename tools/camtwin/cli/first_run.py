@@ -23,6 +23,8 @@ class FirstRun(ExitStack):
     preset
         The preset with which the command is going to develop. If a kernel is missing, other
         processes compile that preset's, while this one gets on with what comes before.
+    runs_firmware
+        Whether the helpers should start with the white balance, which is needed before that.
     is_silent
         For a command that shows its own progress.
     """
@@ -32,7 +34,7 @@ class FirstRun(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self.preset: str | None = None
-        self.is_silent = False
+        self.runs_firmware = self.is_silent = False
         self._kernels = 0
         self._began = self._reported = 0.0
 
@@ -62,6 +64,7 @@ class FirstRun(ExitStack):
             return
         # With -P, a file in the user's folder cannot stand in for a module.
         command = [sys.executable, "-P", "-m", "camtwin.rehearsals", self.preset]
+        command += ["firmware"] * self.runs_firmware
         nowhere = subprocess.DEVNULL
         for _ in range(min(thread_count() - 1, _MOST_HELPERS)):
             # Whatever a helper does not get done, this process does.

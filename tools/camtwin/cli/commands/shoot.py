@@ -15,6 +15,7 @@ from camtwin.cli.firmware_options import (
     Search,
     Shutter,
 )
+from camtwin.cli.first_run import FirstRun
 from camtwin.cli.inputs import choose_pipeline
 from camtwin.cli.options import AsJson, Config, Preset, Seed, Settings, Timings
 from camtwin.cli.output_options import (
@@ -74,6 +75,7 @@ def shoot(
     pipeline = choose_pipeline(preset, config, rig.settings_for("stages", settings))
     destination = Destination(output, taps, int(bit_depth), quality, str(subsampling))
     shooting.check_raw_path(raw)
+    FirstRun.current.runs_firmware = True
     inputs = [*rig.input_files(scene, camera, depth, settings), config, *pipeline.files]
     check_outputs([raw, *destination.files(pipeline)], inputs)
     note_idle_picture_options(context, output)
