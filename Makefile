@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench figures
+.PHONY: demo test test-arm lint bench figures
 
 demo: $(VENV)/installed
 	$(BIN)/camtwin shoot -o out/photo.jpg --raw out/photo.dng
@@ -10,6 +10,11 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
+
+# The kernel and file tests on aarch64, under qemu.
+test-arm:
+	.ci/arm -q -m kernels $(PYTEST_FLAGS)
+	.ci/arm -q tests/isp/io $(PYTEST_FLAGS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

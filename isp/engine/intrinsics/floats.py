@@ -142,7 +142,7 @@ def first_lane(_: Any, value: Any) -> Any:
 
 
 def _picked(builder: Any, vector: Any, places: Any) -> Any:
-    if instruction_set() is not None:
+    if instruction_set() in ("avx512", "avx2"):
         name = "avx512.permvar.sf.512" if LANES == 16 else "avx2.permps"
         return _call(builder, f"llvm.x86.{name}", _FLOATS, vector, places)
     result = _FLOATS(ir.Undefined)

@@ -9,7 +9,7 @@ use them only where a value can overflow.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -42,8 +42,11 @@ class _Model(models.PrimitiveModel):
 
 @cache
 def instruction_set() -> str | None:
-    """Return "avx512" or "avx2", or None where kernels cannot use these vectors."""
-    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    """Return "avx512", "avx2" or "neon", or None where kernels cannot use these vectors."""
+    triple, _, listed = cpu_target.target_context.codegen().magic_tuple()
+    if triple.startswith(("aarch64", "arm64")):
+        return "neon"
+    features = listed.split(",")
     return "avx512" if "+avx512bw" in features else "avx2" if "+avx2" in features else None
 
 
@@ -118,6 +121,45 @@ def _x86(builder: Any, name: str, first: Any, second: Any, element: Any = _WORDS
     return _shuffle(builder, low, high, range(count))
 
 
+def _neon(builder: Any, name: str, *vectors: Any, before: Sequence[Any] = ()) -> Any:
+    """Emit a NEON instruction for each 128 bits of the vectors, with the same operands `before`."""
+    kind = vectors[0].type
+    count = 128 // kind.element.width
+    name, pieces = f"llvm.aarch64.neon.{name}.v{count}i{kind.element.width}", []
+    for start in range(0, kind.count, count):
+        parts = [_shuffle(builder, one, one, range(start, start + count)) for one in vectors]
+        pieces.append(_call(builder, name, *before, *parts))
+    while len(pieces) > 1:
+        pairs = zip(pieces[::2], pieces[1::2], strict=True)
+        pieces = [_shuffle(builder, *pair, range(2 * pair[0].type.count)) for pair in pairs]
+    return pieces[0]
+
+
+def _either(x86: str, neon: str) -> Callable[..., Any]:
+    if instruction_set() == "neon":
+        return lambda builder, *both: _neon(builder, neon, *both)
+    return lambda builder, *both: _x86(builder, x86, *both)
+
+
+def _high_product(builder: Any, first: Any, second: Any) -> Any:
+    if instruction_set() != "neon":
+        return _x86(builder, "pmulh.w", first, second)
+    wide = ir.VectorType(_INDEX, LANES)
+    product = builder.mul(builder.sext(first, wide), builder.sext(second, wide))
+    return builder.trunc(builder.lshr(product, wide([16] * LANES)), _WORDS)
+
+
+def _packed(builder: Any, first: Any, second: Any) -> Any:
+    """Saturate to bytes, and take eight from each of the two in turn."""
+    if instruction_set() != "neon":
+        return _x86(builder, "packuswb", first, second, _BYTES.element)
+    lifted = (_generic("smax")(builder, one, _WORDS([0] * LANES)) for one in (first, second))
+    clipped = (_generic("smin")(builder, one, _WORDS([255] * LANES)) for one in lifted)
+    low, high = (builder.trunc(one, _BYTES) for one in clipped)
+    order = [i // 16 * 8 + i % 8 + i // 8 % 2 * LANES for i in range(2 * LANES)]
+    return _shuffle(builder, low, high, order)
+
+
 @intrinsic
 def plus(_: Any, first: Any, second: Any) -> Any:
     """Return the sum, saturated."""
@@ -132,20 +174,20 @@ def minus(_: Any, first: Any, second: Any) -> Any:
 
 @intrinsic
 def part(_: Any, value: Any, share: Any) -> Any:
-    """Return value × share / 2¹⁵, rounded."""
-    return _function(_lanes, lambda b, *both: _x86(b, "pmul.hr.sw", *both), value, share)
+    """Return value × share / 2¹⁵, rounded. Processors differ if both are -32768."""
+    return _function(_lanes, _either("pmul.hr.sw", "sqrdmulh"), value, share)
 
 
 @intrinsic
 def high_product(_: Any, first: Any, second: Any) -> Any:
     """Return the upper 16 bits of the product; `*` gives the lower."""
-    return _function(_lanes, lambda b, *both: _x86(b, "pmulh.w", *both), first, second)
+    return _function(_lanes, _high_product, first, second)
 
 
 @intrinsic
 def mean_unsigned(_: Any, first: Any, second: Any) -> Any:
     """Return the mean, rounded up, with both taken as 0 to 65535."""
-    return _function(_lanes, lambda b, *both: _x86(b, "pavg.w", *both), first, second)
+    return _function(_lanes, _either("pavg.w", "urhadd"), first, second)
 
 
 @intrinsic
@@ -198,16 +240,27 @@ def any_lane(_: Any, mask: Any) -> Any:
 def _look_up(builder: Any, first: Any, second: Any, index: Any) -> Any:
     if instruction_set() == "avx512":
         return _call(builder, "llvm.x86.avx512.vpermi2var.hi.512", first, index, second)
+    both = ir.VectorType(_BYTES.element, 2 * LANES)
+    table = builder.bitcast(first, both), builder.bitcast(second, both)
+
+    def quarters(byte: int) -> list[Any]:
+        """Return the entries' low or high bytes, 16 at a time."""
+        starts = range(0, 2 * LANES, 16)
+        return [_shuffle(builder, *table, range(2 * at + byte, 2 * at + 32, 2)) for at in starts]
+
+    if instruction_set() == "neon":
+        places = builder.trunc(index, _BYTES)
+        low, high = (_neon(builder, "tbl4", places, before=quarters(byte)) for byte in (0, 1))
+        order = [lane + LANES * byte for lane in range(LANES) for byte in (0, 1)]
+        return builder.bitcast(_shuffle(builder, low, high, order), _WORDS)
     # AVX2 picks from only 16 bytes, and gives 0 for a negative index. So each quarter of the table
     # holds its difference from the one before, and those that an index reaches add up to its entry.
     places = _call(builder, "llvm.x86.avx2.packuswb", *_halves(builder, index), result=_BYTES)
-    both = ir.VectorType(_BYTES.element, 2 * LANES)
-    table = builder.bitcast(first, both), builder.bitcast(second, both)
     picked = []
     for byte in (0, 1):
         total = before = _BYTES([0] * LANES)
-        for start in range(0, 2 * LANES, 16):
-            quarter = _shuffle(builder, *table, [2 * (start + i % 16) + byte for i in range(LANES)])
+        for start, entries in zip(range(0, 2 * LANES, 16), quarters(byte), strict=True):
+            quarter = _shuffle(builder, entries, entries, [i % 16 for i in range(LANES)])
             within = builder.sub(places, _BYTES([start] * LANES))
             change = _call(builder, "llvm.x86.avx2.pshuf.b", builder.sub(quarter, before), within)
             total, before = builder.add(total, change), quarter
@@ -258,10 +311,8 @@ def put_pixels(_: Any, array: Any, index: Any, red: Any, green: Any, blue: Any) 
     """Clip three colours to 0..255, and write them interleaved into a flat array of bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # Packing saturates to bytes, and takes eight from each of its two operands in turn.
         red, green, blue = arguments[2:]
-        first = _x86(builder, "packuswb", red, green, _BYTES.element)
-        second = _x86(builder, "packuswb", green, blue, _BYTES.element)
+        first, second = _packed(builder, red, green), _packed(builder, green, blue)
         order = [i + i // 8 * 8 + color for i in range(LANES) for color in (0, 8, 2 * LANES + 8)]
         for start, end in ((0, 2 * LANES), (2 * LANES, 3 * LANES)):
             piece = _shuffle(builder, first, second, order[start:end])

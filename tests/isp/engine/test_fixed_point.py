@@ -30,7 +30,7 @@ from isp.stages.gamma import curve_step
 
 pytestmark = [
     pytest.mark.kernels,
-    pytest.mark.skipif(instruction_set() is None, reason="needs a processor with AVX2"),
+    pytest.mark.skipif(instruction_set() is None, reason="needs a processor with AVX2 or NEON"),
 ]
 
 REALTIME = Pipeline.preset("realtime")

@@ -10,7 +10,9 @@ from isp.engine.jit import kernel
 
 pytestmark = [
     pytest.mark.kernels,
-    pytest.mark.skipif(vectors.instruction_set() is None, reason="needs a processor with AVX2"),
+    pytest.mark.skipif(
+        vectors.instruction_set() is None, reason="needs a processor with AVX2 or NEON"
+    ),
 ]
 
 WORDS = st.integers(-32768, 32767) | st.sampled_from([-32768, -1, 0, 1, 16384, 32767])
