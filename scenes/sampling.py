@@ -8,7 +8,7 @@ import numpy as np
 
 from isp.engine.intrinsics.floats import LANES, get_in_row, put_first, repeat
 from isp.engine.jit import inline, kernel
-from isp.engine.threads import for_strips
+from isp.engine.threads import for_strips, strip_rows
 
 _MOST_TAPS = 48
 _CACHED_PIXELS = 2048
@@ -111,7 +111,11 @@ def _filtered(
 ) -> np.ndarray:
     out = np.empty((results, len(taps[0]), planes[0].shape[1]), np.float32)
     values, lows, highs = planes
-    for_strips(lambda a, b: _filter_rows(values, lows, highs, *taps, a, b, out), out.shape[1])
+    for_strips(
+        lambda a, b: _filter_rows(values, lows, highs, *taps, a, b, out),
+        out.shape[1],
+        height=strip_rows(out.shape[2] * taps[1].shape[1] // 4),
+    )
     return out
 
 

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -17,10 +18,14 @@ from isp.errors import SettingError
 Value = TypeVar("Value")
 MAX_THREADS = 256
 _WORTHWHILE_PIXELS = 320_000
+# Work inside a strip finds the other cores busy with other strips.
+_in_strip = ContextVar("in_strip", default=False)
 
 
 def thread_count(requested: int | None = None) -> int:
     """Return `requested`, else CAMTWIN_THREADS, else the number of cores that we may use."""
+    if requested is None and _in_strip.get():
+        return 1
     setting = os.environ.get("CAMTWIN_THREADS") if requested is None else str(requested)
     if not setting:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -78,12 +83,17 @@ def for_strips(
 ) -> None:
     """Call `work(first_row, end_row)` for every strip of a picture, on all cores."""
     starts = iter(range(0, rows, height))
+    count = max(1, min(thread_count(threads), -(-rows // height)))
 
     def take_strips(_: int) -> None:
-        for start in starts:
-            work(start, min(start + height, rows))
+        before = _in_strip.set(count > 1 or _in_strip.get())
+        try:
+            for start in starts:
+                work(start, min(start + height, rows))
+        finally:
+            _in_strip.reset(before)
 
-    run_workers(take_strips, max(1, min(thread_count(threads), -(-rows // height))))
+    run_workers(take_strips, count)
 
 
 def strip_rows(columns: int) -> int:

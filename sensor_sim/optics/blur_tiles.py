@@ -56,6 +56,17 @@ class Stencil(NamedTuple):
         return -(-rows // self.scale) + border, -(-columns // self.scale) + border
 
 
+def blur_flat(
+    planes: np.ndarray, stencil: Stencil, box: Box | None = None, region: Box | None = None
+) -> np.ndarray:
+    """Return planes that all lie at one depth, or a region of them, blurred."""
+    planes = np.ascontiguousarray(planes, np.float32)
+    unread, no_patches = np.zeros((1, 1), np.float32), np.zeros((0, 0, 0), np.float32)
+    sources = Sources(planes, planes, unread, unread, unread, no_patches, 1)
+    region = region or Box(0, 0, *planes.shape[1:])
+    return blur_tiles(sources, [stencil], [(*[0.0] * 6, -1e30, 1e30)], box, region)
+
+
 def blur_tiles(
     sources: Sources,
     stencils: Sequence[Stencil],
@@ -80,6 +91,8 @@ def blur_tiles(
         _round_up(math.ceil(count / math.ceil(count / max(least, _MARGINS * margin))), unit)
         for least, count in ((_TILE_ROWS, region.rows), (_TILE_COLUMNS, region.columns))
     )
+    # Without a box, the tiles write every cell.
+    allocate = np.zeros if box else np.empty
     box = box or Box(0, 0, *sources.colors.shape[1:])
     bottom, right = region.top + region.rows, region.left + region.columns
     tiles = [
@@ -89,7 +102,7 @@ def blur_tiles(
         if box.top - rows - margin < top < box.top + box.rows + margin
         and box.left - columns - margin < left < box.left + box.columns + margin
     ]
-    result = np.zeros((len(sources.colors), region.rows, region.columns), np.float32)
+    result = allocate((len(sources.colors), region.rows, region.columns), np.float32)
     dense = [index for index, stencil in enumerate(stencils) if len(stencil.taps) > _MOST_TAPS]
     waiting = iter(tiles)
 

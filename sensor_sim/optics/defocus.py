@@ -17,7 +17,7 @@ from isp.engine.intrinsics.floats import LANES
 from isp.engine.threads import for_strips, strip_rows
 from isp.metadata import Box
 from sensor_sim.optics.blur_kernels import PATCH, Sources
-from sensor_sim.optics.blur_tiles import Stencil, blur_tiles
+from sensor_sim.optics.blur_tiles import Stencil, blur_flat, blur_tiles
 from sensor_sim.optics.field import blend_nodes, field_place, squared_radius
 from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil
@@ -107,7 +107,7 @@ class Surface:
 class _Slice(NamedTuple):
     stencil: Stencil
     ramps: tuple[float, ...]
-    """The first eight fields of `blur_kernels.SLICE`."""
+    """The first eight fields of `blur_kernels.SLICE`, unless this is the only slice."""
 
 
 def defocus(
@@ -145,9 +145,7 @@ def defocus(
 
 def convolve(planes: np.ndarray, psf: np.ndarray, region: Box | None = None) -> np.ndarray:
     """Convolve planes, or a region of them, with a spread of odd size, repeating their edges."""
-    surface = Surface(planes, np.zeros((1, 1), np.float32))
-    region = region or Box(0, 0, *planes.shape[1:])
-    return _blur(surface, [_whole(Stencil.of(psf, 1))], slice(None), region)
+    return blur_flat(planes, Stencil.of(psf, 1), region=region)
 
 
 def _slices(
@@ -161,7 +159,7 @@ def _slices(
     far, near = (radius_per_dioptre * (focus_dioptres - dioptres) for dioptres in span)
     if far - near < _SHARP_RADIUS or far < -widest or near > widest:
         radius = round(min(max(far, -widest), widest), 3)
-        return [_whole(_pupil_stencil(radius, pupil, _WIDEST_FLAT))]
+        return [_Slice(_pupil_stencil(radius, pupil, _WIDEST_FLAT), ())]
     # The bright ring of spherical aberration needs them closer. Half a pupil needs fewer, since
     # phase detection measures the centroid, which is exact between any two.
     radii = knot_radius(_KNOTS[:: 2 if pupil.spherical else 7 if pupil.side else 3], pupil)
@@ -180,10 +178,6 @@ def _slices(
     ]
 
 
-def _whole(stencil: Stencil) -> _Slice:
-    return _Slice(stencil, (*[0.0] * 6, _NOTHING[0], _EVERYTHING[0]))
-
-
 @lru_cache(maxsize=4096)
 def _pupil_stencil(radius: float, pupil: Pupil, widest: int) -> Stencil:
     scale = grid_scale(radius, pupil, widest)
@@ -191,16 +185,11 @@ def _pupil_stencil(radius: float, pupil: Pupil, widest: int) -> Stencil:
 
 
 def _blur(surface: Surface, slices: list[_Slice], colors: slice, region: Box) -> np.ndarray:
-    planes = np.ascontiguousarray(surface.planes[colors], np.float32)
     if len(slices) == 1:
-        unread = np.zeros((1, 1), np.float32)
-        no_patches = np.zeros((0, 0, 0), np.float32)
-        sources = Sources(planes, planes, unread, unread, unread, no_patches, 1)
-    else:
-        behind, *maps, step = surface.hidden
-        parts = (behind[colors], surface.seeming, *maps, surface.patches)
-        arrays = [np.ascontiguousarray(part, np.float32) for part in parts]
-        sources = Sources._make([planes, *arrays, step])
+        return blur_flat(surface.planes[colors], slices[0].stencil, surface.box, region)
+    behind, *maps, step = surface.hidden
+    parts = (surface.planes[colors], behind[colors], surface.seeming, *maps, surface.patches)
+    sources = Sources._make([*(np.ascontiguousarray(part, np.float32) for part in parts), step])
     stencils, ramps = zip(*slices, strict=True)
     return blur_tiles(sources, stencils, ramps, surface.box, region)
 

@@ -14,6 +14,7 @@ from isp.engine.intrinsics.floats import (
     get,
     get_in_row,
     lanes_before,
+    pair_sums,
     pick,
     put,
     put_first,
@@ -34,6 +35,45 @@ def _inside(index: int, count: int, mirror: bool) -> int:
         return min(max(index, 0), count - 1)
     folded = index % (2 * count)
     return min(folded, 2 * count - 1 - folded)
+
+
+def reduced(planes: np.ndarray, factor: int) -> np.ndarray:
+    """Return the means of squares of this side. Those at the far edges may be cut short."""
+    planes = np.ascontiguousarray(planes, np.float32)
+    count, rows, columns = planes.shape
+    coarse = np.empty((count, -(-rows // factor), -(-columns // factor)), np.float32)
+
+    def reduce_strip(first: int, end: int) -> None:
+        _reduce_rows(planes, factor, first, end, np.empty(columns + 3 * LANES, np.float32), coarse)
+
+    for_strips(reduce_strip, coarse.shape[1], height=strip_rows(count * columns * factor))
+    return coarse
+
+
+@kernel(allocates=False)
+def _reduce_rows(
+    planes: np.ndarray, factor: int, first: int, end: int, line: np.ndarray, coarse: np.ndarray
+) -> None:
+    count, rows, columns = planes.shape
+    width = coarse.shape[2]
+    for plane in range(count):
+        for y in range(first, end):
+            top, bottom = y * factor, min((y + 1) * factor, rows)
+            for x in range(0, columns + 2 * LANES, LANES):
+                total = repeat(0)
+                for row in range(plane * rows + top, plane * rows + bottom):
+                    total += get_in_row(planes, row * columns, x, columns)
+                put(line, x, total * (1 / (bottom - top)))
+            start = (plane * coarse.shape[1] + y) * width
+            for x in range(0, width if factor == 2 else 0, LANES):
+                pairs = pair_sums(get(line, 2 * x), get(line, 2 * x + LANES))
+                put_first(coarse, start + x, 0.5 * pairs, width - x)
+            for x in range(0 if factor == 2 else width):
+                column, stop, sum_of_means = x * factor, min((x + 1) * factor, columns), 0.0
+                while column < stop:
+                    sum_of_means += line[np.uint64(column)]
+                    column += 1
+                coarse[plane, y, x] = sum_of_means / (stop - x * factor)
 
 
 def add_enlarged(planes: np.ndarray, coarse: np.ndarray, factor: int, kept: float = 1.0) -> None:

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from isp.engine.threads import for_strips, strip_rows
 from isp.errors import InputError
 from isp.files import check_input
 from sensor_sim.camera import Camera
-from sensor_sim.optics.resample import add_enlarged
+from sensor_sim.optics.resample import add_enlarged, reduced
 from sensor_sim.sensor.response import Response
 
 # The glow's parts: (standard deviation over the frame's width, share).
@@ -104,29 +103,18 @@ def _checked_table(table: Path | tuple, changed: int, colors: str) -> np.ndarray
 
 def add_flare(planes: np.ndarray, share: float) -> None:
     """Spread a share of each point's light into a wide glow, in place."""
-    count, rows, columns = planes.shape
+    _, rows, columns = planes.shape
     factor = max(1, max(rows, columns) // _GLOW_COLUMNS)
-    lefts = np.arange(0, columns, factor)
-    coarse = np.empty((count, -(-rows // factor), len(lefts)), np.float32)
-
-    def reduce(first: int, end: int) -> None:
-        bands = planes[:, first * factor : end * factor]
-        sums = bands[:, ::factor].copy()
-        for row in range(1, factor):
-            sums[:, : len(range(row, bands.shape[1], factor))] += bands[:, row::factor]
-        coarse[:, first:end] = np.add.reduceat(sums, lefts, axis=2)
-
-    for_strips(reduce, coarse.shape[1], height=strip_rows(columns * factor))
-    areas, transfer = _glow(rows, columns, factor)
-    glow = fft.idctn(fft.dctn(coarse / areas, axes=(1, 2)) * transfer, axes=(1, 2))
+    spectrum = fft.dctn(reduced(planes, factor), axes=(1, 2), overwrite_x=True)
+    glow = fft.idctn(spectrum * _glow(rows, columns, factor), axes=(1, 2), overwrite_x=True)
     add_enlarged(planes, np.maximum(glow, 0) * np.float32(share), factor, 1 - share)
 
 
 @lru_cache(maxsize=8)
-def _glow(rows: int, columns: int, factor: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the area of each coarse cell, and the glow's transfer function on their grid."""
-    sides = [np.diff(np.arange(0, count, factor), append=count) for count in (rows, columns)]
-    down, across = (np.arange(len(side)) / (2 * len(side) * factor) * columns for side in sides)
+def _glow(rows: int, columns: int, factor: int) -> np.ndarray:
+    """Return the glow's transfer function on the coarse grid."""
+    sides = (-(-count // factor) for count in (rows, columns))
+    down, across = (np.arange(side) / (2 * side * factor) * columns for side in sides)
     squared = -2 * np.pi**2 * (down[:, None] ** 2 + across**2)
     transfer = sum(part * np.exp(np.maximum(squared * width**2, -40)) for width, part in _GLOW)
-    return np.outer(*sides).astype(np.float32), np.asarray(transfer, np.float32)
+    return np.asarray(transfer, np.float32)

@@ -1,6 +1,7 @@
 """The blur that does not change with focus: diffraction, the anti-aliasing filter, the pixel."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy import fft, ndimage
 from isp.engine.intrinsics.floats import LANES, counting, get, get_in_row, put, put_first, repeat
 from isp.engine.jit import inline, kernel
 from isp.engine.threads import for_strips, strip_rows, thread_count
+from sensor_sim.optics.core_and_halo import CoreAndHalo
 from sensor_sim.optics.lens import Lens
+from sensor_sim.sharing import MOST_SHARED_PIXELS
 
 _TABLE_LENGTH = 512
 _MOST_NODES = 1024
@@ -73,12 +76,9 @@ def apply_transfer(
     found = _transfer(lens, f_number, wavelength_m, dioptres, sampling, plane.shape)
     if found is None:
         return
-    *factors, nearby = found
+    blur, nearby = found
     sharp = np.ascontiguousarray(plane, np.float32)
-    height = strip_rows(plane.shape[1])
-    spectrum = fft.dctn(sharp, workers=thread_count())
-    for_strips(lambda a, b: _multiply_rows(*factors, a, b, spectrum), len(plane), height=height)
-    blurred = fft.idctn(spectrum, overwrite_x=True, workers=thread_count())
+    blurred, height = blur(sharp), strip_rows(plane.shape[1])
 
     def floor_strip(first: int, end: int) -> None:
         line = np.zeros(plane.shape[1] + 2 * LANES, np.float32)
@@ -95,25 +95,44 @@ def _transfer(
     wavelength_m: float,
     dioptres: float,
     sampling: Sampling,
-    shape: tuple[int, ...],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float] | None:
-    """Return the arguments of `_multiply_rows` and of `_floor_rows`, or None if nothing blurs."""
+    shape: tuple[int, int],
+) -> tuple[Callable[[np.ndarray], np.ndarray], float] | None:
+    """Return what blurs planes of a shape, and `_share_nearby`; or None if nothing blurs."""
     highest = np.sqrt(0.5) / sampling.cell
     if lens.diffraction:
         highest = min(highest, 1 / (wavelength_m * f_number))
     radii = np.linspace(0, highest, _TABLE_LENGTH)
     otf = lens_otf(lens, f_number, wavelength_m, radii, dioptres)
-    down, across = (
-        np.array(
-            [(_frequencies(count) / sampling.cell / radii[1]) ** 2, _sensor_otf(count, sampling)],
-            np.float32,
-        )
-        for count in shape
-    )
-    if otf.min() > 0.9999 and np.allclose(across[1], 1):
+    if otf.min() > 0.9999 and np.allclose(_sensor_otf(shape[1], sampling), 1):
         return None
     table = np.append(otf, otf[-1]).astype(np.float32)
-    return table, down, across, _share_nearby(radii, otf, sampling)
+
+    @cache
+    def factors(count: int, part: int) -> np.ndarray:
+        squared = (_frequencies(count) / sampling.cell / radii[1]) ** 2
+        return np.array([squared, _sensor_otf(count, sampling)], np.float32)[
+            :, : count // part
+        ].copy()
+
+    def multiply(spectrum: np.ndarray, shape: tuple[int, ...], part: int = 1) -> np.ndarray:
+        down, across = (factors(count, part) for count in shape)
+        for_strips(
+            lambda a, b: _multiply_rows(table, down, across, a, b, spectrum),
+            len(spectrum),
+            height=strip_rows(shape[1]),
+        )
+        return spectrum
+
+    def lowest(shape: tuple[int, int], part: int) -> np.ndarray:
+        return multiply(np.ones([count // part for count in shape], np.float32), shape, part)
+
+    def by_transform(plane: np.ndarray) -> np.ndarray:
+        spectrum = multiply(fft.dctn(plane, workers=thread_count()), shape)
+        return fft.idctn(spectrum, overwrite_x=True, workers=thread_count())
+
+    # The halo's transfer function is kept, which for a large sensor would cost too much memory.
+    split = CoreAndHalo.of(lowest, shape) if shape[0] * shape[1] <= MOST_SHARED_PIXELS else None
+    return split.blur if split else by_transform, _share_nearby(radii, otf, sampling)
 
 
 @kernel(distinct=True, allocates=False)
