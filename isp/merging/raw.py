@@ -29,6 +29,19 @@ def average_burst(frames: Iterable[FrameLike], reference: FrameLike | None = Non
     unless given, and may be among `frames`. They are taken one at a time, so paths or a
     generator keep memory flat. A frame of another size or pattern is refused. One that shows
     something else is left out, with a note. Positions count from 0.
+
+    A frame is left out if it matches the reference in under a quarter of its area, is over 2 stops
+    from it, or is a copy of it. The others go through these steps:
+
+    1. Tiles of 32 pixels are aligned from coarse to fine. One smooth motion covers shake, rotation
+       and a rolling shutter, and a tile leaves it only on clear evidence.
+    2. The mosaic is moved in steps of ⅛ pixel, each value estimated from 6×6 neighbours.
+    3. Exposure and noise are measured on the aligned frames, in whose difference texture cancels. A
+       stated profile is kept if it agrees within about a third.
+    4. A frame counts as far as noise explains its difference from the reference, in windows of 1,
+       4, 12 and 36 pixels. What the reference clipped stays clipped.
+    5. Where few frames were merged, the excess noise is removed by the `denoise` stage.
+    6. Counts that were clipped at black have too high a mean, which tints shadows. That is undone.
     """
     numbered = enumerate(map(as_frame, frames))
     is_awaited = reference is not None
@@ -53,6 +66,8 @@ def merge_hdr(frames: Sequence[FrameLike], stops: Sequence[float] | None = None)
 
     Frames are aligned with the middle exposure, whose brightness `baseline_stops` restores.
     `stops` gives each frame's relative exposure, where the frames do not state their own.
+
+    They are aligned and weighed as in `average_burst`, but their exposures are taken as stated.
     """
     bracket = [as_frame(frame) for frame in frames]
     if not bracket:

@@ -28,6 +28,10 @@ _GHOST_PENALTY = 6.0
 class TemporalDenoiser:
     """Averages a stream of frames where nothing moves. Use one for each stream.
 
+    It takes RAW frames of any pattern, and scales the past to each frame's stated exposure. It does
+    not track motion: a moving object, its trail and a rim of up to 16 pixels keep their noise, and
+    so does the whole picture in a pan.
+
     Parameters
     ----------
     frames

@@ -35,6 +35,16 @@ def steady_sequence(frames: Iterable[FrameLike], pipeline: PipelineLike) -> list
 
     Slow changes of light, large sudden ones and cuts stay. The frames are read once, in order, and
     not kept. Develop the changed frames with `steady_pipeline(pipeline)`.
+
+    - Jitter of shutter, iris or lamp is removed by a Gaussian of σ = 5 frames. Stated exposure
+      steps and the jitter of white balance are spread by one of σ = 30.
+    - The ISP's automatic exposure is chosen once from cut to cut. Frames of one size and ISO share
+      their estimates of noise, black level, bit depth and clip point.
+    - A lasting jump of 0.6 stop in light, or of 0.35 in colour, stays sharp. Where frames state no
+      exposure, a jump under 1.2 stops is taken for the camera's, and spread over about 20 frames.
+    - A frame that is brightened also clips up to one stop earlier, so that highlights do not
+      flicker. `neutral` has no exposure stage, so there all frames come up to the brightest.
+    - The bands that mains flicker leaves under a rolling shutter stay.
     """
     pipeline = Pipeline.of(pipeline)
     sensor = pipeline.sensor

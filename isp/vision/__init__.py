@@ -9,6 +9,15 @@ All follow one rule:
 - A picture comes back in the type it came in, a response as float32, a mask as bool and labels as
   int32. Operations that find lines, circles or regions return an `Outcome`.
 - Beyond its border the picture is mirrored.
+
+Frequencies are cycles a pixel, and angles are degrees anticlockwise from the right. Integer results
+are rounded and clipped; floats are not. A sharp step responds with its own height at any `sigma`,
+so `canny` with `high=0.1` finds steps of 10 % of white.
+
+Filters and region-based segmentation use every channel. Edges and thresholds use the luma (BT.709).
+Histogram and illumination operations change the luma and keep hues. An operation on masks first
+splits a picture by Otsu's method, and the Hough transforms first find its Canny edges. `convolve`
+offers four other rules for the border, and thinning and its relatives see background there.
 """
 
 import lazy_loader

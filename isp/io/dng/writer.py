@@ -50,6 +50,23 @@ def write_dng(path: PathLike, frame: FrameLike) -> None:
 
     The same frame always gives the same bytes, and `read_raw` gives the frame back, except for
     its `phase`, `readout` and `notes`.
+
+    The file is DNG 1.4, or up to 1.7 with a gain table, and has a thumbnail, two colour matrices,
+    the noise profile, opcodes and EXIF.
+
+    - LibRaw reads the Bayer, X-Trans, CMYG, monochrome and three-plane ones. It misreads Quad Bayer
+      and RGBW, and refuses frames under 22 pixels a side.
+    - Masked pixels lie outside the ActiveArea. They are not listed as MaskedAreas, whose mean
+      LibRaw would take for the black level.
+    - Adobe's SDK takes neither two colours nor a sensor without shot noise. So half the pixels of
+      the commoner colour are written as a third, which the matrix adds back, and no shot noise as
+      10⁻¹². The SDK refuses patterns larger than 8×8. These rules come from its source; its
+      validator has not been run. `exiftool -validate` passes the files, though version 12.57 calls
+      the gain table's tags non-standard.
+    - DNG's LinearizationTable ends at 16 bits, so a deeper companded frame is written as linear
+      32-bit floats, and `read_raw` finds the codes again. LibRaw by default turns such floats into
+      14 bits, and loses the shadows. The NoiseProfile tag holds only the darkest step's terms.
+    - DNG has no code for infrared, so other programs read those pixels as white.
     """
     check_outputs([path], [frame] if isinstance(frame, str | os.PathLike) else [])
     frame = as_frame(frame)

@@ -15,7 +15,19 @@ from isp.settings.parameters import Parameters
 
 
 class DumpLayout(Parameters):
-    """The layout of a sensor dump. Whatever is None comes from the file's name, size or values."""
+    """The layout of a sensor dump. Whatever is None comes from the file's name, size or values.
+
+    If nothing says otherwise, a dump is `rggb` with no header or padding. Its samples are
+    right-aligned in the smallest little-endian word of 8, 16 or 32 bits that holds them, and white
+    is their largest value. The depth follows from the file's length and largest value, and so does
+    the packing of one named `raw10`, `raw12` or `raw14`.
+
+    A Bayer dump's black level is estimated as the count at which its colours meet in the shadows.
+    The estimate is used only if the picture has near-black parts, and it lies between 1/64 and 1/12
+    of full scale. Haze in a mosaic that is already white-balanced can look the same; a `black` of 0
+    turns the estimate off. A number after `black` or `white` in a file's name is passed over if the
+    counts contradict it.
+    """
 
     columns: int | None = Field(default=None, gt=0)
     """The width in pixels."""

@@ -40,6 +40,10 @@ def read_picture(
     Palettes are expanded, CMYK and ICC profiles converted, and transparency is laid over white.
     Of several pages or frames, the first is read. The arguments are those of `read_raw`.
 
+    It reads JPEG, PNG, TIFF, WebP, AVIF, JPEG 2000, BMP, GIF, PGM, PPM, NPY, Radiance HDR and, with
+    the extra `formats`, OpenEXR. Odd depths, such as a PGM up to 4095, are stretched to fill their
+    type; `read_raw` with `DumpLayout(cfa="mono")` gives the stored counts.
+
     Returns
     -------
     (rows, columns) for grey, else (rows, columns, 3); uint8, uint16 or float32, as in the file.

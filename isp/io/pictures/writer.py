@@ -42,6 +42,9 @@ def write_picture(
 
     The same arguments always give the same bytes.
 
+    JPEG, PNG and uncompressed TIFF carry an sRGB profile. Their EXIF is the source's, including its
+    GPS position and serial numbers, but with orientation 1 and without the maker note.
+
     Parameters
     ----------
     image

@@ -67,6 +67,17 @@ class BudgetReport:
 class Governor:
     """Develops a stream's frames, with cheaper variants of the stages while time is short.
 
+    The budget covers the pipeline only. Each decision is a sentence in that frame's notes.
+
+    - After three misses in twelve frames, it picks the variants that should fit 90 % of the budget
+      with the least harm, by their measured costs.
+    - After 30 frames without an overload, it restores what fits 90 % at the machine's present
+      speed. If that fails within 300 frames, the next wait is four times as long, up to 7,680
+      frames.
+    - It may cheapen `demosaic`, `denoise`, `color_denoise`, `deblur`, `gamma` and `scale`, stop
+      `defects` searching, and switch off `green_equalization`, `false_color` and `sharpen`. It
+      never changes size, geometry, brightness or colour, nor your own stages and operations.
+
     Parameters
     ----------
     budget

@@ -1,7 +1,5 @@
-"""docs/demosaic.md: the tables of scores, and one detail as each method renders it."""
+"""One detail as each demosaicer renders it."""
 
-import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +7,8 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 import isp
-from bench.suites.demosaic import PATTERNS, SETS, libraw, mean_cpsnr, pictures, sense
+from bench.suites.demosaic import sense
 from bench.training.pictures import shrunk
-from isp.files import write_file
-from isp.stages.demosaic.method import DEMOSAICERS
-from isp.stages.demosaic.stage import PRESET_METHODS
 
 _SHOWN = [
     *(
@@ -27,44 +22,8 @@ _SIDE, _ZOOM, _CAPTION = 60, 4, 22
 
 
 def draw(docs: Path) -> None:
-    """Rewrite the page's two tables, and its picture."""
-    page = docs / "demosaic.md"
-    text = page.read_text(encoding="utf-8")
-    for name, rows in (("methods", _methods()), ("patterns", _patterns())):
-        before, _, after = re.split(
-            f"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", text, maxsplit=1
-        )
-        text = before + "".join(f"| {' | '.join(row)} |\n" for row in rows) + after
-    write_file(page, text)
+    """Draw the sheet."""
     isp.io.write_picture(docs / "images" / "demosaic.png", _sheet())
-
-
-def _methods() -> Iterator[list[str]]:
-    yield ["method", "preset", "Kodak", "McMaster", "how it works"]
-    yield ["---", "---", "---:", "---:", "---"]
-    entries = DEMOSAICERS.describe()
-    scores = [
-        [mean_cpsnr(pictures(name), "rggb", entry["name"]) for name in SETS] for entry in entries
-    ]
-    for pair, entry in sorted(zip(scores, entries, strict=True), key=lambda item: -sum(item[0])):
-        presets = [f"`{key}`" for key, method in PRESET_METHODS.items() if method == entry["name"]]
-        yield [
-            f"`{entry['name']}`",
-            ", ".join(presets),
-            *(f"{s:.1f}" for s in pair),
-            entry["summary"],
-        ]
-
-
-def _patterns() -> Iterator[list[str]]:
-    yield ["pattern", "method", "Kodak", "McMaster"]
-    yield ["---", "---", "---:", "---:"]
-    peer = (f"{mean_cpsnr(pictures(name), 'xtrans', libraw):.1f}" for name in SETS)
-    yield ["`xtrans`", "LibRaw (Markesteijn, three passes)", *peer]
-    for cfa in PATTERNS:
-        for method in ("directional", "kriging"):
-            scores = (f"{mean_cpsnr(pictures(name), cfa, method):.1f}" for name in SETS)
-            yield [f"`{cfa}`", f"`{method}`", *scores]
 
 
 def _sheet() -> np.ndarray:

@@ -1,6 +1,5 @@
-"""The pictures of docs/simulator.md, and the pictures and tables of docs/cameras.md."""
+"""The pictures of the simulator's models, cameras and scenes."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,8 @@ import isp
 import scenes
 from isp.cfa import repeat_tile
 from isp.color import IDEAL_FILTERS, illuminant_matrix, srgb_encode
-from isp.files import write_file
 from isp.metadata import Exposure
-from isp.settings.parameters import Parameters
-from sensor_sim import EFFECTS, Camera, SimulatedCamera
+from sensor_sim import Camera, SimulatedCamera
 
 _WIDTH, _HEIGHT, _CAPTION, _GAP = 300, 200, 22, 6
 _CENTER, _CORNER = (0.5, 0.5), (0.0, 0.0)
@@ -24,35 +21,12 @@ Tiles = Iterator[tuple[str, np.ndarray]]
 
 
 def draw(docs: Path) -> None:
-    """Redraw every sheet, and rewrite the marked tables."""
+    """Redraw every sheet."""
     for sheet in (_light, _focus, _aberrations, _motion, _noise, _ccd, _color, _scenes, _cameras):
         file = docs / "images" / f"simulator-{sheet.__name__[1:]}.jpg"
         isp.io.write_picture(
             file, _sheet(list(sheet())), quality=66 if sheet is _color else 82, subsampling="4:4:4"
         )
-    page = docs / "cameras.md"
-    write_file(page, with_tables(page.read_text(encoding="utf-8")))
-
-
-def with_tables(text: str) -> str:
-    """Return the page with its tables as the code has them now."""
-    tables = {
-        "cameras": "| name | what |\n|---|---|\n"
-        + "".join(f"| `{item['name']}` | {item['summary']} |\n" for item in Camera.describe()),
-        "scenes": "| name | what | options |\n|---|---|---|\n"
-        + "".join(map(_scene_row, scenes.SCENES.describe())),
-        "scene settings": _settings(scenes.Scene, skip=("layers", "name")),
-        "effects": ", ".join(f"`{name}`" for name in EFFECTS) + "\n",
-        "camera settings": "\n".join(
-            f"### [{name}]\n\n{_settings(type(table))}"
-            for name, table in Camera()
-            if isinstance(table, Parameters)
-        ),
-    }
-    for name, table in tables.items():
-        before, after = re.split(f"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", text, maxsplit=1)
-        text = before + table + after
-    return text
 
 
 def coma_psfs() -> np.ndarray:
@@ -67,29 +41,6 @@ def coma_psfs() -> np.ndarray:
         light = np.histogram2d(ends.real, ends.imag, np.arange(-20.5, 21))[0]
         psfs[row, column] = light / light.max()
     return psfs
-
-
-def _scene_row(item: dict[str, Any]) -> str:
-    options = (f"`{key}={_typed(schema['default'])}`" for key, schema in item["parameters"].items())
-    return f"| `{item['name']}` | {item['summary']} | {' '.join(options)} |\n"
-
-
-def _settings(model: type[Parameters], skip: tuple[str, ...] = ()) -> str:
-    rows = (
-        f"| `{key}` | {_typed(None if field.default_factory else field.default)} "
-        f"| {field.description} |\n"
-        for key, field in model.model_fields.items()
-        if key not in skip
-    )
-    return "| key | default | meaning |\n|---|---|---|\n" + "".join(rows)
-
-
-def _typed(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:g}"
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_typed, value))}]"
-    return value if isinstance(value, str) else str(value).lower()
 
 
 def _shot(

@@ -1,4 +1,4 @@
-"""docs/video.md: a recording's timeline, and temporal denoising at 100 %."""
+"""A recording's timeline, and temporal denoising at 100 %."""
 
 import tempfile
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""docs/operations.md: a table and a contact sheet for each group of operations."""
+"""docs/reference/operations.md: a table and a contact sheet for each group of operations."""
 
 import json
 import re
@@ -12,7 +12,6 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 from isp import vision
-from isp.files import write_file
 from isp.io import write_picture
 from isp.settings.specs import parse_spec
 
@@ -74,11 +73,9 @@ GROUPS: dict[str, tuple[str, list[str]]] = {
 _INTRODUCTION = """\
 # Operations
 
-<!-- Written by `python -m bench --draw vision`. -->
-
-Every operation of `isp.vision`, with its parameters and their defaults. [vision.md](vision.md) says
-how to run them. `camtwin list operations --json` adds each parameter's range and meaning.
-A parameter marked *array* takes an array, nested lists or a file.
+Every operation of `isp.vision`, with its parameters and their defaults. See
+[how to run them](../how-to/vision.md). `camtwin list operations NAME` adds each parameter's
+range and meaning. A parameter marked *array* takes an array, nested lists or a file.
 """
 
 
@@ -186,20 +183,19 @@ def _image_name(group: str) -> str:
 
 
 def page() -> str:
-    """Return the text of docs/operations.md."""
+    """Return the text of docs/reference/operations.md."""
     lines = [_INTRODUCTION]
     for group, entries in grouped().items():
         lines += [f"## {group}\n", "| Operation | What it does | Parameters |", "|---|---|---|"]
         for entry in entries:
             parameters = ", ".join(_parameter(*item) for item in entry["parameters"].items())
             lines.append(f"| `{entry['name']}` | {entry['summary']} | {parameters} |")
-        lines.append(f"\n![{group}]({_image_name(group)})\n")
+        lines.append(f"\n![{group}](../{_image_name(group)})\n")
     return "\n".join(lines)
 
 
 def draw(docs: Path) -> None:
-    """Write the page and its contact sheets."""
-    write_file(docs / "operations.md", page())
+    """Draw the contact sheets."""
     for group, entries in grouped().items():
         examples = _examples(group, [entry["name"] for entry in entries])
         sheet = _sheet([_tile(*example) for example in examples])

@@ -48,6 +48,9 @@ def check_clip(path: PathLike, fps: float) -> Fraction:
 class ClipWriter:
     """Encodes pictures inside a `with` block. The file appears only if the block succeeds.
 
+    The clip is H.264 in 4:2:0, tagged with the BT.709 matrix and primaries, the sRGB curve and
+    limited range. An FFmpeg without an H.264 encoder gives MPEG-4 part 2.
+
     Attributes
     ----------
     frames

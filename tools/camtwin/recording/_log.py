@@ -39,7 +39,25 @@ def _cell(value: Any) -> Any:
 
 
 def read_log(path: PathLike) -> dict[str, np.ndarray]:
-    """Return a recording's log by column: floats with NaN for empty cells, or text."""
+    """Return a recording's log by column: floats with NaN for empty cells, or text.
+
+    The log is a CSV file with a row for each capture, and these columns:
+
+    - `format`: the log's version, 1.
+    - `frame`, `seconds`: the place in the clip. `clock_seconds`: the camera's clock when the
+      exposure began.
+    - `exposure_seconds`, `gain`, `f_number`: what the frame had.
+    - `exposure_error_stops`, `exposure_settled`: how much too bright it was, and whether that is at
+      rest.
+    - `focus_state`, `lens_position`, `lens_moving`, `sharpness`, and the simulator's
+      `true_position`. Positions are dioptres.
+    - `white_balance_r`, `_g`, `_b`: a gain for each of the sensor's colours.
+    - `noise_share`: the share of the noise's variance that temporal denoising left.
+    - `camera_ms` (sensor and firmware), `temporal_ms`, `isp_ms`, `encode_ms`, `stage_NAME_ms`.
+    - `warm_up`, `missed`, `given_up`: whether kernels may have loaded, the missed deadlines, and
+      the governor's settings.
+    - `event`: the cues before this frame.
+    """
     with check_input(path).open(encoding="utf-8-sig", errors="replace", newline="") as file:
         try:
             rows = (row for row in csv.reader(file) if any(row))

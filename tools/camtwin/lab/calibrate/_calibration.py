@@ -121,6 +121,27 @@ def calibrate(
 
     Everything is fitted to the counts; a file's noise profile, gain maps and matrices are not used.
 
+    - Gain is the slope of temporal variance against signal below 70 % of saturation, from the
+      differences of flat pairs. Without pairs it is fitted more roughly, to single flats or to the
+      chart's patches.
+    - Read noise comes from differences of darks, less quantisation. Darks that clip at zero are
+      fitted by their upper tail. In electrons, it counts as measured only if the gain was.
+    - Shading is a smooth surface for each colour, which ignores dust. The twin gets the nearest
+      round vignetting and colour shading, and `twin_shading_error` says how near that is.
+    - The matrix keeps grey neutral, and minimises ΔE2000 on the unclipped patches.
+      `delta_e_held_out` scores each patch with a matrix fitted to the others, and
+      `delta_e_file_matrix` scores the file's own matrix.
+    - The twin's filters are typical curves, bent smoothly until they see every chart as the camera
+      did. Measured sensitivities take their place, and without a chart also give the white-balance
+      curve and the matrices from 2300 to 9000 K.
+    - Flats under several lights are told apart by their colour. Their temperature comes from the
+      name of the file or folder, or else from the white-balance curve.
+    - Gains are told apart by ISO. One gain must have both darks and flats, and the lowest such is
+      the twin's gain of 1.
+    - `light_error_degrees` is the learned white balance's mean error when every third scene is held
+      out in turn. Near-copies of a scene make it too low. `light_error_default_degrees` is that of
+      the untrained `default`. The tuning uses the model in place of a chart's fixed gains.
+
     Parameters
     ----------
     darks, flats

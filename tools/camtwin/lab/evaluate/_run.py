@@ -33,6 +33,21 @@ def evaluate(
 ) -> Results:
     """Run a sweep and rank its algorithms. A failed trial is recorded, and the rest go on.
 
+    These rules keep a ranking fair:
+
+    - A plug-in whose answer has the wrong type, shape or scale fails with the cause. So does a
+      white balance that returns gains. Firmware plug-ins are asked one easy question first, since
+      the firmware would clamp a wrong answer.
+    - A result that fits the truth far better with red and blue swapped, or with one sRGB curve more
+      or less, is scored with a note.
+    - An algorithm that fails where others succeed is listed last, without a rank. A case on which
+      all fail, such as a broken file, counts against none.
+    - `demosaic` tints a grey scene first, since its mosaic would already be the answer.
+    - No network was trained on the default scenes of `demosaic`, `denoise` and `pipeline`. The
+      training's dead leaves come from another generator than the scene of that name.
+    - Built-in kernels are timed on one thread, after a first call. An outside program's time
+      includes its start and its files.
+
     Parameters
     ----------
     folder

@@ -53,6 +53,11 @@ def find_chart(
 ) -> Chart:
     """Find a ColorChecker Classic, Mini or Passport, or raise `InputError`.
 
+    A grid of even patches counts only if its colours match a ColorChecker's under some camera and
+    light. It may be turned, mirrored or in perspective, but all 24 patches must show. They need
+    about 10 pixels each, or more in pictures over 4,000 pixels wide. The middle half of each is
+    read.
+
     Parameters
     ----------
     source

@@ -48,6 +48,9 @@ def color_error(
 ) -> ColorError:
     """Find the ColorChecker in a developed picture, and compare its patches with their references.
 
+    The references are BabelColor's average measurements, or the maker's values for the 2014
+    edition, adapted to D65. A tone curve counts as colour error.
+
     Parameters
     ----------
     corners

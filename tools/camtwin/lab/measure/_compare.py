@@ -93,7 +93,11 @@ def zipper(
 def compare(
     image: PictureLike, reference: PictureLike, *, border: int = 0, encoding: Encoding = None
 ) -> dict[str, float]:
-    """Return every metric by its function's name, and for colour each channel's PSNR too."""
+    """Return every metric by its function's name, and for colour each channel's PSNR too.
+
+    The pictures are sRGB of one size. `zipper` and `false_color` count a CIELAB difference as
+    noticeable above 2.3.
+    """
     first, second = _pair(image, reference, border, encoding)
     results = {"psnr": psnr(first, second)}
     if first.shape[2] == 3:

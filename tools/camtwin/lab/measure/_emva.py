@@ -74,6 +74,11 @@ def emva(
 ) -> Emva:
     """Analyse the set that an EMVA 1288 descriptor file lists, or a set simulated for a camera.
 
+    The analysis follows the linear model of release 3.1, with exposure time or light as the
+    variable. A simulated camera gets 60 steps of exposure time under pulsed, monochromatic light,
+    with its defects mapped out and shot noise on. Of an HDR sensor, only the large diode at low
+    gain is seen.
+
     Parameters
     ----------
     descriptor

@@ -40,7 +40,10 @@ class Flicker(Measurement):
 
 
 def flicker(frames: Iterable[Source], roi: Box, off: Box, *, encoding: Encoding = None) -> Flicker:
-    """Measure recorded frames. `roi` lies inside the lamp, and `off` looks as it does unlit."""
+    """Measure recorded frames. `roi` lies inside the lamp, and `off` looks as it does unlit.
+
+    The indices follow the formulas of IEEE P2020, but not its test procedure.
+    """
     levels, times, is_clipped = [], set(), False
     for frame in frames:
         linear = Linear.of(frame, encoding, srgb_by_default=True)
@@ -85,6 +88,9 @@ def simulated_flicker(
     """Film a pulsed lamp, `brightness` times as bright as white, on a grey wall under `lux`.
 
     The firmware exposes for the wall, with the time held at `seconds` if that is given.
+
+    A frequency that is a multiple of the frame rate meets every frame in the same phase, and so
+    looks steady.
     """
     if not 2 <= frames <= 10_000:
         raise SettingError(f"frames must lie between 2 and 10000, not {frames}")

@@ -52,6 +52,15 @@ class Mtf(Measurement):
 def mtf(source: Source, *, encoding: Encoding = None, roi: Box | None = None) -> Mtf:
     """Measure the modulation transfer function at a slanted edge.
 
+    The method is that of ISO 12233, at any direction and polarity; about 5° from an axis is best. A
+    crop of one edge, up to 640 pixels a side, is measured whole. An edge along an axis, a gradual
+    slope and a textured region are refused.
+
+    The edge is followed with a cubic, so distortion may bend it. Its profile is a least-squares
+    spline through the pixels, which leaves no binning blur to correct. The Hamming window is flat
+    across the edge itself, so that a wide blur does not look sharper than it is. By default even a
+    JPEG is taken as linear, as sfrmat3 takes it; the command takes a JPEG as sRGB.
+
     Parameters
     ----------
     source

@@ -56,6 +56,11 @@ def noise(
 ) -> Noise:
     """Measure noise on a ColorChecker's greys, or else on all even areas, such as grey steps.
 
+    Noise is read in linear light. One shot includes the fixed pattern, and without a chart fine
+    texture can pass for noise. A RAW frame's dynamic range comes from the fitted noise model. For a
+    picture, or where the shadows do not show the read noise, the darkest area's noise stands in for
+    black's. Denoising and clipped blacks inflate a picture's figures.
+
     Parameters
     ----------
     source

@@ -59,6 +59,11 @@ def snr_curve(
 
     Recorded frames need equal settings, steady light, and tones across the range of interest.
     Their green is measured. A camera is exposed for 10 ms at base gain, or by `exposure`.
+
+    The noise is temporal, so fixed patterns do not count. A dip is a fall and recovery of at least
+    1.5 dB. A camera is measured without its lens, whose flare would leave less range, on 4,096
+    pixels at each twelfth of a stop. Recorded frames are pooled in sixths of a stop, which makes a
+    dip look a little shallower, and their motion and flicker count as noise.
     """
     if isinstance(source, Camera | str | os.PathLike):
         if encoding is not None:
