@@ -13,8 +13,6 @@ from scenes.textures import picture_paint
 
 DEFAULT_DISTANCE_M = 2.0
 _BRIGHTEST = 1e9
-# How bright a clipped light was is lost. This is a guess, which starts at this share of white.
-_CLIPPED_GAIN, _CLIPPED_FROM = 4.0, 0.9
 
 
 def from_picture(
@@ -51,21 +49,33 @@ def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
 
     The curve is a smoothstep after the gamma, as Brooks and others (2019) assume.
     """
+    # Loading Numba takes time that most scenes can spare.
+    from scenes._highlights import look_up_light
+
     array = as_picture(picture)
     if not is_srgb(encoding, default=array.dtype.kind != "f"):
         raise InputError("undo_tone is for sRGB photographs, and this picture is linear light")
-    shown = linear_picture(array, "linear").clip(0, 1)
-    linear = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
-    clipped = (shown.mean(axis=2, keepdims=True) - _CLIPPED_FROM).clip(0) / (1 - _CLIPPED_FROM)
-    return linear * (1 + (_CLIPPED_GAIN - 1) * clipped**2)
+    if array.dtype not in (np.uint8, np.uint16):
+        array = np.rint(linear_picture(array, "linear").clip(0, 1) * 65535).astype(np.uint16)
+    _check_shape(array)
+    shown = np.linspace(0, 1, np.iinfo(array.dtype).max + 1)
+    levels = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
+    linear = np.empty(np.atleast_3d(array).shape, np.float32)
+    codes = np.ascontiguousarray(array).reshape(-1, linear.shape[2])
+    look_up_light(codes, levels.astype(np.float32), linear.reshape(codes.shape))
+    return linear
+
+
+def _check_shape(array: np.ndarray) -> None:
+    if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,)):
+        raise InputError(f"a picture must be (rows, columns) or with 3 colours, not {array.shape}")
+    check_size(array.shape[0], array.shape[1], "the picture")
 
 
 def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     """Return a picture as (rows, columns, 3) float32 linear sRGB, or say what is wrong with it."""
     array = as_picture(picture)
-    if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,)):
-        raise InputError(f"a picture must be (rows, columns) or with 3 colours, not {array.shape}")
-    check_size(array.shape[0], array.shape[1], "the picture")
+    _check_shape(array)
     is_curved = is_srgb(encoding, default=array.dtype.kind != "f")
     if array.dtype in (np.uint8, np.uint16):
         levels = unit_float(np.arange(np.iinfo(array.dtype).max + 1).astype(array.dtype))
@@ -75,7 +85,7 @@ def linear_picture(picture: PictureLike, encoding: Encoding = None) -> np.ndarra
         linear = looked_up(table, np.atleast_3d(array))
     elif array.dtype.kind != "f":
         raise InputError(f"a picture must be uint8, uint16 or linear floats, not {array.dtype}")
-    elif not float(np.abs(array).max()) <= _BRIGHTEST:
+    elif not -_BRIGHTEST <= float(array.min()) <= float(array.max()) <= _BRIGHTEST:
         raise InputError("the picture holds NaN, infinity or a value beyond 1e9")
     else:
         linear = np.maximum(array, 0).astype(np.float32, copy=False)

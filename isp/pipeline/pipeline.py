@@ -1,9 +1,8 @@
 """An ordered list of stages that develops RAW frames."""
 
 import os
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from isp.engine.compiling import seconds_since, work_clock
 from isp.engine.executor import Executor, Schedule
 from isp.engine.kernels.quantize import quantize_step
 from isp.errors import SettingError, unknown_name, wrong_type
@@ -49,6 +49,8 @@ class Result:
         The gains that were applied, whether stated or estimated.
     outcome
         What the pipeline's downstream operations made of `image`, if it has any.
+    in_use
+        What automatic settings and tables came to for this frame, by keys such as "tone.white".
     """
 
     image: np.ndarray
@@ -57,6 +59,7 @@ class Result:
     white_balance: tuple[float, ...]
     exposure_stops: float
     outcome: "Outcome | None" = None
+    in_use: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Result {self.image.shape[1]}x{self.image.shape[0]} {self.image.dtype}>"
@@ -236,15 +239,15 @@ class Pipeline:
         if self.operations:
             from isp.vision import run_operations
 
-            started = time.perf_counter()
+            started = work_clock()
             outcome = run_operations(image, self.operations)
-            executor.timings["operations"] = time.perf_counter() - started
+            executor.timings["operations"] = seconds_since(started)
         gains, stops = (
             tuple(context.gains.tolist()),
             float(np.log2(context.exposure)) + context.hdr_stops,
         )
         notes = as_notes([*context.notes, *omissions(frame, self._enabled)])
-        return Result(image, dict(executor.timings), notes, gains, stops, outcome)
+        return Result(image, dict(executor.timings), notes, gains, stops, outcome, context.in_use)
 
     def taps(self, frame: FrameLike, only: Iterable[str] | None = None) -> Iterator[Tap]:
         """Yield the "input", then the image after each enabled stage, or only the named ones."""
@@ -275,18 +278,20 @@ def _as_entry(item: Stage | str | Entry) -> Entry:
 def _begin(
     frame: RawFrame, stages: Sequence[Stage], schedule: Schedule
 ) -> tuple[Context, Executor]:
-    started = time.perf_counter()
+    started = work_clock()
     planes = frame.counts[None] if frame.counts.ndim == 2 else frame.counts.transpose(2, 0, 1)
     executor = Executor(
         np.ascontiguousarray(planes), 1 / frame.white_level, frame.cfa.period, schedule
     )
-    executor.timings["input"] = time.perf_counter() - started
+    executor.timings["input"] = seconds_since(started)
     return Context(frame, schedule.threads, stages), executor
 
 
 def _plan(stage: Stage, context: Context, executor: Executor) -> None:
-    started = time.perf_counter()
-    stage = stage.looked_up(context)
+    started = work_clock()
+    tables, stage = stage.tables, stage.looked_up(context)
+    for key in tables:
+        context.in_use[f"{stage.name}.{key}"] = getattr(stage, key)
     work = list(stage.plan(context))
     if stage.gives is not None:
         context.planes = 3
@@ -294,4 +299,4 @@ def _plan(stage: Stage, context: Context, executor: Executor) -> None:
         work.append(quantize_step(stage.bits, context.planes))
     executor.add(stage.name, work, context.planes)
     context.shape = executor.shape[1:]
-    executor.timings[stage.name] += time.perf_counter() - started
+    executor.timings[stage.name] += seconds_since(started)

@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from isp.engine.jit import kernel
@@ -17,6 +18,8 @@ from sensor_sim.optics.geometry import picture_directions
 
 _NODES = 33
 _MOST_INSTANTS = 48
+# What hides what is worked out once for each span of a few instants.
+_INSTANTS_A_SPAN, _MOST_SPANS = 3, 8
 _LEAST_CELLS = 0.05
 # Depth decides what is in front. Between equal depths, the faster one is.
 _DIOPTRES_PER_SPEED = 1e-7
@@ -44,17 +47,18 @@ def streaked(layer: Layer, camera: Camera, sensor: View, seconds: float) -> Laye
         planes = np.ascontiguousarray(layer.paint(view, palette), np.float32)
         speeds = np.array([view.fit(part, "nearest") for part in _xy(layer)])
         speeds *= np.float32(view.magnification(shape))
-        y, x = (np.linspace(0, count - 1, _NODES) for count in shape)
-        nodes = _delays(np.stack(np.meshgrid(x, y), axis=-1), shape, camera, sensor)
-        delays = view.fit(ndimage.zoom(nodes, np.divide(shape, _NODES), order=1, mode="nearest"))
+        delays = view.fit(_delay_map(shape, camera, sensor), "bilinear")
         speed = np.hypot(*speeds)
         if speed.max() * (seconds + np.abs(delays).max()) < _LEAST_CELLS:
             return planes
         nearness = layer.dioptres(view) + _DIOPTRES_PER_SPEED * speed.astype(np.float64)
         count = min(max(math.ceil(speed.max() * seconds), 1), _MOST_INSTANTS)
+        spans = min(math.ceil(count / _INSTANTS_A_SPAN), _MOST_SPANS)
+        count = spans * math.ceil(count / spans)
+        instants = (seconds * ((np.arange(count) + 0.5) / count - 0.5)).astype(np.float32)
         total = np.zeros_like(planes)
-        for instant in seconds * ((np.arange(count) + 0.5) / count - 0.5):
-            _add_instant(planes, speeds, nearness, delays + np.float32(instant), total)
+        for span in instants.reshape(spans, -1):
+            _add_instants(planes, speeds, nearness, delays, span, total)
         return total / np.float32(count)
 
     return replace(layer, paint=paint, flow=None)
@@ -73,17 +77,27 @@ def _delays(points: np.ndarray, shape: tuple[int, ...], camera: Camera, view: Vi
     return np.asarray((rows - middle) * camera.rolling_seconds)
 
 
-def _add_instant(
+def _delay_map(shape: tuple[int, ...], camera: Camera, view: View) -> np.ndarray:
+    """Return `_delays` for every pixel, between nodes that reach past the picture's edge."""
+    y, x = ((np.arange(_NODES + 2) - 0.5) * count / _NODES - 0.5 for count in shape)
+    nodes = _delays(np.stack(np.meshgrid(x, y), axis=-1), shape, camera, view)
+    size, box = (shape[1], shape[0]), (1, 1, _NODES + 1, _NODES + 1)
+    coarse = Image.fromarray(nodes.astype(np.float32))
+    return np.asarray(coarse.resize(size, Image.Resampling.BILINEAR, box))
+
+
+def _add_instants(
     planes: np.ndarray,
     speeds: np.ndarray,
     nearness: np.ndarray,
-    times: np.ndarray,
+    delays: np.ndarray,
+    instants: np.ndarray,
     total: np.ndarray,
 ) -> None:
     # A cell that nothing reaches looks back along its own motion, and so finds the background.
     arrived = speeds.copy()
-    _send(speeds, nearness, times, np.full(times.shape, -1.0), arrived)
-    for_strips(lambda a, b: _fetch(planes, arrived, times, a, b, total), len(times))
+    _send(speeds, nearness, delays + instants.mean(), np.full(delays.shape, -1.0), arrived)
+    for_strips(lambda a, b: _fetch(planes, arrived, delays, instants, a, b, total), len(delays))
 
 
 @kernel
@@ -99,7 +113,8 @@ def _send(
     for y in range(rows):
         for x in range(columns):
             across, down, time = speeds[0, y, x], speeds[1, y, x], times[y, x]
-            for _ in range(2):
+            # It is seen at the time of the row that it reaches, not of its own.
+            for _ in range(2 if abs(down * time) > 0.5 else 0):
                 time = times[int(min(max(y + down * time + 0.5, 0.0), rows - 1.0)), x]
             to_y, to_x = y + down * time, x + across * time
             if not (-1 < to_y < rows and -1 < to_x < columns):
@@ -115,21 +130,34 @@ def _send(
 def _fetch(
     planes: np.ndarray,
     speeds: np.ndarray,
-    times: np.ndarray,
+    delays: np.ndarray,
+    instants: np.ndarray,
     first: int,
     end: int,
     total: np.ndarray,
 ) -> None:
+    """Add, for each instant, what has come to each cell at its speed."""
     count, rows, columns = planes.shape
+    zero, last_x, last_y = np.float32(0), np.float32(columns - 1), np.float32(rows - 1)
+    # Unsigned, so that Numba need not look for negative indices.
+    corners = np.empty((4, columns), np.uint32)
+    parts, drops = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for y in range(first, end):
-        for x in range(columns):
-            across = min(max(x - speeds[0, y, x] * times[y, x], 0.0), columns - 1.0)
-            down = min(max(y - speeds[1, y, x] * times[y, x], 0.0), rows - 1.0)
-            top, left = int(down), int(across)
-            bottom, right = min(top + 1, rows - 1), min(left + 1, columns - 1)
-            drop, part = down - top, across - left
-            for plane in range(count):
-                upper = (1 - part) * planes[plane, top, left] + part * planes[plane, top, right]
-                lower = (1 - part) * planes[plane, bottom, left]
-                lower += part * planes[plane, bottom, right]
-                total[plane, y, x] += (1 - drop) * upper + drop * lower
+        for instant in instants:
+            for x in range(columns):
+                time = delays[y, x] + instant
+                across = min(max(np.float32(x) - speeds[0, y, x] * time, zero), last_x)
+                down = min(max(np.float32(y) - speeds[1, y, x] * time, zero), last_y)
+                top, left = np.int32(down), np.int32(across)
+                corners[0, x], corners[1, x] = top, min(top + 1, rows - 1)
+                corners[2, x], corners[3, x] = left, min(left + 1, columns - 1)
+                parts[x], drops[x] = across - np.float32(left), down - np.float32(top)
+            for index in range(count):
+                plane, line = planes[index], total[index, y]
+                for x in range(columns):
+                    above, below = corners[0, x], corners[1, x]
+                    before, after = corners[2, x], corners[3, x]
+                    upper, lower = plane[above, before], plane[below, before]
+                    upper += parts[x] * (plane[above, after] - upper)
+                    lower += parts[x] * (plane[below, after] - lower)
+                    line[x] += upper + drops[x] * (lower - upper)

@@ -53,12 +53,25 @@ class Arrival:
         if difference(seen[-2][1], now, spectra) > still:
             return False
         if min(changes[-2:]) > _CLEAR_CHANGE:
-            first = next(at for at, change in enumerate(changes) if change > still)
+            # Too short a delay would let old frames pass for new ones, so chance must not set it.
+            begun = max(still, 0.5 * min(changes[-2:]))
+            first = next((at for at, change in enumerate(changes) if change > begun), -1)
             delay = seen[first][0] - 1
             self._delay = delay if self._delay is None else min(self._delay, delay)
             self._moves = [*self._moves[1 - _REMEMBERED_MOVES :], (self._distance, seen[-2][0])]
             return True
         return frames > (LONGEST_DELAY_FRAMES if self._delay is None else self._delay + 1)
+
+    def may_be_complete(self) -> bool:
+        """Tell whether the picture has clearly changed, in no less time than earlier moves took."""
+        if self._before is None or not self._seen:
+            return False
+        (frames, now), delay = self._seen[-1], self._delay or 0
+        for distance, taken in self._moves:
+            # That move was still under way a frame before it ended.
+            if frames - delay <= (taken - 1 - delay) * self._distance / distance:
+                return False
+        return difference(self._before, now, [self._before, now]) > _CLEAR_CHANGE
 
     def _most_frames(self) -> int:
         """Return how long this move can take, going by earlier ones."""

@@ -22,6 +22,9 @@ _SCAN_SPACING = 6.0
 # A frame's error for each depth of focus passed during it, and the most that is of no account.
 _SMEAR, _SLIGHT = 0.15, 0.1
 _CERTAINTY = 0.98
+# A real lens blurs somewhat more or less than its model says.
+_SCALES = np.array([0.75, 0.85, 0.93, 1.0, 1.08, 1.2])
+_SCALE_COSTS = 5 * np.log1p((np.log(_SCALES) / 0.06) ** 2 / 4)
 _MOST_FRAMES = 20
 
 
@@ -53,7 +56,9 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
     if len(views) == 1:
         stride = max(_FIRST_STEP * depth, span / 5, abs(middle - aim))
         aim += math.copysign(min(stride, span / 2), middle - aim)
-        views.append(lens.look(aim, wait=False))
+        views.append(lens.glimpse(aim))
+        if not views[-1].located and not responds_to_focus([view.spectrum for view in views]):
+            views[-1] = lens.look(aim, wait=False)
     halfway = (views[0].position + aim) / 2
     while not responds_to_focus([view.spectrum for view in views]):
         if abs(views[-1].position - aim) < depth or views[-1].steady:
@@ -79,24 +84,39 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         flank = _LAMP_FLANK if _has_lamps(views) else _FLANK
         on_slope = (offsets > 0.4 * flank) & (offsets < 3 * flank)
         flanked = (on_slope & crisp).any()
+        if len(views) == 2 and offsets[-1] < 0.8:
+            # Two frames leave nothing over to check the lens model with, unless they are close.
+            flanked &= offsets[0] < 2 * flank
+        # Lamps' sizes place the focus only roughly from one side.
+        places = [view.position for view in views]
+        is_one_sided = _has_lamps(views) and not min(places) < target < max(places)
         out_of_reach = abs(best - target) > depth
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2
-        if (decided and offsets[-1] <= close and views[-1].steady) or len(views) >= frames:
-            # The frame at the answer must bear the model out, by being about the sharpest of all.
-            details = _details(views)
-            lens.verdict = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
-            return views[-1].position if offsets[-1] <= close else None
-        if decided:
+        # The frame at the answer must bear the model out, by being about the sharpest of all.
+        details, last = _details(views), views[-1]
+        is_sharp = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
+        is_there = offsets[-1] <= close and (last.steady or (last.arrived and is_sharp))
+        if (decided and is_there) or (len(views) >= frames and last.located):
+            lens.verdict = is_sharp
+            return last.position if offsets[-1] <= close else None
+        if not (last.located or last.will_linger):
+            pass  # Only staying will tell where this frame was taken.
+        elif decided:
             # A small correction would only set the lens ringing again.
             aim = aim if abs(aim - target) <= close * depth / 2 else target
         elif not crisp[-1] and abs(aim - target) < 1.5 * flank * depth:
             pass  # A smeared frame is no reason to turn; the next will be a better one.
-        elif offsets.min() >= 0.8 and (flanked or not certain):
+        elif offsets.min() >= 0.8 and flanked and not is_one_sided:
             aim = target
         else:
             aim = _flank(lens, views, target, flank * depth)
-        views.append(lens.look(aim, wait=False))
+        if not last.located:
+            views.pop()
+        views.append(lens.glimpse(aim))
+        if last.will_linger and not views[-1].arrived and views[-1].steady:
+            # This frame only stands in for the glimpse, which has already set the aim.
+            views.append(lens.glimpse(aim))
 
 
 def _has_lamps(views: list[View]) -> bool:
@@ -108,7 +128,7 @@ def _has_lamps(views: list[View]) -> bool:
 def _details(views: list[View]) -> np.ndarray:
     """Return a number for each frame that blur lowers, whatever measure the user chose."""
     lamps = _has_lamps(views)
-    return np.array([1 / view.lamp_size if lamps else view.spectrum.detail for view in views])
+    return np.array([1 / view.lamp_area if lamps else view.spectrum.detail for view in views])
 
 
 def _doubt(lens: Probe, views: list[View]) -> np.ndarray:
@@ -140,9 +160,12 @@ def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
     trials = trials[possible]
     diameters = defocus[possible] * blurs
     if _has_lamps(views):
-        cost, freedom = size_misfit(1 / details, diameters, doubt), 2 * len(views)
+        sizes = np.array([view.lamp_size for view in views])
+        cost, freedom = size_misfit(sizes, 1 / details, diameters, doubt), 2 * len(views)
     else:
-        cost = misfit([view.spectrum for view in views], diameters, doubt)
+        spectra = [view.spectrum for view in views]
+        costs = [misfit(spectra, scale * diameters, doubt) for scale in _SCALES]
+        cost = np.min(costs + _SCALE_COSTS[:, None], axis=0)
         freedom = (len(views) - 1) * int(np.count_nonzero(views[0].spectrum.independent >= 1))
     best = float(trials[cost.argmin()])
     # Where the model fits worse than it should, it is trusted that much less.
@@ -172,10 +195,11 @@ def _flank(lens: Probe, views: list[View], peak: float, offset: float) -> float:
     places = [side for side in sides if abs(side - peak) > 0.45 * offset] or sides
 
     def seen(place: float) -> tuple[int, float]:
-        count = sum(abs(view.position - place) < 0.4 * offset for view in views)
+        reach = (0.4 if place in sides else 0.25) * offset
+        count = sum(abs(view.position - place) < reach for view in views)
         return count, abs(place - views[-1].position)
 
     # Once the sides have been seen, the doubt is about the peak itself.
     if all(seen(place)[0] for place in places):
-        places.append(peak)
+        places += [peak, *((peak + place) / 2 for place in places)]
     return min(places, key=seen)
