@@ -21,6 +21,11 @@ bench: $(VENV)/installed-test
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m bench
 
+.PHONY: docs
+docs: $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+	$(BIN)/python -m mkdocs build
+
 figures: $(VENV)/installed-test
 	$(BIN)/python -m bench --draw
 

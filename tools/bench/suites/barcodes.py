@@ -10,7 +10,7 @@ _SEARCHED = (f"{_TIME}=0.001:0.033", "denoise.method", "denoise.strength", "shar
 
 
 def run() -> Iterator[Figure]:
-    """Yield the figures of docs/tune.md."""
+    """Yield the read rates before and after tuning."""
     usual = Tuning(model="barcodes", preset="realtime", evaluations=40)
     # The usual start blurs every label. This one is what a careful user might have set.
     careful = usual.updated({"settings": {_TIME: 1 / 250}, "parameters": _SEARCHED})

@@ -25,7 +25,7 @@ main()
 
 
 def run() -> Iterator[Figure]:
-    """Yield the figures of docs/augment.md."""
+    """Yield the error of moved boxes, and the memory of a long clip."""
     yield from boxes()
     yield from memory()
 

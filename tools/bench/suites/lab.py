@@ -24,7 +24,7 @@ from sensor_sim import Camera
 
 
 def run() -> Iterator[Figure]:
-    """Yield the figures of docs/measure.md and docs/calibrate.md."""
+    """Yield the errors of the measurements and of calibration."""
     edge = measure.mtf(read_picture(DATA / "iq/sfr/h_edge.tif"))
     table = np.loadtxt(DATA / "iq/sfr/h_edge_sfrmat3_result.tsv", comments="%")
     frequencies, *_, luminance = table[table[:, 0] <= 0.5].T

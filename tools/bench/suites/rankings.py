@@ -18,7 +18,7 @@ def libraw(path: str) -> np.ndarray:
 
 
 def run() -> Iterator[Figure]:
-    """Yield the figures of docs/evaluate.md."""
+    """Yield the margins of trivial answers, and the scores of whole ISPs."""
     for kind, plainest in PLAINEST.items():
         place = next(one.rank for one in contest(kind, None).ranking if one.algorithm == plainest)
         yield Figure(f"{kind}: {plainest} among trivial answers", place or 4, "place", at_most=1)

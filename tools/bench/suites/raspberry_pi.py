@@ -26,7 +26,7 @@ _FLAT_KELVINS = (3000, 5000)
 
 
 def run() -> Iterator[Figure]:
-    """Yield the figures of docs/raspberry-pi.md."""
+    """Yield the errors of the Raspberry Pi twins."""
     real = isp.read_raw(DATA / "raw/rpi_imx296_rpicam.dng")
     twins = {"shipped": Camera.load("imx296")}
     for target in ("vc4", "pisp"):

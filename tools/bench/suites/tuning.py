@@ -12,7 +12,7 @@ from camtwin.lab.tune import Tuning, tune
 
 
 def run() -> Iterator[Figure]:
-    """Yield the figures of docs/tune.md and docs/evaluate.md."""
+    """Yield the gains of tuning, and the check of the boundary scoring."""
     for preset in ("realtime", "photo"):
         tuned = tune(Tuning(preset=preset))
         name, gain = f"{preset}, phone at 5 lux, unseen scenes", tuned.unseen["psnr"]

@@ -172,7 +172,7 @@ def test_a_wrong_sweep_is_refused_before_any_trial(sweep, message):
 
 
 def manual_file(name):
-    manual = (Path(__file__).parents[4] / "docs/evaluate.md").read_text("utf-8")
+    manual = (Path(__file__).parents[4] / "docs/how-to/score.md").read_text("utf-8")
     Path(name).write_text(re.search(rf"```\w+\n((#|//) {name}\n.*?)```", manual, re.DOTALL)[1])
     return manual
 

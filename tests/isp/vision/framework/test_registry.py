@@ -12,7 +12,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bench.figures.vision import page
 from bench.suites.vision import needs
 from isp import CamtwinError, InputError, OutputError, SettingError, vision
 from isp.color import unit_float
@@ -238,9 +237,8 @@ def test_a_users_own_operation(tmp_path):
         vision.run_operations(SAMPLE > 0, [(f"{file}:scale", {})])
 
 
-def test_every_operation_is_public_documented_and_tested():
+def test_every_operation_is_public_and_tested():
     assert all(getattr(vision, name) is vision.OPERATIONS.get(name) for name in ENTRIES)
-    assert (Path(__file__).parents[4] / "docs/operations.md").read_text("utf-8") == page()
     others = (
         path for path in Path(__file__).parents[1].rglob("test_*.py") if path != Path(__file__)
     )
