@@ -66,7 +66,9 @@ def test_first_examples_do_not_overwrite_each_other(page):
 
 def links(page):
     text = page.read_text("utf-8")
-    for file, anchor in re.findall(r"(?:(?<!\\)\]\(|src=\")(?!http)([^)#\s\"]*)#?([^)\s\"]*)", text):
+    for file, anchor in re.findall(
+        r"(?:(?<!\\)\]\(|src=\")(?!http)([^)#\s\"]*)#?([^)\s\"]*)", text
+    ):
         yield (page.parent / file).resolve() if file else page, anchor
 
 

@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 from isp.files import write_file
 from isp.io import read_picture, write_picture
 
-_PAIRS = {"shots": ("day.jpg", "night.jpg"), "developed": ("plain.jpg", "smooth.jpg")}
+_PAIRS = {"shots": ("day.jpg", "night.jpg"), "developed": ("plain.jpg", "best.jpg")}
 
 
 def blocks(page: Path) -> list[tuple[str, str]]:
@@ -52,6 +52,6 @@ def draw(docs: Path) -> None:
         shutil.copyfile(folder / "focus.png", images / "tutorial-focus.png")
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-            page = browser.new_page(viewport={"width": 1000, "height": 640})
+            page = browser.new_page(viewport={"width": 1000, "height": 600})
             page.goto((folder / "ranking" / "report.html").as_uri())
             page.screenshot(path=images / "tutorial-report.png")

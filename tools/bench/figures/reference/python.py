@@ -107,7 +107,9 @@ def _describe(name: str, value: Any) -> Iterator[str]:
     if name in _FIELDS_ELSEWHERE:
         yield f"Its fields are [the settings]({_FIELDS_ELSEWHERE[name]})."
     else:
-        rows = ((code(key), *row) for key, row in fields.items() if key[0] != "_" and key not in told)
+        rows = (
+            (code(key), *row) for key, row in fields.items() if key[0] != "_" and key not in told
+        )
         yield table(("field", "type", "default", "meaning"), rows)
     for key, method in methods.items():
         is_public = key == "__call__" or not key.startswith(("_", "error_prefix"))
