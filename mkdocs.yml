@@ -1,7 +1,7 @@
 site_name: camtwin
 site_description: A camera in software
 strict: true
-# The site then also works from a folder, without a server.
+# The pages then also open without a server. Only the search needs one.
 use_directory_urls: false
 
 theme:

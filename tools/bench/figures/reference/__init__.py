@@ -20,7 +20,9 @@ NOTICE = "<!-- Written by `python -m bench --draw reference`. Change the code, n
 
 def text(name: str) -> str:
     """Return a page as the code has it now."""
-    return f"{NOTICE}\n\n{PAGES[name]().rstrip()}\n"
+    # MkDocs finds a page's title only on its first line.
+    title, _, body = PAGES[name]().rstrip().partition("\n\n")
+    return f"{title}\n\n{NOTICE}\n\n{body}\n"
 
 
 def draw(docs: Path) -> None:
