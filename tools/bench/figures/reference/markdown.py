@@ -49,7 +49,8 @@ def one_of(annotation: Any) -> str:
 
 def _words(annotation: Any) -> list[object]:
     if isinstance(annotation, EnumType):
-        return [member.value for member in annotation.__members__.values()]
+        members: Iterable[Any] = annotation.__members__.values()
+        return [member.value for member in members]
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     return [word for part in get_args(annotation) for word in _words(part)]
