@@ -26,6 +26,11 @@ bench: $(VENV)/installed-test
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m bench
 
+.PHONY: docs
+docs: $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+	$(BIN)/zensical build --strict
+
 figures: $(VENV)/installed-test
 	$(BIN)/python -m bench --draw
 

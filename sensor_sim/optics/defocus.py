@@ -89,11 +89,12 @@ class Surface:
 
     def span_around(self, box: Box, margin: int) -> tuple[float, float]:
         """Return `span` for the cells near a box, with what they hide."""
-        near = [
+        rows, columns = [
             slice(max(start - margin, 0) // PATCH, -(-min(start + count + margin, whole) // PATCH))
             for start, count, whole in zip(box[:2], box[2:], self.seeming.shape, strict=True)
         ]
-        return float(self.patches[2, *near].min()), float(self.patches[1, *near].max())
+        near = self.patches[:, rows, columns]
+        return float(near[2].min()), float(near[1].max())
 
     def _curved(self, dioptres: np.ndarray, step: int = 1) -> np.ndarray:
         if not self.curvature:

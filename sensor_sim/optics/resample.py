@@ -102,7 +102,7 @@ def _add_rows(
 
 
 @inline
-def enlarged(coarse: np.ndarray, plane: int, down: float, across: Any) -> Any:
+def enlarged(coarse: np.ndarray, plane: int, down: Any, across: Any) -> Any:
     """Interpolate a plane along a row. Places count from its corner, and rise by at most 1."""
     _, height, width = coarse.shape
     place, across = min(max(down - 0.5, 0.0), height - 1.0), max(across - 0.5, 0)
@@ -189,7 +189,7 @@ def distort(
 
     def distort_strip(first: int, end: int) -> None:
         line = np.zeros(plane.shape[1] + LANES, np.float32)
-        _distort_rows(padded, *rims, stretches, nearest, first, end, line, result)
+        _distort_rows(padded, rims[0], rims[1], stretches, nearest, first, end, line, result)
 
     for_strips(distort_strip, len(plane), height=strip_rows(plane.shape[1]))
     return result

@@ -74,7 +74,7 @@ def _pattern(pattern: str, preset: str) -> None:
 
 
 def _stages() -> None:
-    from isp.stages.demosaic import DEMOSAICERS
+    from isp.stages.demosaic.method import DEMOSAICERS
 
     methods = [{"demosaic.method": name} for name in DEMOSAICERS.names()]
     for preset in ("photo", "realtime"):

@@ -6,7 +6,7 @@ The library sees the table only after that.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -133,7 +133,7 @@ def _vetted_entry(entry: dict[str, Any], registry: Registry[Any], sides: SideFil
             raise SettingError(f"unknown key '{place}': {suggestion(key, schema['properties'])}")
         if place == "demosaic.method":
             names = [*DEMOSAICERS.names(), *configuration.PRESETS]
-            settings[key] = _texts(value, lambda text, own=names: _chosen("method", text, own))
+            settings[key] = _texts(value, partial(_chosen, "method", names=names))
         elif place == "white_balance.method":
             settings[key] = _texts(value, lambda text: _estimator(text, sides))
         else:
