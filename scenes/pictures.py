@@ -61,7 +61,7 @@ def without_tone(picture: PictureLike, encoding: Encoding = None) -> np.ndarray:
     shown = np.linspace(0, 1, np.iinfo(array.dtype).max + 1)
     levels = srgb_decode((0.5 - np.sin(np.arcsin(1 - 2 * shown) / 3)).clip(0, 1))
     linear = np.empty(np.atleast_3d(array).shape, np.float32)
-    codes = np.ascontiguousarray(array).reshape(-1, linear.shape[-1])
+    codes = np.ascontiguousarray(array).reshape(array.shape[0] * array.shape[1], -1)
     look_up_light(codes, levels.astype(np.float32), linear.reshape(codes.shape))
     return linear
 

@@ -10,9 +10,6 @@ def use_plain_words(command: Any) -> None:
     # Without this, the list of commands cuts each sentence short.
     command.short_help = (command.help or "").split("\n\n")[0]
     for parameter in command.params:
-        # Older releases of Typer show no types.
-        if not hasattr(parameter, "display_type"):
-            continue
         shown = parameter.display_type(None).strip("<>").removeprefix("list[").rstrip("]")
         word = _WORDS.get(shown.removesuffix(" range"), shown)
         if parameter.param_type_name == "argument":
