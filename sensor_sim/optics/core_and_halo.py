@@ -65,7 +65,7 @@ class CoreAndHalo(NamedTuple):
         halo, blurred = fft.idctn(spectrum, overwrite_x=True)[None], np.empty_like(plane)
 
         def blur_strip(first: int, end: int) -> None:
-            lines = np.empty((_REACH + 1, plane.shape[1] + 4 * LANES), np.float32)
+            lines = np.zeros((_REACH + 1, plane.shape[1] + 3 * LANES), np.float32)
             _blur_rows(plane, self.core, halo, first, end, lines, blurred)
 
         for_strips(blur_strip, len(plane), height=strip_rows(plane.shape[1]))
@@ -75,7 +75,8 @@ class CoreAndHalo(NamedTuple):
 @inline
 def _pair(plane: np.ndarray, y: int, apart: int, x: int) -> Any:
     rows, columns = plane.shape
-    above, below = max(y - apart, 0) * columns, min(y + apart, rows - 1) * columns
+    above = max(y - apart, apart - y - 1) * columns
+    below = min(y + apart, 2 * rows - 1 - y - apart) * columns
     return get_in_row(plane, above, x, columns) + get_in_row(plane, below, x, columns)
 
 
@@ -92,7 +93,7 @@ def _blur_rows(
     """Filter down with each of the core's columns, then add those lines up side by side."""
     columns, step = plane.shape[1], lines.shape[1]
     for y in range(first, end):
-        for x in range(-LANES, columns + 2 * LANES, LANES):
+        for x in range(0, columns, LANES):
             own = get_in_row(plane, y * columns, x, columns)
             a, b, c = _pair(plane, y, 1, x), _pair(plane, y, 2, x), _pair(plane, y, 3, x)
             d, e = _pair(plane, y, 4, x), _pair(plane, y, 5, x)
@@ -100,6 +101,11 @@ def _blur_rows(
                 near = core[0, apart] * own + core[1, apart] * a + core[2, apart] * b
                 far = core[3, apart] * c + core[4, apart] * d + core[5, apart] * e
                 put(lines, apart * step + x + LANES, near + far)
+        # The edges are mirrored, as the cosine transform's are.
+        for apart in range(_REACH + 1):
+            for x in range(_REACH):
+                lines[apart, LANES - 1 - x] = lines[apart, LANES + x]
+                lines[apart, LANES + columns + x] = lines[apart, LANES + columns - 1 - x]
         for x in range(0, columns, LANES):
             total = get(lines, x + LANES) + enlarged(halo, 0, y / 2 + 0.25, counting(x + 0.5) * 0.5)
             for apart in range(1, _REACH + 1):

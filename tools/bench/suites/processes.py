@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -73,6 +74,10 @@ def run() -> Iterator[Figure]:
         yield Figure("the first shoot, which compiles", cold["today"], "s")
         ratio = cold["today"] / cold["before"]
         yield Figure("that over the first release's", ratio, "×", at_most=0.6)
+        everything = {"CAMTWIN_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+        started = time.perf_counter()
+        camtwin("compile", **everything)
+        yield Figure("camtwin compile, from nothing", time.perf_counter() - started, "s")
         isp.io.write_dng(Path(folder, "big.dng"), busy_frame(4000, 6000))
         rivals = {
             "camtwin --help": partial(camtwin, "--help"),
