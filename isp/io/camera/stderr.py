@@ -13,7 +13,8 @@ from typing import IO
 
 _COMPLAINT = re.compile(
     rb"^.*(Unexpected end of file|data corrupted at|Corrupt JPEG data|Premature end of JPEG"
-    rb"|Out of memory in|Invalid SOS parameters|Invalid JPEG file|libpng warning).*\n?",
+    rb"|Out of memory in|Invalid SOS parameters|Invalid JPEG file|libpng warning"
+    rb"|\(EXR_ERR_).*\n?",
     re.M,
 )
 _lock = threading.Lock()

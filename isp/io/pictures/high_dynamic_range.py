@@ -1,8 +1,12 @@
 """Radiance and OpenEXR pictures, which hold linear light."""
 
+import io
+import os
 import re
+import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -18,6 +22,15 @@ _RADIANCE_SIZE = re.compile(rb"\n\r?\n([-+][XY]) +(\d{1,9}) +([-+][XY]) +(\d{1,9
 _DEPTH_CHANNEL = re.compile(r"^z$|(^|\.)depth(\.[zvry])?$", re.IGNORECASE)
 _VECTOR_CHANNELS = re.compile(r"(^|\.)Vector\.[ZW]$")
 _SRGB_CHROMATICITIES = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
+_LOST_PART = re.compile(r"Warning: Exception raised reading pixel data for (.*)\n?")
+_printing = threading.Lock()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_printing.acquire,
+        after_in_parent=_printing.release,
+        after_in_child=_printing.release,
+    )
 
 ChannelReader = Callable[[list[str]], list[np.ndarray]]
 
@@ -113,10 +126,26 @@ def _exr(source: Source) -> Iterator[tuple[dict[str, Any], list[str], ChannelRea
                 owners = {channel.name: part for channel in header["channels"]} | owners
 
         def read_channels(names: list[str]) -> list[np.ndarray]:
-            file = OpenEXR.File(source.rewound(), separate_channels=True)
+            with _every_part():
+                file = OpenEXR.File(source.rewound(), separate_channels=True)
             return [file.channels(owners[name])[name].pixels for name in names]
 
         yield headers[0], list(owners), read_channels
+
+
+@contextmanager
+def _every_part() -> Iterator[None]:
+    """Raise for a damaged part, which OpenEXR leaves out with a warning on standard output."""
+    printed = io.StringIO()
+    with _printing:
+        try:
+            with redirect_stdout(printed):
+                yield
+        finally:
+            if others := _LOST_PART.sub("", printed.getvalue()):
+                sys.stdout.write(others)
+    if lost := _LOST_PART.search(printed.getvalue()):
+        raise ValueError(lost[1])
 
 
 def _picture_channels(source: Source, names: list[str]) -> list[str]:

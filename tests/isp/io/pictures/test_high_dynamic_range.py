@@ -38,9 +38,10 @@ def test_exr_primaries_are_converted(tmp_path):
 
 
 @pytest.mark.parametrize("share", [0.03, 0.3, 0.9])
-def test_truncated_files_are_refused(tmp_path, share):
+def test_truncated_files_are_refused_quietly(tmp_path, capfd, share):
     cv2.imwrite(str(tmp_path / "a.hdr"), LIGHT)
     for file in (tmp_path / "a.hdr", write_exr(tmp_path / "a.exr", {"RGB": LIGHT})):
         file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
         with pytest.raises(InputError, match="damaged"):
             read_picture(file)
+    assert capfd.readouterr() == ("", "")
