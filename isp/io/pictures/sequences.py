@@ -22,6 +22,8 @@ VIDEO_SUFFIXES = frozenset({
 })  # fmt: skip
 # Only these, since a playlist under a video's name would have FFmpeg open whatever it lists.
 _CONTAINERS = "asf,avi,h264,hevc,jpeg_pipe,matroska,mjpeg,mov,mpeg,mpegts,mxf,ogg,yuv4mpegpipe"
+# A transport stream is made of whole packets, each of which starts with a G.
+_TS_PACKET_BYTES = 188
 # Codes of ITU-T H.273.
 _PQ, _HLG, _BT2020 = 16, 18, 9
 # Diffuse white, by ITU-R BT.2408.
@@ -110,17 +112,20 @@ class PictureSequence:
         with self._opened() as (stream, failure):
             rate = stream.average_rate or stream.guessed_rate
             self.fps = float(rate) if rate else None
-            shown = 0
+            shown = end = 0
             try:
                 for packet in stream.container.demux(stream):
                     shown += bool(packet.size) and not packet.is_discard
+                    end = max(end, (packet.pos or 0) + packet.size)
             except failure:
                 return shown + 1
             # An MP4 lists every frame's place, so the list shows what a shortened file has lost.
             entries = getattr(stream, "index_entries", ())
             length = self.path.stat().st_size
             lost = sum(entry.pos >= length for entry in entries)
-            return shown + max(lost, _stated_length(self.path) > length)
+            # Y4M states no length, but holds nothing after its last frame.
+            has_rest = stream.container.format.name == "yuv4mpegpipe" and 0 < end < length
+            return shown + max(lost, has_rest, _stated_length(self.path) > length)
 
     def _decoded(self) -> Iterator[np.ndarray]:
         index, cause = 0, None
@@ -145,9 +150,11 @@ class PictureSequence:
 
 
 def _stated_length(path: Path) -> int:
-    """Return the bytes that a Matroska or AVI file says it has, or 0. FFmpeg reads on anyway."""
+    """Return the bytes that a Matroska, AVI or TS file should have, or 0. FFmpeg reads on."""
     with path.open("rb") as file:
         head = file.read(256)
+    if head[::_TS_PACKET_BYTES] == b"GG":
+        return -(-path.stat().st_size // _TS_PACKET_BYTES) * _TS_PACKET_BYTES
     # A recorder that cannot go back to write the length leaves all its bits set.
     if head.startswith(b"RIFF") and head[4:8] != b"\xff" * 4:
         return 8 + int.from_bytes(head[4:8], "little")

@@ -80,6 +80,15 @@ def test_a_shortened_video_gives_its_first_frames_and_names_the_next(tmp_path, n
     assert np.array_equal(read, whole[: len(read)])
 
 
+@pytest.mark.parametrize(("name", "codec"), [("a.ts", "libx264"), ("a.y4m", "rawvideo")])
+def test_a_stream_without_a_length_is_known_to_be_cut(tmp_path, name, codec):
+    path = write_video(tmp_path / name, [np.zeros((48, 64, 3), np.uint8)] * 8, codec)
+    assert len(pictures(path)) == 8
+    path.write_bytes(path.read_bytes()[:-186])
+    with pytest.raises(InputError, match=rf"{name}, frame \d: it is damaged or missing"):
+        pictures(path)
+
+
 def test_a_folder_is_read_in_natural_order_without_strays(tmp_path):
     for number in (10, 9, 100):
         cv2.imwrite(str(tmp_path / f"f{number}.png"), np.full((4, 6), number, np.uint8))
