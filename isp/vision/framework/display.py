@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from isp.color import unit_float
+from isp.color import srgb_encode, unit_float
 from isp.vision.framework.arrays import gray_of, like
 from isp.vision.measure.properties import numbered
 
@@ -22,7 +22,9 @@ def visible(data: np.ndarray, scale: str) -> np.ndarray:
     if data.dtype.kind == "i" and data.ndim == 2:
         return _label_colors(data)
     values = unit_float(data)
-    if scale != "unit" and data.dtype.kind == "f":
+    if scale == "light" and data.dtype.kind == "f":
+        values = srgb_encode(values.clip(0, 1))
+    elif scale != "unit" and data.dtype.kind == "f":
         sizes = np.abs(values)
         # The floor keeps rounding errors in a flat picture from being stretched into a pattern.
         white = max(np.percentile(sizes, _WHITE_PERCENTILE), sizes.max() / 8, 1e-4)

@@ -28,8 +28,8 @@ class Outcome:
     data: np.ndarray
     """The exact array: a picture, a float32 response, a bool mask or int32 labels."""
     _features: Features | None = field(default=None, repr=False)
-    scale: Literal["unit", "magnitude", "signed"] = "unit"
-    """How floats are shown: as 0..1, stretched from zero, or stretched around mid-grey."""
+    scale: Literal["unit", "light", "magnitude", "signed"] = "unit"
+    """How floats are shown: as 0..1, through the sRGB curve, or stretched from zero or mid-grey."""
     _backdrop: np.ndarray | None = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -70,7 +70,8 @@ class Outcome:
         if self._features is None:
             return display.visible(self.data, self.scale)
         under = self.data if self._backdrop is None or self._is_labels else self._backdrop
-        return display.drawn(display.visible(under, "unit"), self._features)
+        scale = "light" if self.scale == "light" else "unit"
+        return display.drawn(display.visible(under, scale), self._features)
 
     @staticmethod
     def check_suffix(path: PathLike) -> str:

@@ -1,7 +1,9 @@
+import json
 from pathlib import Path
 
 import cv2
 import numpy as np
+import OpenEXR
 import pytest
 
 from camtwin import recording
@@ -87,6 +89,20 @@ def test_apply_writes_a_file_for_each_frame_and_goes_on_after_a_bad_one(camtwin,
     assert np.array_equal(np.load("out/11.npy"), cv2.medianBlur(bar(3), 3))
     assert camtwin("apply", video, "median:size=3", "-o", "each").status == 0
     assert places("each") == PLACES
+
+
+def test_apply_shows_renders_in_srgb_and_keeps_their_light_exact(camtwin):
+    Path("renders").mkdir()
+    light = np.full((48, 48, 3), 0.216, np.float32)
+    light[:16] = 9
+    for name in "ab":
+        OpenEXR.File({}, {"RGB": light}).write(f"renders/{name}.exr")
+    Path("renders/b.exr").write_bytes(Path("renders/b.exr").read_bytes()[:-20])
+    run = camtwin("apply", "renders", "median:size=3", "-o", "seen", "-o", "out/{}.npy", "--json")
+    (problem,) = json.loads(run.out)["problems"]
+    assert run.status == 1 and "b.exr: the EXR picture is damaged" in problem
+    assert np.unique(cv2.imread("seen/a.png")).tolist() == [128, 255]
+    assert np.array_equal(np.load("out/a.npy"), light)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """`camtwin apply`: downstream operations on a picture, a RAW file, a video or a folder."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     import numpy as np
 
     from isp.io import DumpLayout
+
+_LINEAR_SUFFIXES = (".exr", ".hdr")
 
 
 @reads_dumps
@@ -83,7 +86,9 @@ def apply(
         if not is_told:
             name, is_told = frame if isinstance(frame, Path) else source, True
             tell(f"note: {name} is already a picture, so the ISP's stages do not run on it")
-        return vision.run_operations(image, operations)
+        outcome = vision.run_operations(image, operations)
+        is_light = isinstance(frame, Path) and frame.suffix.lower() in _LINEAR_SUFFIXES
+        return replace(outcome, scale="light") if is_light and outcome.scale == "unit" else outcome
 
     if is_many:
         from camtwin.cli.apply_frames import apply_to_frames
