@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 import numpy as np
+import OpenEXR
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -96,6 +97,16 @@ def test_any_picture_keeps_its_size(camera, rows, columns, dtype):
     out = camtwin.Augment(camera)(picture, mask=np.ones((rows, columns, 2), np.int64))
     assert out.image.shape == (rows, columns, 3) and out.mask.shape == (rows, columns, 2)
     assert out.frame.shape == out.clean.shape == (rows, columns) and out.mask.all()
+
+
+def test_an_exr_brings_its_depth(tmp_path):
+    light, depth = np.float32(PICTURE / 255), np.full(PICTURE.shape[:2], 0.6, np.float32)
+    depth[:16] = np.inf
+    OpenEXR.File({}, {"RGB": light, "Z": depth}).write(str(file := tmp_path / "render.exr"))
+    augment = camtwin.Augment("full_frame")
+    image = augment(file, 0).image
+    assert np.array_equal(image, augment(light, 0, depth=depth).image)
+    assert not np.array_equal(image, augment(file, 0, depth=0.6).image)
 
 
 def test_seed_and_index_alone_decide_the_result():

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import os
 import threading
 import zlib
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ from camtwin.ranges import Range, number_check, parse_range
 from isp import Exposure, InputError, Pipeline, RawFrame, SettingError
 from isp.files import PathLike
 from isp.inputs import PictureLike, as_picture
+from isp.io.pictures.high_dynamic_range import has_exr_depth
 from isp.settings.parameters import normal_key
 from scenes.depth import fill_holes
 from sensor_sim import Camera, SimulatedCamera, Truth
@@ -175,7 +177,7 @@ class Augment:
         keypoints
             (..., 2) as x and y, where (0, 0) is the middle of the first pixel.
         depth
-            Metres: one distance, a map of the picture's size, or its file.
+            Metres: one distance, a map of the picture's size, or its file. By default an EXR's own.
         """
         picture = as_picture(image)
         index = zlib.crc32(picture.tobytes()) if index is None else _whole("index", index)
@@ -183,6 +185,8 @@ class Augment:
             {one.name: one.draw(self.seed, index) for one in ranges}
             for ranges in (self._controls, self._settings)
         )
+        if depth is None and isinstance(image, str | os.PathLike) and has_exr_depth(image):
+            depth = image
         if np.ndim(depth):  # type: ignore[arg-type]
             depth = fill_holes(np.asarray(depth, np.float32))
         scene = rig.build_scene(picture, settings, depth=depth, encoding=self._encoding)
