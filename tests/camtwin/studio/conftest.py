@@ -19,8 +19,8 @@ from camtwin.studio.server import running
 from camtwin.studio.start import Start
 from isp.io import encode_dng
 
-# Generous, since the first answer may have to compile every kernel.
-PATIENCE_SECONDS = 120
+# Only a hang should run out of it. The first answer may compile every kernel on a busy machine.
+PATIENCE_SECONDS = 300
 NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
@@ -28,6 +28,7 @@ NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 class Studio:
     url: str
     tabs: dict
+    patience_seconds = PATIENCE_SECONDS
 
     def socket(self, **options):
         return connect(self.url.replace("http", "ws") + "api/live", max_size=None, **options)

@@ -15,7 +15,6 @@ from isp import Pipeline
 from isp.control import estimate_white_balance
 from isp.io import read_picture, read_raw
 
-PATIENCE_MS = 90_000
 SMALL_CAMERA = {
     "rig": {"columns": 480, "scene_values": {}, "camera_values": {}, "effects": {}, "firmware": {}},
     "pipeline": {"preset": "realtime", "stages": {}, "operations": []},
@@ -23,8 +22,8 @@ SMALL_CAMERA = {
 
 
 @pytest.fixture(scope="module")
-def browser(program):
-    expect.set_options(timeout=PATIENCE_MS)
+def browser(program, server):
+    expect.set_options(timeout=1000 * server.patience_seconds)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program("chromium"))
 
@@ -34,16 +33,17 @@ def page(browser, studio):
     """The studio with a small camera. It must log no error and load nothing from elsewhere."""
     faults = []
     page = browser.new_page(viewport={"width": 1100, "height": 640})
-    page.set_default_timeout(PATIENCE_MS)
+    page.set_default_timeout(1000 * studio.patience_seconds)
     page.on("console", lambda line: line.type in ("error", "warning") and faults.append(line.text))
     page.on("pageerror", lambda error: faults.append(error.stack))
     page.on("request", lambda sent: studio.url in sent.url or faults.append(sent.url))
     stored = json.dumps({"format": 1, "settings": SMALL_CAMERA})
     page.add_init_script(f"sessionStorage['camtwin-studio'] ??= {json.dumps(stored)}")
-    page.goto(studio.url)
-    expect(page.locator("#download")).to_be_enabled()
-    yield page
-    page.context.close()
+    # A page left open after a failed start would keep its camera running, and fail later tests.
+    with page.context:
+        page.goto(studio.url)
+        expect(page.locator("#download")).to_be_enabled()
+        yield page
     assert faults == []
 
 
@@ -150,6 +150,7 @@ def test_a_bad_upload_shows_its_cause_and_a_dropped_raw_opens(page, studio, fram
 
 
 def test_the_keyboard_moves_through_stages_zooms_and_aims_in_a_turned_picture(page, studio):
+    settle(page)
     page.keyboard.press("[")
     type_into(page, "Orientation", "6")
     page.locator("#picture").focus()
@@ -314,6 +315,8 @@ def test_values_are_held_edited_in_grids_and_undone_and_stay_with_their_source(p
     table = changes(page)["color_matrix"]["matrix"]
     assert (table["kelvin"], table["values"][1][1][0]) == ([2850, 6500], 0.25)
     np.testing.assert_allclose(np.sum(table["values"], axis=2), 1, atol=1e-5)
+    here = np.loadtxt(io.StringIO(page.inner_text(".table pre")))
+    assert here.shape == (3, 3) and here.sum(axis=1) == pytest.approx(1, abs=0.002)
 
     # A drag is one step, however many values it passes.
     page.locator("[data-stage=gamma] .card").click()

@@ -131,6 +131,13 @@ def test_a_libcamera_file_gives_a_camera_and_a_tuning(tab, data, camtwin, tmp_pa
     assert Camera.load(tmp_path / "camera.toml").files == [tmp_path / "lens_shading.npy"]
 
 
+def test_a_file_that_is_tuning_and_camera_is_described_once(started_tab, data):
+    file = data / "libcamera/vc4/imx219.json"
+    opened = started_tab(config=file, camera=str(file)).greeting["opened"]
+    assert opened["tuning"]["name"] == opened["camera"]["name"] == "imx219.json"
+    assert " ".join(opened["notes"]).count("imx219.json is") == 1
+
+
 def test_a_fisheye_sees_around_in_a_panorama(tab):
     # West is red and east is blue, from 60° on, where an ordinary lens does not look.
     panorama = np.full((90, 180, 3), 128, np.uint8)

@@ -52,5 +52,7 @@ class Start:
         except CamtwinError as error:
             shelf.store.close()
             raise InputError(without_folders(str(error))) from None
+        # One file may be both the tuning and the camera.
+        opened["notes"] = list(dict.fromkeys(opened["notes"]))
         # By the id a tab knows whether it has started from these already, and is only reloading.
         return cls(shelf, opened | {"id": secrets.token_hex(8)} if len(opened) > 1 else None)

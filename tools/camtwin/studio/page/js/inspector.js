@@ -25,6 +25,7 @@ function refresh() {
   if (key !== builtFor) {
     if (JSON.parse(builtFor)?.[0] !== stage) byId("right").scrollTop = 0;
     builtFor = key;
+    byId("right").classList.toggle("editing", stage in presetStages());
     fields = [];
     // Removing a field that is being typed in would commit it, to whatever is selected by now.
     for (const input of byId("inspector").querySelectorAll("input")) input.onchange = null;
@@ -52,7 +53,7 @@ function contents(stage, notes) {
   return [
     header("Picture"),
     hint("Select a stage below to compare before and after it, and to edit its parameters."),
-    ...notes.map((note) => make("p.note", {}, note)),
+    ...notes.map((note) => make("p.note", {}, note.replace(/\.?$/, "."))),
     addOperationMenu(),
   ];
 }

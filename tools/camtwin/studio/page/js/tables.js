@@ -74,19 +74,24 @@ export function tableField(control, { chosen, usual, set, actual }) {
   const isPlotted = control.kind === "number" || control.kind === "integer";
   const canvas = isPlotted && make("canvas.plot", { role: "img", "aria-label": `${control.label} against ${words}` });
   const here = make("p.help");
+  const matrix = make("pre.help");
   const buttons = make("div.buttons", {},
     make("button.quiet", { "aria-label": `Add an entry to ${control.label}`, onclick: () => edit((all) => all.push([next(all.at(-1)[0]), all.at(-1)[1]])) }, "+ entry"),
     make("button.quiet", { title: "Hold the value for this frame, in place of the table", onclick: () => set(actual() ?? table().values[0]) }, "one value"),
   );
   const heading = make("h3", { title: control.help, ondblclick: () => set(undefined) }, `${capitalized(control.label)} over ${words}`);
-  const element = make("div.table", { "data-key": control.key }, heading, here, canvas, entries.map((item) => item.element), buttons);
+  const element = make("div.table", { "data-key": control.key }, heading, here, matrix, canvas, entries.map((item) => item.element), buttons);
 
   function refresh() {
     element.classList.toggle("changed", chosen() !== undefined);
     for (const item of entries) item.refresh();
-    const rows = [actual() ?? []].flat().map((row) => (Array.isArray(row) ? row.map((number) => number.toFixed(2)).join(" ") : typeof row === "number" ? compact(row) : row));
-    const value = rows.length && rows.length <= MOST_TOLD ? `, which gives ${rows.join(", ")}` : "";
-    setText(here, now() ? `This frame is at ${rounded(now())}${axis === "gain" ? "" : " "}${unit}${value}.` : "");
+    const rows = [actual() ?? []].flat();
+    const isTold = now() && rows.length && rows.length <= MOST_TOLD;
+    matrix.hidden = !(isTold && Array.isArray(rows[0]));
+    if (!matrix.hidden) setText(matrix, rows.map((row) => row.map((number) => number.toFixed(3).padStart(8)).join("")).join("\n"));
+    const told = () => (matrix.hidden ? ` ${rows.map((row) => (typeof row === "number" ? compact(row) : row)).join(", ")}.` : ":");
+    const ending = isTold ? `, which gives${told()}` : ".";
+    setText(here, now() ? `This frame is at ${rounded(now())}${axis === "gain" ? "" : " "}${unit}${ending}` : "");
     if (canvas?.isConnected) draw();
   }
 

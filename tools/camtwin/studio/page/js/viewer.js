@@ -64,7 +64,7 @@ function describe() {
   const zoom = presentScale() * devicePixelRatio;
   const facts = draft ? ["quick preview"] : [`${size(after)} px`, after.unit];
   setText(byId("view-title"), comparing ? "A against B" : stage ? capitalized(words(stage)) : source.file ? "Picture" : "Viewfinder");
-  setText(byId("view-facts"), facts.join(" · "));
+  setText(byId("view-facts"), (byId("view-facts").title = facts.join(" · ")));
   setText(byId("zoom"), `${Math.round(100 * zoom)} %`);
   setPressed(byId("zoom-fit"), viewport.scale === null);
   setPressed(byId("zoom-full"), viewport.scale !== null && Math.abs(zoom - 1) < 1e-6);
