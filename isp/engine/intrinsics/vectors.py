@@ -174,7 +174,7 @@ def minus(_: Any, first: Any, second: Any) -> Any:
 
 @intrinsic
 def part(_: Any, value: Any, share: Any) -> Any:
-    """Return value × share / 2¹⁵, rounded. Processors differ if both are -32768."""
+    """Return value × share / 2¹⁵, rounded. Only one of them may be -32768."""
     return _function(_lanes, _either("pmul.hr.sw", "sqrdmulh"), value, share)
 
 

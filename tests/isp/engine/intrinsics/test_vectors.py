@@ -63,7 +63,8 @@ def test_every_operation_matches_numpy(inputs):
         np.minimum(a % 65536, b % 65536),
         np.clip(a + b, -32768, 32767),
         np.clip(a - b, -32768, 32767),
-        (a * b + 16384) >> 15,
+        # For -1 × -1, NEON saturates where x86 wraps round.
+        np.minimum((a * b + 16384) >> 15, 32768 - (vectors.instruction_set() == "neon")),
         a * b >> 16,
         (a % 65536 + b % 65536 + 1) >> 1,
         np.abs(a),
