@@ -4,6 +4,7 @@ A search is a plain function. So that a live camera can still advance it one fra
 runs on a thread of its own that takes turns with the caller, and waits there for each frame.
 """
 
+import math
 import threading
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -15,8 +16,8 @@ import numpy as np
 
 from isp.control.choices import one_number
 from isp.control.device import Device, FocusRange, RangeFinder
-from isp.control.focus.lamps import shows_lamps, spot_size
-from isp.control.focus.measures import lamps, variance
+from isp.control.focus.lamps import shows_lamps
+from isp.control.focus.sample import Sample
 from isp.control.focus.spectrum import Spectrum, measure_spectrum
 from isp.control.window import Window
 from isp.errors import SettingError
@@ -49,20 +50,20 @@ class View:
         return measure_spectrum(self.planes)
 
     @cached_property
-    def has_lamps(self) -> bool:
-        """Whether clipped lamps make up much of the windows' contrast."""
-        return shows_lamps(self.frame, self.windows, self.planes)
-
-    @cached_property
-    def lamp_size(self) -> float:
-        """A number that grows with the diameter of the bright spots in the windows."""
-        return spot_size(self.planes)
-
-    @cached_property
-    def lamp_area(self) -> float:
-        """The share of the windows that the bright spots cover."""
-        weights = [variance(plane) * plane.size + 1e-20 for plane in self.planes]
-        return 1 / max(float(np.average(list(map(lamps, self.planes)), weights=weights)), 1.0)
+    def sample(self) -> Sample:
+        """All but the frame, for a search to keep."""
+        return Sample(
+            position=self.position,
+            planes=self.planes,
+            spectrum=self.spectrum,
+            steady=self.steady,
+            arrived=self.arrived,
+            located=self.located,
+            will_linger=self.will_linger,
+            has_lamps=shows_lamps(self.frame, self.windows, self.planes),
+            exposure_seconds=self.frame.exposure.seconds if self.frame.exposure else 0.0,
+            cell_pixels=math.sqrt(math.prod(self.frame.cfa.period)),
+        )
 
 
 class Request(NamedTuple):

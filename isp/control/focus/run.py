@@ -150,7 +150,8 @@ class FocusRun:
 
 
 def _kept(view: View) -> Look:
-    return Look(view.position, view.sharpness, view.lamp_area if view.has_lamps else None)
+    sample = view.sample
+    return Look(view.position, view.sharpness, sample.lamp_area if sample.has_lamps else None)
 
 
 def _checked(found: Any, probe: Probe) -> float:

@@ -51,32 +51,33 @@ def _phase_defocus(lens: Probe, view: View) -> float | None:
 def phase(lens: Probe) -> float | None:
     """Move by the shift between the views through the pupil's two halves, until none is left."""
     depth = depth_of_focus(lens)
-    views = [lens.look(lens.start)]
-    if views[0].frame.phase is None:
+    view = lens.look(lens.start)
+    if view.frame.phase is None:
         raise SettingError("the search 'phase' needs phase-detection pixels, and this has none")
     # Sparse phase pixels cannot resolve the last of the shift, so contrast finishes for them.
-    is_sparse = views[0].frame.shape[1] > 3 * views[0].frame.phase.shape[2]
+    is_sparse = view.frame.shape[1] > 3 * view.frame.phase.shape[2]
     # Too much blur leaves nothing to match, so a failure is tried again elsewhere.
     elsewhere = [lens.minimum + part * (lens.maximum - lens.minimum) for part in (0.85, 0.5, 0.15)]
+    samples = []
     for _ in range(_MOST_PHASE_FRAMES):
-        view = views[-1]
+        samples.append(view.sample)
         defocus = _phase_defocus(lens, view)
         if defocus is None:
             if not elsewhere:
-                return refine(lens, views) if is_sparse else None
-            views.append(lens.look(elsewhere.pop()))
+                return refine(lens, samples) if is_sparse else None
+            view = lens.look(elsewhere.pop())
             continue
         target = lens.nearest(view.position - defocus)
         if abs(target - view.position) <= max(0.35 * depth, lens.step):
             if is_sparse:
-                return refine(lens, views)
+                return refine(lens, samples)
             lens.verdict = abs(defocus) < max(depth, lens.step)
             return view.position
-        views.append(lens.look(target))
+        view = lens.look(target)
         if is_sparse:
-            return refine(lens, views)
+            return refine(lens, [*samples, view.sample])
     lens.verdict = False
-    return views[-1].position
+    return view.position
 
 
 @SEARCHES.register
@@ -96,13 +97,15 @@ def ranging(lens: Probe) -> float:
 def hybrid(lens: Probe) -> float | None:
     """Jump by phase detection or the range finder, then let contrast verify and correct that."""
     depth = depth_of_focus(lens)
-    views = [lens.look(lens.start)]
-    defocus = None if views[0].frame.phase is None else _phase_defocus(lens, views[0])
+    view = lens.look(lens.start)
+    defocus = None if view.frame.phase is None else _phase_defocus(lens, view)
+    samples = [view.sample]
+    del view  # Its frame would stay in memory for the whole search.
     metres = lens.distance() if defocus is None else None
-    guess = views[0].position - defocus if defocus is not None else metres and 1 / metres
-    if guess and abs(lens.nearest(guess) - views[0].position) > depth:
-        views.append(lens.look(guess))
-    found = refine(lens, views)
+    guess = samples[0].position - defocus if defocus is not None else metres and 1 / metres
+    if guess and abs(lens.nearest(guess) - samples[0].position) > depth:
+        samples.append(lens.look(guess).sample)
+    found = refine(lens, samples)
     if guess and not lens.verdict:
         lens.verdict = False
         return lens.nearest(guess)

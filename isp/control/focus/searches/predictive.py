@@ -9,7 +9,8 @@ from pydantic import Field
 
 from isp.control.focus.defocus import misfit
 from isp.control.focus.lamps import size_misfit
-from isp.control.focus.probe import Probe, View
+from isp.control.focus.probe import Probe
+from isp.control.focus.sample import Sample
 from isp.control.focus.searches import SEARCHES
 from isp.control.focus.spectrum import holds_detail, responds_to_focus
 
@@ -39,11 +40,11 @@ def predictive(
     lens: Probe, *, frames: Annotated[int, Field(ge=3, le=50)] = _MOST_FRAMES
 ) -> float | None:
     """Fit the lens's blur to the frames' spectra, go to the predicted focus, and verify it."""
-    return refine(lens, [lens.look(lens.start)], frames)
+    return refine(lens, [lens.look(lens.start).sample], frames)
 
 
-def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float | None:
-    """Go on from these views until the lens stands where all of them place the subject.
+def refine(lens: Probe, samples: list[Sample], frames: int = _MOST_FRAMES) -> float | None:
+    """Go on from these samples until the lens stands where all of them place the subject.
 
     Frames taken on the way count too, so the aim improves while the lens travels.
     """
@@ -52,52 +53,54 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
     if span <= 2 * depth:
         lens.verdict = True
         return middle
-    aim = views[-1].position
-    if len(views) == 1:
+    aim = samples[-1].position
+    if len(samples) == 1:
         stride = max(_FIRST_STEP * depth, span / 5, abs(middle - aim))
         aim += math.copysign(min(stride, span / 2), middle - aim)
-        views.append(lens.glimpse(aim))
-        if not views[-1].located and not responds_to_focus([view.spectrum for view in views]):
-            views[-1] = lens.look(aim, wait=False)
-    halfway = (views[0].position + aim) / 2
-    while not responds_to_focus([view.spectrum for view in views]):
-        if abs(views[-1].position - aim) < depth or views[-1].steady:
-            unseen = _least_seen(lens, views, min(_SCAN_SPACING * depth, span / 5))
+        samples.append(lens.glimpse(aim).sample)
+        if not samples[-1].located and not responds_to_focus(
+            [sample.spectrum for sample in samples]
+        ):
+            samples[-1] = lens.look(aim, wait=False).sample
+    halfway = (samples[0].position + aim) / 2
+    while not responds_to_focus([sample.spectrum for sample in samples]):
+        if abs(samples[-1].position - aim) < depth or samples[-1].steady:
+            unseen = _least_seen(lens, samples, min(_SCAN_SPACING * depth, span / 5))
             # Two frames that hold detail and look alike may lie to either side of the focus.
-            is_new = all(abs(view.position - halfway) > depth for view in views)
-            if is_new and holds_detail(views[-1].spectrum):
+            is_new = all(abs(sample.position - halfway) > depth for sample in samples)
+            if is_new and holds_detail(samples[-1].spectrum):
                 unseen = lens.nearest(halfway)
             if unseen is None:
                 # Detail too faint to vouch for still gives a better guess than the start does.
                 lens.verdict = False
-                return _locate(lens, views, depth)[0]
+                return _locate(lens, samples, depth)[0]
             aim = unseen
-        if len(views) >= frames:
+        if len(samples) >= frames:
             return None
-        views.append(lens.look(aim, wait=False))
+        samples.append(lens.look(aim, wait=False).sample)
     while True:
-        best, certain = _locate(lens, views, depth)
+        best, certain = _locate(lens, samples, depth)
         target = lens.nearest(best)
-        offsets = np.abs([view.position - target for view in views]) / depth
+        offsets = np.abs([sample.position - target for sample in samples]) / depth
         # The peak itself is flat. It is a frame on its slope that pins it down.
-        crisp = _doubt(lens, views) < _SLIGHT
-        flank = _LAMP_FLANK if _has_lamps(views) else _FLANK
+        crisp = _doubt(lens, samples) < _SLIGHT
+        flank = _LAMP_FLANK if _has_lamps(samples) else _FLANK
         on_slope = (offsets > 0.4 * flank) & (offsets < 3 * flank)
         flanked = (on_slope & crisp).any()
-        if len(views) == 2 and offsets[-1] < 0.8:
+        if len(samples) == 2 and offsets[-1] < 0.8:
             # Two frames leave nothing over to check the lens model with, unless they are close.
             flanked &= offsets[0] < 2 * flank
         # Lamps' sizes place the focus only roughly from one side.
-        places = [view.position for view in views]
-        is_one_sided = _has_lamps(views) and not min(places) < target < max(places)
+        places = [sample.position for sample in samples]
+        is_one_sided = _has_lamps(samples) and not min(places) < target < max(places)
         out_of_reach = abs(best - target) > depth
         decided = flanked and (certain or out_of_reach)
         close = _CLOSE_ENOUGH + lens.step / depth / 2
         # The frame at the answer must bear the model out, by being about the sharpest of all.
-        details, last = _details(views), views[-1]
+        details, last = _details(samples), samples[-1]
         is_sharp = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
         is_there = offsets[-1] <= close and (last.steady or (last.arrived and is_sharp))
-        if (decided and is_there) or (len(views) >= frames and last.located):
+        if (decided and is_there) or (len(samples) >= frames and last.located):
             lens.verdict = is_sharp
             return last.position if offsets[-1] <= close else None
         if not (last.located or last.will_linger):
@@ -110,63 +113,65 @@ def refine(lens: Probe, views: list[View], frames: int = _MOST_FRAMES) -> float 
         elif offsets.min() >= 0.8 and flanked and not is_one_sided:
             aim = target
         else:
-            aim = _flank(lens, views, target, flank * depth)
+            aim = _flank(lens, samples, target, flank * depth)
         if not last.located:
-            views.pop()
-        views.append(lens.glimpse(aim))
-        if last.will_linger and not views[-1].arrived and views[-1].steady:
+            samples.pop()
+        samples.append(lens.glimpse(aim).sample)
+        if last.will_linger and not samples[-1].arrived and samples[-1].steady:
             # This frame only stands in for the glimpse, which has already set the aim.
-            views.append(lens.glimpse(aim))
+            samples.append(lens.glimpse(aim).sample)
 
 
-def _has_lamps(views: list[View]) -> bool:
+def _has_lamps(samples: list[Sample]) -> bool:
     """Tell whether lamps clip so much that the windows' light changes with the focus."""
-    levels = [sum(float(plane.mean()) for plane in view.planes) for view in views]
-    return max(levels) > 1.1 * min(levels) and any(view.has_lamps for view in views)
+    levels = [sum(float(plane.mean()) for plane in sample.planes) for sample in samples]
+    return max(levels) > 1.1 * min(levels) and any(sample.has_lamps for sample in samples)
 
 
-def _details(views: list[View]) -> np.ndarray:
+def _details(samples: list[Sample]) -> np.ndarray:
     """Return a number for each frame that blur lowers, whatever measure the user chose."""
-    lamps = _has_lamps(views)
-    return np.array([1 / view.lamp_area if lamps else view.spectrum.detail for view in views])
+    lamps = _has_lamps(samples)
+    return np.array(
+        [1 / sample.lamp_area if lamps else sample.spectrum.detail for sample in samples]
+    )
 
 
-def _doubt(lens: Probe, views: list[View]) -> np.ndarray:
+def _doubt(lens: Probe, samples: list[Sample]) -> np.ndarray:
     """Return each frame's relative error from mixing the focuses that the lens passed."""
     doubts = [0.0]
-    for before, view in pairwise(views):
-        seconds = 0.0 if view.steady or not view.frame.exposure else view.frame.exposure.seconds
-        passed = abs(view.position - before.position) / depth_of_focus(lens)
+    for before, sample in pairwise(samples):
+        seconds = 0.0 if sample.steady else sample.exposure_seconds
+        passed = abs(sample.position - before.position) / depth_of_focus(lens)
         # A lens that had arrived by the middle of the exposure spent little of it elsewhere.
-        passed /= 4 if view.arrived else 1
+        passed /= 4 if sample.arrived else 1
         doubts.append(min(_SMEAR * passed * min(seconds / lens.frame_seconds, 1), 1.0))
     return np.array(doubts)
 
 
-def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
+def _locate(lens: Probe, samples: list[Sample], depth: float) -> tuple[float, bool]:
     """Return the likeliest dioptres, and whether the subject is surely within reach of them."""
     span = lens.maximum - lens.minimum
     # Trials beyond the ends reveal a subject that is too close to focus on.
     trials = np.arange(lens.minimum - depth, lens.maximum + span / 4, max(depth / 8, span / 1000))
-    cell = math.sqrt(math.prod(views[0].frame.cfa.period))
-    blurs = np.array([lens.blur_per_dioptre(view.position) / cell for view in views])
-    defocus = np.abs(trials[:, None] - [view.position for view in views])
+    cell = samples[0].cell_pixels
+    blurs = np.array([lens.blur_per_dioptre(sample.position) / cell for sample in samples])
+    defocus = np.abs(trials[:, None] - [sample.position for sample in samples])
     # Some patterns fool the model, but the subject is never nearer to a much softer frame than to
     # the sharpest one.
-    details, doubt = _details(views), _doubt(lens, views)
+    details, doubt = _details(samples), _doubt(lens, samples)
     softer = (details < 0.6 * details.max()) & (doubt < _SLIGHT)
     to_softer = defocus[:, softer].min(axis=1, initial=np.inf)
     possible = defocus[:, details.argmax()] <= to_softer + depth / 2
     trials = trials[possible]
     diameters = defocus[possible] * blurs
-    if _has_lamps(views):
-        sizes = np.array([view.lamp_size for view in views])
-        cost, freedom = size_misfit(sizes, 1 / details, diameters, doubt), 2 * len(views)
+    if _has_lamps(samples):
+        sizes = np.array([sample.lamp_size for sample in samples])
+        cost, freedom = size_misfit(sizes, 1 / details, diameters, doubt), 2 * len(samples)
     else:
-        spectra = [view.spectrum for view in views]
+        spectra = [sample.spectrum for sample in samples]
         costs = [misfit(spectra, scale * diameters, doubt) for scale in _SCALES]
         cost = np.min(costs + _SCALE_COSTS[:, None], axis=0)
-        freedom = (len(views) - 1) * int(np.count_nonzero(views[0].spectrum.independent >= 1))
+        freedom = (len(samples) - 1) * int(np.count_nonzero(samples[0].spectrum.independent >= 1))
     best = float(trials[cost.argmin()])
     # Where the model fits worse than it should, it is trusted that much less.
     belief = np.exp((cost.min() - cost) / (2 * max(cost.min() / freedom, 1.0)))
@@ -178,26 +183,26 @@ def _locate(lens: Probe, views: list[View], depth: float) -> tuple[float, bool]:
     return best, bool(is_bracketed or belief[near].sum() > _CERTAINTY * belief.sum())
 
 
-def _least_seen(lens: Probe, views: list[View], reach: float) -> float | None:
+def _least_seen(lens: Probe, samples: list[Sample], reach: float) -> float | None:
     """Return the nearest position that no frame was taken within `reach` of, and a little on."""
     options = np.linspace(lens.minimum, lens.maximum, 129)
-    distances = np.abs(options[:, None] - [view.position for view in views]).min(axis=1)
+    distances = np.abs(options[:, None] - [sample.position for sample in samples]).min(axis=1)
     unseen = options[distances > reach]
     if not unseen.size:
         return None
-    offset = min(unseen - views[-1].position, key=abs)
-    return lens.nearest(views[-1].position + offset + math.copysign(0.9 * reach, offset))
+    offset = min(unseen - samples[-1].position, key=abs)
+    return lens.nearest(samples[-1].position + offset + math.copysign(0.9 * reach, offset))
 
 
-def _flank(lens: Probe, views: list[View], peak: float, offset: float) -> float:
+def _flank(lens: Probe, samples: list[Sample], peak: float, offset: float) -> float:
     """Pick the place beside the peak that has been seen least, and of those the nearest."""
     sides = [lens.nearest(at) for at in (peak - offset, peak + offset)]
     places = [side for side in sides if abs(side - peak) > 0.45 * offset] or sides
 
     def seen(place: float) -> tuple[int, float]:
         reach = (0.4 if place in sides else 0.25) * offset
-        count = sum(abs(view.position - place) < reach for view in views)
-        return count, abs(place - views[-1].position)
+        count = sum(abs(sample.position - place) < reach for sample in samples)
+        return count, abs(place - samples[-1].position)
 
     # Once the sides have been seen, the doubt is about the peak itself.
     if all(seen(place)[0] for place in places):
