@@ -178,7 +178,10 @@ class Color(Parameters):
         name = "curves" if self.curves else "sensitivities"
         measured = self.curves or self.sensitivities
         if measured and not set(measured) >= set(self.layout.colors):
-            raise ValueError(f"{name} needs one for each of {', '.join(self.layout.colors)}")
+            raise ValueError(
+                f"{name} needs one for each of {', '.join(self.layout.colors)}; "
+                f"set color.{name} to {{}} to use the modelled filters"
+            )
         for letter, points in measured.items():
             if not any(380 <= nm <= 1100 and value > 0 for nm, value in points):
                 raise ValueError(f"{name}.{letter} has no point above 0 between 380 and 1100 nm")

@@ -61,6 +61,56 @@ def test_backlash_is_lost_on_reversing_and_hidden_from_the_count(bare):
     assert reached[2] - reached[0] == pytest.approx(device.capabilities.focus.backlash, rel=0.15)
 
 
+def visit(device, *positions):
+    """Send the lens to each position, and return the readout and the glass a frame later."""
+    seen = []
+    for position in positions:
+        device.move_lens(position)
+        seen.append((device.capture().readout.lens_position, device.truth().lens_position))
+    return np.array(seen).T
+
+
+@pytest.mark.parametrize("open_loop", [False, True])
+def test_a_late_lens_says_so_unless_it_is_open_loop(bare, open_loop):
+    device = SimulatedCamera(bare(motor__delay_frames=2, motor__open_loop=open_loop), FLAT)
+    readouts, glass = visit(device, 1.25, 1.25, 1.25)
+    assert list(glass) == [0, 0, 1.25]
+    assert list(readouts) == ([1.25] * 3 if open_loop else list(glass))
+
+
+def test_sag_hysteresis_and_tolerance_are_hidden_from_the_firmware(bare):
+    camera = bare(motor__sag_dioptres=-0.05, motor__hysteresis_dioptres=0.2)
+    device = SimulatedCamera(camera, FLAT)
+    readouts, glass = visit(device, 1.25, 2.5, 1.25)
+    assert list(readouts[::2]) == [1.25, 1.25] and glass[::2] == pytest.approx([1.1, 1.3])
+    assert device.capabilities.focus.backlash == 0
+    units = (SimulatedCamera(bare(motor__tolerance=0.1), FLAT, seed) for seed in range(20))
+    readouts, glass = np.hstack([visit(unit, 1.25) for unit in units])
+    assert set(readouts) == {1.25} and 0.07 < np.abs(glass / 1.25 - 1).max() <= 0.1
+
+
+def test_travel_during_the_exposure_blurs_a_frame_that_is_in_focus_at_its_middle(bare):
+    def contrast(blurs):
+        camera = bare("defocus", motor__travel_seconds=1 / 30, motor__travel_blur=blurs)
+        device = SimulatedCamera(camera, scenes.load("gravel", distance_m=0.8, lux=20))
+        device.set_exposure(Exposure(seconds=1 / 30))
+        for _ in range(3):
+            device.capture()
+        device.move_lens(2.5)
+        counts = device.capture().counts.astype(float)
+        assert device.truth().lens_position == pytest.approx(1.25, abs=0.02)
+        return np.diff(counts).std()
+
+    assert contrast(True) < 0.6 * contrast(False)
+
+
+def test_a_dropped_frame_takes_its_time_and_leaves_a_gap_in_the_count(bare):
+    device = SimulatedCamera(bare(readout__dropped_frames=0.25), FLAT)
+    last = [device.capture().readout for _ in range(150)][-1]
+    assert 150 / (last.index + 1) == pytest.approx(0.75, abs=0.08)
+    assert device.seconds == pytest.approx((last.index + 1) / 30)
+
+
 def test_an_object_enters_and_leaves(bare):
     device = SimulatedCamera(bare(), FLAT.with_object(0.5, seconds=(0.04, 0.1)))
     focuses = []
@@ -143,7 +193,14 @@ def test_any_mixture_gives_a_frame_with_its_truth(name, size, effects, cfa, meth
     camera = Camera.load(name).resized(*size)
     for effect in sorted(effects):
         camera = camera.switched(effect, True)
-    camera = camera.updated({"color.cfa": cfa, "color.method": method, "readout.binning": binning})
+    settings = {"color.cfa": cfa, "color.method": method, "readout.binning": binning}
+    try:
+        camera = camera.updated(settings)
+    except SettingError as error:
+        # A real sensor's measured curves do not cover other colours.
+        assert cfa in ("mono", "cmyg")
+        assert "set color.sensitivities to {}" in str(error)
+        camera = camera.updated(settings | {"color.sensitivities": {}})
     device = SimulatedCamera(camera, MOTORCYCLE.updated({"shake_degrees": 0.2}))
     frame, truth = device.shoot(focus=focus), device.truth()
     assert frame.shape == camera.shape == truth.depth_m.shape == truth.image.shape[:2]

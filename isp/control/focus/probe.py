@@ -162,9 +162,9 @@ class Probe:
 
     def _ask(self, request: Request) -> View:
         position = request.position
-        first, self._unused = self._unused, None
-        if first is not None and position == self.start:
-            return first
+        view, self._unused = self._unused if position == self.start else None, None
+        if view is not None:
+            return view
         self._requests.put(("look", request))
         view = self._replies.get()
         if view is None:

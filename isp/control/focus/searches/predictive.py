@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,14 @@ _CERTAINTY = 0.98
 _SCALES = np.array([0.75, 0.85, 0.93, 1.0, 1.08, 1.2])
 _SCALE_COSTS = 5 * np.log1p((np.log(_SCALES) / 0.06) ** 2 / 4)
 _MOST_FRAMES = 20
+
+
+class _Estimate(NamedTuple):
+    dioptres: float
+    certain: bool
+    """Whether the subject is surely within reach of them."""
+    unexplained: float
+    """χ² for each degree of freedom."""
 
 
 def depth_of_focus(lens: Probe) -> float:
@@ -73,13 +81,13 @@ def refine(lens: Probe, samples: list[Sample], frames: int = _MOST_FRAMES) -> fl
             if unseen is None:
                 # Detail too faint to vouch for still gives a better guess than the start does.
                 lens.verdict = False
-                return _locate(lens, samples, depth)[0]
+                return _locate(lens, samples, depth).dioptres
             aim = unseen
         if len(samples) >= frames:
             return None
         samples.append(lens.look(aim, wait=False).sample)
     while True:
-        best, certain = _locate(lens, samples, depth)
+        best, certain, _ = _locate(lens, samples, depth)
         target = lens.nearest(best)
         offsets = np.abs([sample.position - target for sample in samples]) / depth
         # The peak itself is flat. It is a frame on its slope that pins it down.
@@ -100,6 +108,10 @@ def refine(lens: Probe, samples: list[Sample], frames: int = _MOST_FRAMES) -> fl
         details, last = _details(samples), samples[-1]
         is_sharp = certain and not out_of_reach and details[-1] >= 0.7 * details.max()
         is_there = offsets[-1] <= close and (last.steady or (last.arrived and is_sharp))
+        if decided and is_there and _scene_has_changed(lens, samples, depth):
+            frames -= len(samples) // 2
+            del samples[: len(samples) // 2]
+            continue
         if (decided and is_there) or (len(samples) >= frames and last.located):
             lens.verdict = is_sharp
             return last.position if offsets[-1] <= close else None
@@ -148,11 +160,12 @@ def _doubt(lens: Probe, samples: list[Sample]) -> np.ndarray:
     return np.array(doubts)
 
 
-def _locate(lens: Probe, samples: list[Sample], depth: float) -> tuple[float, bool]:
-    """Return the likeliest dioptres, and whether the subject is surely within reach of them."""
+def _locate(lens: Probe, samples: list[Sample], depth: float) -> _Estimate:
+    """Return the likeliest distance of the subject."""
     span = lens.maximum - lens.minimum
+    spacing = max(depth / 8, span / 1000)
     # Trials beyond the ends reveal a subject that is too close to focus on.
-    trials = np.arange(lens.minimum - depth, lens.maximum + span / 4, max(depth / 8, span / 1000))
+    trials = np.arange(lens.minimum - depth, lens.maximum + span / 4, spacing)
     cell = samples[0].cell_pixels
     blurs = np.array([lens.blur_per_dioptre(sample.position) / cell for sample in samples])
     defocus = np.abs(trials[:, None] - [sample.position for sample in samples])
@@ -162,6 +175,11 @@ def _locate(lens: Probe, samples: list[Sample], depth: float) -> tuple[float, bo
     softer = (details < 0.6 * details.max()) & (doubt < _SLIGHT)
     to_softer = defocus[:, softer].min(axis=1, initial=np.inf)
     possible = defocus[:, details.argmax()] <= to_softer + depth / 2
+    if softer.any() and not _has_lamps(samples):
+        # Detail falls no faster than with the cube of the defocus, so a steep rise is near a peak.
+        ratios = np.cbrt(details[softer] / details.max())
+        steepest = (ratios * defocus[:, softer]).min(axis=1)
+        possible &= defocus[:, details.argmax()] <= steepest + max(0.75 * depth, spacing)
     trials = trials[possible]
     diameters = defocus[possible] * blurs
     if _has_lamps(samples):
@@ -174,13 +192,24 @@ def _locate(lens: Probe, samples: list[Sample], depth: float) -> tuple[float, bo
         freedom = (len(samples) - 1) * int(np.count_nonzero(samples[0].spectrum.independent >= 1))
     best = float(trials[cost.argmin()])
     # Where the model fits worse than it should, it is trusted that much less.
-    belief = np.exp((cost.min() - cost) / (2 * max(cost.min() / freedom, 1.0)))
+    unexplained = float(cost.min()) / freedom
+    belief = np.exp((cost.min() - cost) / (2 * max(unexplained, 1.0)))
     # Whatever the model says, frames that are a little softer close by on both sides settle it.
     to_softer = defocus[possible][:, (details < 0.9 * details.max()) & (doubt < _SLIGHT)]
     between = defocus[possible, details.argmax()] <= to_softer.min(axis=1, initial=np.inf)
     near = np.abs(trials - best) < _REACH * depth
     is_bracketed = between.any() and (np.abs(trials[between] - best) < 1.2 * depth).all()
-    return best, bool(is_bracketed or belief[near].sum() > _CERTAINTY * belief.sum())
+    certain = bool(is_bracketed or belief[near].sum() > _CERTAINTY * belief.sum())
+    return _Estimate(best, certain, unexplained)
+
+
+def _scene_has_changed(lens: Probe, samples: list[Sample], depth: float) -> bool:
+    """Tell whether the later frames agree on another distance, and only the earlier ones object."""
+    if len(samples) < 6:
+        return False
+    whole, later = (_locate(lens, part, depth) for part in (samples, samples[len(samples) // 2 :]))
+    is_elsewhere = abs(later.dioptres - whole.dioptres) > 2 * depth
+    return is_elsewhere and whole.unexplained > 4 * max(later.unexplained, 0.5)
 
 
 def _least_seen(lens: Probe, samples: list[Sample], reach: float) -> float | None:
@@ -195,14 +224,20 @@ def _least_seen(lens: Probe, samples: list[Sample], reach: float) -> float | Non
 
 
 def _flank(lens: Probe, samples: list[Sample], peak: float, offset: float) -> float:
-    """Pick the place beside the peak that has been seen least, and of those the nearest."""
+    """Pick the place beside the peak that has been seen least; then a new side, or the nearest."""
     sides = [lens.nearest(at) for at in (peak - offset, peak + offset)]
     places = [side for side in sides if abs(side - peak) > 0.45 * offset] or sides
 
-    def seen(place: float) -> tuple[int, float]:
+    here = samples[-1].position
+
+    def seen(place: float) -> tuple[int, bool, float]:
         reach = (0.4 if place in sides else 0.25) * offset
         count = sum(abs(sample.position - place) < reach for sample in samples)
-        return count, abs(place - samples[-1].position)
+        if abs(place - here) < reach:
+            return count, True, math.inf
+        # Frames on both sides place the peak even if the lens's scale is off, or it has play.
+        is_known_side = any((one.position - peak) / (place - peak or 1) > 0.4 for one in samples)
+        return count, is_known_side and abs(here - peak) < 0.5 * offset, abs(place - here)
 
     # Once the sides have been seen, the doubt is about the peak itself.
     if all(seen(place)[0] for place in places):

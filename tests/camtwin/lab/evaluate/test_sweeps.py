@@ -101,6 +101,17 @@ def test_a_search_beats_staying_put():
     assert found["hill_climbing · measure=tenengrad"] < 1 < found["my.py:stay · measure=tenengrad"]
 
 
+def test_searches_are_ranked_on_a_recorded_stack(camtwin, tmp_path):
+    detail = np.random.default_rng(0).uniform(-0.4, 0.4, (90, 90)).astype(np.float32)
+    for index, contrast in enumerate((0.1, 0.2, 0.5, 1.0, 0.3)):
+        write_picture(tmp_path / f"stack/{index}.png", 0.5 + contrast * detail)
+    (tmp_path / "my.py").write_text("def stay(lens): return lens.start")
+    run = camtwin(
+        "eval", "focus", "--stack", "stack", "-a", "default", "-a", "my.py:stay", "--json"
+    )
+    assert [one["scores"]["success"]["value"] for one in run.json["ranking"]] == [1, 0]
+
+
 def test_a_gray_card_is_metered_rightly_unless_the_meter_is_off():
     found = scores(
         "error_stops",

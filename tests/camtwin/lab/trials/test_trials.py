@@ -6,6 +6,7 @@ import pytest
 
 from camtwin.lab import trials
 from isp import io
+from sensor_sim import Camera
 
 
 def test_a_focus_trial_repeats_and_meets_every_search_with_the_same_conditions():
@@ -28,6 +29,20 @@ def test_a_search_that_lies_is_caught(tmp_path):
 def test_focus_at_five_lux(seed):
     record = trials.focus_trial(seed, lux=5, columns=300)
     assert record["success"] and record["focused"] and record["frames"] <= 8
+
+
+@pytest.mark.parametrize("camera", ["full_frame", "phone"])
+def test_a_random_position_passes_the_hard_mix_under_one_time_in_ten(camera):
+    record = trials.focus_trial(0, camera=camera, hardware="mix", columns=128)
+    assert 2 * record["tolerance"] < 0.1 * Camera.load(camera).motor.range_dioptres
+
+
+@pytest.mark.parametrize("motion", ["pan", "hand", "approach"])
+def test_continuous_focus_restarts_only_for_a_subject_that_approaches(motion):
+    record = trials.motion_trial(
+        2, motion, scene="gravel", hardware="prompt", frames=48, columns=160
+    )
+    assert abs(record["error"]) < 1 and (record["restarts"] > 0) == (motion == "approach")
 
 
 def test_continuous_focus_rests_and_refocuses():

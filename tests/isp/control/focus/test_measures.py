@@ -9,7 +9,7 @@ pytestmark = pytest.mark.kernels
 RAMP = np.tile(np.arange(64, dtype=np.float32) / 64, (32, 1))
 
 
-@pytest.mark.parametrize("name", sorted({*MEASURES.names()} - {"mendelsohn_mayall"}))
+@pytest.mark.parametrize("name", sorted({*MEASURES.names()} - {"mendelsohn_mayall", "lamps"}))
 def test_blur_lowers_the_measure(texture, name):
     linear = texture**2.2
     values = [MEASURES.get(name)(ndimage.gaussian_filter(linear, sigma)) for sigma in (0, 3, 20)]
@@ -56,6 +56,14 @@ def test_vollath_measures_are_a_waves_autocorrelation_whatever_the_noise():
     at_one_column = 0.02 * np.cos(np.pi / 4)
     for name in ("vollath_f4", "vollath_f5", "vollath_f11"):
         assert MEASURES.get(name)(wave) == pytest.approx(at_one_column, rel=0.02)
+
+
+def test_blur_lowers_the_measure_for_lamps_where_it_raises_the_gradients():
+    points = np.zeros((96, 96))
+    points[16::32, 16::32] = 300
+    pictures = [ndimage.gaussian_filter(points, sigma).clip(0, 1) for sigma in (0.6, 1.2, 2.4)]
+    assert (np.diff([MEASURES.get("lamps")(picture) for picture in pictures]) < 0).all()
+    assert (np.diff([MEASURES.get("tenengrad")(picture) for picture in pictures]) > 0).all()
 
 
 def test_curve_scores():

@@ -48,6 +48,14 @@ def test_every_search_finds_a_single_peak(defocused, search, count, peak, start)
     assert report.reversals == np.count_nonzero(np.diff(np.sign(moves)))
 
 
+@pytest.mark.parametrize("peak", [4, 116])
+def test_libcamera_fits_its_parabola_also_at_the_end_of_a_scan(texture, peak):
+    # The coarse scan looks at every tenth frame, so its best is the first or the last.
+    contrasts = np.sqrt(1 - ((np.arange(121) - peak) / 130) ** 2)
+    stack = FocalStack([contrast * texture[:48, :48] for contrast in contrasts.astype("f4")])
+    assert autofocus(stack, FocusSettings(search="libcamera")).position == peak
+
+
 @pytest.mark.parametrize("depths", [[(5, 0.7), (22, 0.3)], [(3, 0.2), (17, 0.6), (27, 0.2)]])
 def test_the_default_passes_local_peaks_that_trap_hill_climbing(blurred_stack, depths):
     pictures = blurred_stack(30, depths)
@@ -70,7 +78,7 @@ def test_real_stacks_from_either_end_and_the_middle(data, name):
     starts = (0, len(pictures) // 2, len(pictures) - 1)
     reports = [autofocus(FocalStack(pictures, start)) for start in starts]
     assert all(r.focused and curve[int(r.position)] >= 0.95 * curve.max() for r in reports)
-    assert np.mean([report.frames for report in reports]) <= 11
+    assert np.mean([report.frames for report in reports]) <= 9
 
 
 @pytest.mark.parametrize("search", CURVE_SEARCHES)
