@@ -21,6 +21,8 @@ _LAYOUT_CHANGE = 0.1
 _DETAIL_CHANGE = 0.22
 # A subject that has just changed its distance may well go on, and is followed more closely.
 _DETAIL_CHANGE_IN_PURSUIT = 0.03
+# The most that shading makes a plain surface's tiles differ.
+_BLANK = 0.03
 _SAMPLES = 20_000
 _ALIGNED_SAMPLES = 64
 # In window sizes: the shift at which a new frame is compared with, a pan that has brought a new
@@ -66,6 +68,10 @@ class _Signature(NamedTuple):
             return True
         noise = max(self.layout_noise, other.layout_noise)
         return float(np.abs(self.layout - other.layout).mean()) > threshold + 1.5 * noise
+
+    @property
+    def is_blank(self) -> bool:
+        return float(self.layout.std()) < _BLANK + 1.5 * self.layout_noise
 
     def detail_change(self, before: "_Signature") -> float:
         """Return the relative change of detail that noise does not explain."""
@@ -126,6 +132,9 @@ class SceneWatch:
         if is_same:
             self._track.append(self._panned)
         self.strikes = 0 if is_same or not self._differs(view) else self.strikes + 1
+        if now.is_blank:
+            # A pan cannot be followed over a plain surface, so it would seem to have ended there.
+            self._track.clear()
         if self._track and np.abs(self._track[-1]).max() > _NEW_SUBJECT:
             drift = np.abs(self._track[-1] - self._track[0]).max()
             if not self._focused or (len(self._track) == _RESTING_FRAMES and drift < _RESTING):

@@ -107,7 +107,15 @@ def test_searches_are_ranked_on_a_recorded_stack(camtwin, tmp_path):
         write_picture(tmp_path / f"stack/{index}.png", 0.5 + contrast * detail)
     (tmp_path / "my.py").write_text("def stay(lens): return lens.start")
     run = camtwin(
-        "eval", "focus", "--stack", "stack", "-a", "default", "-a", "my.py:stay", "--json"
+        "eval",
+        "focus",
+        "--stack",
+        "stack",
+        "--algorithm",
+        "default",
+        "--algorithm",
+        "my.py:stay",
+        "--json",
     )
     assert [one["scores"]["success"]["value"] for one in run.json["ranking"]] == [1, 0]
 

@@ -45,6 +45,13 @@ def test_continuous_focus_restarts_only_for_a_subject_that_approaches(motion):
     assert abs(record["error"]) < 1 and (record["restarts"] > 0) == (motion == "approach")
 
 
+def test_a_pan_onto_a_plain_surface_is_not_taken_for_one_that_has_ended():
+    record = trials.motion_trial(
+        108, "pan", scene="slanted_edge", hardware="prompt", frames=30, columns=320
+    )
+    assert record["restarts"] == 0 and abs(record["error"]) < 1
+
+
 def test_continuous_focus_rests_and_refocuses():
     assert trials.still_scene_trial(1, scene="brick", camera="phone", columns=160)["moves"] == 0
     record = trials.continuous_trial(0, scene="gravel", columns=240)
