@@ -15,15 +15,15 @@ from camtwin.lab.evaluate import Sweep, evaluate
 from camtwin.lab.evaluate._task import load_task
 from scenes.library import photographs
 
-# The default scenes and light, on frames as small as each kind allows. `bench rankings` runs
-# the defaults unchanged.
+# The default scenes on frames as small as each kind allows. The slowest kinds run only in their
+# dimmest light, where the real method does worst. `bench rankings` runs the defaults unchanged.
 _QUICKER = {
-    "focus": {"width": 128},
+    "focus": {"width": 128, "lux": [0.1]},
     "demosaic": {"width": 128},
     "denoise": {"width": 96},
     "exposure": {"width": 64, "seeds": 1},
     "edges": {"scenes": ["shapes_1"]},
-    "pipeline": {"width": 96},
+    "pipeline": {"width": 96, "lux": [20]},
 }
 
 

@@ -106,17 +106,8 @@ def test_searches_are_ranked_on_a_recorded_stack(camtwin, tmp_path):
     for index, contrast in enumerate((0.1, 0.2, 0.5, 1.0, 0.3)):
         write_picture(tmp_path / f"stack/{index}.png", 0.5 + contrast * detail)
     (tmp_path / "my.py").write_text("def stay(lens): return lens.start")
-    run = camtwin(
-        "eval",
-        "focus",
-        "--stack",
-        "stack",
-        "--algorithm",
-        "default",
-        "--algorithm",
-        "my.py:stay",
-        "--json",
-    )
+    searches = ("--algorithm", "default", "--plugin", "my.py:stay")
+    run = camtwin("eval", "focus", "--stack", "stack", *searches, "-o", "report", "--json")
     assert [one["scores"]["success"]["value"] for one in run.json["ranking"]] == [1, 0]
 
 

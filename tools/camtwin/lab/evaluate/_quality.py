@@ -84,7 +84,7 @@ def measure_charts(developer: Developer, shoot: Callable[[str], Capture]) -> tup
     leaves, true_leaves = developed("dead_leaves:seed=1")
     corners, (rows, columns) = _corners(patches.shape), edge.shape[:2]
     middle = Box(rows // 4, 3 * columns // 8, rows // 2, columns // 4)
-    notes = []
+    notes: list[str] = []
 
     def sharpness() -> float:
         found = measure.mtf(edge, encoding="srgb", roi=middle)
