@@ -128,7 +128,9 @@ class View:
             places.append(np.pad(fitted, (spare // 2, spare - spare // 2), "symmetric"))
         return places
 
-    def _placing(self, shape: tuple[int, ...]) -> tuple[list[int], list[int], tuple[float, ...]]:
+    def _placing(
+        self, shape: tuple[int, ...]
+    ) -> tuple[list[int], list[int], tuple[float, float, float, float]]:
         """Return the cells that a picture covers, the rim that it lacks, and its box with that."""
         scale = self.magnification(shape)
         # The same number of cells is left over on both sides, so that the middle stays the middle.

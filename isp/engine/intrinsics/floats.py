@@ -142,7 +142,7 @@ def first_lane(_: Any, value: Any) -> Any:
 
 
 def _picked(builder: Any, vector: Any, places: Any) -> Any:
-    if instruction_set() is not None:
+    if instruction_set() in ("avx512", "avx2"):
         name = "avx512.permvar.sf.512" if LANES == 16 else "avx2.permps"
         return _call(builder, f"llvm.x86.{name}", _FLOATS, vector, places)
     result = _FLOATS(ir.Undefined)
@@ -198,7 +198,7 @@ def get(_: Any, array: Any, index: Any) -> Any:
     """Read the lanes from an index on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _pointer(context, builder, signature.args[0], *arguments, cgutils.intp_t(LANES))
+        place = _pointer(context, builder, array, arguments[0], arguments[1], cgutils.intp_t(LANES))
         return builder.load(place, align=4)
 
     return (_floats(array, types.intp), generate) if _is_flat(array) else None
@@ -240,7 +240,7 @@ def put(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write the lanes where `get` would read them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _pointer(context, builder, signature.args[0], *arguments[:2], cgutils.intp_t(LANES))
+        place = _pointer(context, builder, array, arguments[0], arguments[1], cgutils.intp_t(LANES))
         builder.store(arguments[2], place, 4)
         return context.get_dummy_value()
 
@@ -253,7 +253,7 @@ def put_first(_: Any, array: Any, index: Any, value: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count = _within(builder, arguments[3], cgutils.intp_t(0), cgutils.intp_t(LANES))
-        place = _pointer(context, builder, signature.args[0], *arguments[:2], count)
+        place = _pointer(context, builder, array, arguments[0], arguments[1], count)
         # A masked store is slow on some processors, even when it masks nothing.
         with builder.if_else(builder.icmp_signed("==", count, count.type(LANES))) as (whole, part):
             with whole:

@@ -98,7 +98,7 @@ class Session:
         """Return the picture and all that is shown around it. An error keeps the last one."""
         view = request.view
         pipeline = self._pipeline("after", request.settings.pipeline)
-        against = view.against and self._pipeline("before", view.against)
+        against = self._pipeline("before", view.against) if view.against else None
         source = self._source(request)
         whole = source.darkroom
         for each in filter(None, (pipeline, against)):
