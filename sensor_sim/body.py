@@ -56,6 +56,12 @@ class Body:
     def _is_large(self) -> bool:
         return self.camera.sensor.rows * self.camera.sensor.columns > _LARGE_PIXELS
 
+    def release_memory(self) -> None:
+        """Let go of a large sensor's patterns and last image, which come back the same."""
+        if self._is_large:
+            vars(self).pop("chips", None)
+            self._kept.clear()
+
     def _chip(self, plane: int) -> Chip:
         if self.combiner:
             return HdrChip(self.camera, self.combiner, plane)

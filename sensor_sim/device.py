@@ -191,6 +191,10 @@ class SimulatedCamera:
         """Return the ground truth of the last frame, or of this moment before there is one."""
         return self._now() if self._last is None else Truth(*self._last)
 
+    def release_memory(self) -> None:
+        """Free what a large sensor keeps between frames. The next takes longer, but is the same."""
+        self._body.release_memory()
+
     def ideal_exposure(self, f_number: float | None = None) -> Exposure:
         """Return, from the truth, the settings that bring the mean to middle grey.
 

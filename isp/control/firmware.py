@@ -164,6 +164,7 @@ class Firmware:
             busy = status.lens_moving or status.focus_state in ("waiting", "scanning")
             if not busy and (status.exposure_settled or patience <= 0):
                 return frame, status
+            del frame  # A large one would stay in memory while the next is taken.
 
     def _capture(self) -> tuple[RawFrame, Statistics]:
         frame = self.device.capture()

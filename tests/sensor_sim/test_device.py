@@ -145,6 +145,16 @@ def test_the_range_finder_errs_and_fails_at_a_window(bare):
     assert device.measure_distance(0.5, 0.5) is None
 
 
+def test_released_memory_changes_no_frame(monkeypatch):
+    monkeypatch.setattr("sensor_sim.body._LARGE_PIXELS", 0)
+    kept, released = (SimulatedCamera(Camera.load().resized(96), MOTORCYCLE) for _ in range(2))
+    for _ in range(2):
+        first, second = kept.capture(), released.capture()
+        released.release_memory()
+    np.testing.assert_array_equal(first.counts, second.counts)
+    np.testing.assert_array_equal(first.phase, second.phase)
+
+
 def test_memory_stays_flat(bare):
     device = SimulatedCamera(bare("defocus", "shot_noise"), FLAT)
 

@@ -128,6 +128,7 @@ def shoot(
         illuminant=illuminant, lux=lux, encoding=encoding,
     )  # fmt: skip
     photograph = Firmware(device, controls).photograph()
+    device.release_memory()
     result, truth = develop(photograph.frame, config=pipeline, dtype=dtype), device.truth()
     notes = (
         *rig.limit_notes(controls, device.capabilities),

@@ -6,7 +6,6 @@ idle ──trigger──► waiting ──exposure settled, scene at rest──�
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -122,7 +121,7 @@ class Autofocus:
         """Take the next frame."""
         was = self.position, self.steady
         settings = self.settings
-        planes = cache(lambda: _planes(frame, settings))
+        planes = _LazyPlanes(frame, settings)
         self.steady = self._motor.observe(frame, lambda: measure_spectrum(planes()))
         self._moving_frames = 0 if self.steady else self._moving_frames + 1
         if self._moving_frames > _LONGEST_MOVE_FRAMES:
@@ -199,6 +198,19 @@ class Autofocus:
         self.state = state
         self._skipped = True
         self._waited = 0
+
+
+class _LazyPlanes:
+    """Cuts the windows when first called, and then lets go of the frame."""
+
+    def __init__(self, frame: RawFrame, settings: FocusSettings) -> None:
+        self._held: RawFrame | list[np.ndarray] = frame
+        self._settings = settings
+
+    def __call__(self) -> list[np.ndarray]:
+        if isinstance(self._held, RawFrame):
+            self._held = _planes(self._held, self._settings)
+        return self._held
 
 
 def _planes(frame: RawFrame, settings: FocusSettings) -> list[np.ndarray]:

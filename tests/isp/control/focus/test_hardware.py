@@ -68,7 +68,7 @@ def test_a_users_device_is_focused(texture, search, readout, delay, dropped):
 def test_a_search_does_not_hold_on_to_its_frames(texture, search):
     device = UsersCamera(texture, 4.9)
     assert autofocus(device, FocusSettings(search=search)).frames >= 4
-    assert device.most_held <= 1
+    assert device.most_held == 0
 
 
 @pytest.mark.parametrize("hardware", ["delay", "open_loop", "delay_open_loop"])
