@@ -42,16 +42,20 @@ def test_list_suggests_a_name_and_refuses_a_kind(camtwin):
 def test_a_signal_during_a_write_leaves_nothing(tmp_path, name):
     script = f"""
 import signal
+import typer
 from camtwin.cli import app
 from isp.files import atomic_path
 
-def write(**_):
+program = typer.Typer()
+
+@program.command()
+def write():
     with atomic_path("out") as temporary:
         temporary.write_text("half")
         signal.raise_signal(signal.{name})
 
 signal.signal(signal.{name}, signal.SIG_DFL)
-app.build_app = lambda: write
+app.build_app = lambda: program
 app.main()
 """
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path)

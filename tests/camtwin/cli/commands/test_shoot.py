@@ -25,7 +25,7 @@ def test_the_camera_meters_focuses_and_balances_by_itself(camtwin, search):
 def test_the_seed_decides_the_raw_and_developing_it_gives_the_picture(camtwin):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         run = camtwin("shoot", "-o", f"{name}.png", "--raw", f"{name}.dng", "--seed", seed, *SMALL)
-    assert all(word in run.out for word in ("Exposure", "True focus", "demosaic"))
+    assert all(word in run.out for word in ("Exposure", "True focus", "Saved"))
     assert Path("a.dng").read_bytes() == Path("b.dng").read_bytes() != Path("c.dng").read_bytes()
     assert camtwin("develop", "a.dng", "-o", "again.png").status == 0
     np.testing.assert_array_equal(Image.open("again.png"), Image.open("a.png"))

@@ -129,7 +129,13 @@ def test_a_strong_fixed_pattern_becomes_a_dark_frame(tmp_path):
         ({"darks": darks(1) * 2}, "dark 2 repeats"),
         ({"flats": flats(3000)[:1] * 2}, "flat 2 repeats flat 1"),
         ({"darks": darks(), "flats": flats(900, cfa="bggr")}, "flat 1 is 192x144 bggr"),
-        ({"darks": [shot(0, iso, shot=Shot(iso=iso)) for iso in (100, 800)]}, "ISO 800"),
+        (
+            {
+                "darks": [shot(0, 1, shot=Shot(iso=100))],
+                "flats": [shot(3000, 2, shot=Shot(iso=800))],
+            },
+            "ISO 800",
+        ),
         ({"flats": [shot(3000 * (1 + np.sign(np.sin(9 * X + 7 * Y)) / 2), 0)]}, "show a picture"),
         ({"chart": flats(3000)[0]}, "chart 1: no ColorChecker"),
         ({"darks": isp.RawFrame(np.zeros((8, 8), np.uint16))}, "too small"),
