@@ -136,8 +136,10 @@ def _against_the_light(statistics: Statistics, brightness: float) -> float:
     # Lamps are too small to fill a fifth of each side, so night stays night.
     behind = min(_quantile(levels[statistics.inside(side)], 0.8) for side in _SIDES)
     share = _share(math.log2(behind / subject), 0.8, 2.2)
-    # A dark figure on snow looks the same, so half of the frame is always kept from clipping.
-    wanted = max(subject * MIDDLE_GRAY / _BACKLIT_LEVEL, _as_highlight(statistics.quantile(0.5)))
+    # A dark figure on snow looks the same, so half of the frame is always kept from clipping. The
+    # zones are asked too, because they allow for the lens's shading, which darkens that half.
+    half = max(statistics.quantile(0.5), _quantile(statistics.zones.max(axis=2), 0.5))
+    wanted = max(subject * MIDDLE_GRAY / _BACKLIT_LEVEL, _as_highlight(half))
     return brightness * min(wanted / brightness, 1.0) ** share
 
 

@@ -74,21 +74,14 @@ class Statistics:
         zones = self.zones @ subtraction().T.astype(np.float32)
         # At an edge, infrared pixels see other things than their neighbours, and the difference is
         # a false colour. A median leaves the surfaces on either side.
-        zones = np.median(_around(zones), (3, 4))
-        # Where an edge in the infrared outweighs the visible light, the median fails too.
-        is_edge = np.ptp(_around(self.zones[..., 3:]), (2, 3, 4)) > zones.mean(axis=2)
-        clipped = self.clipped if is_edge.mean() > 0.9 else np.maximum(self.clipped, is_edge)
+        padded = np.pad(zones, [(1, 1), (1, 1), (0, 0)], "edge")
+        zones = np.median(np.lib.stride_tricks.sliding_window_view(padded, (3, 3), (0, 1)), (3, 4))
         calibrations = _visible_calibrations(tuple(self.calibrations))
-        return replace(self, zones=zones, clipped=clipped, colors="RGB", calibrations=calibrations)
+        return replace(self, zones=zones, colors="RGB", calibrations=calibrations)
 
     def inside(self, window: Window) -> tuple[slice, slice]:
         """Return the index of the zones that a window covers."""
         return window.box(self.zones.shape).slices
-
-
-def _around(zones: np.ndarray) -> np.ndarray:
-    padded = np.pad(zones, [(1, 1), (1, 1), (0, 0)], "edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, (3, 3), (0, 1))
 
 
 # The same objects for every frame, because the estimators cache by them.

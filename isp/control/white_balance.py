@@ -108,7 +108,7 @@ class AutoWhiteBalance:
         self._is_guarded = parse_spec(settings.method)[0] in _GUARDED
         self._settings = settings
         self._wait = 0
-        self._trusted = False
+        self._trusted, self._was_plausible = False, True
 
     def update(self, statistics: Statistics, *, well_exposed: bool, at_once: bool = False) -> Gains:
         """Return the gains for this frame."""
@@ -141,7 +141,9 @@ class AutoWhiteBalance:
     def _look(self, statistics: Statistics, well_exposed: bool) -> None:
         """Aim for this frame's estimate, unless it shows no plausible light."""
         is_plausible = not self._is_guarded or shows_a_light(statistics, self._light)
-        if not is_plausible and self._light is not None:
+        # A colour on the border of plausibility passes now and then, but rarely twice in a row.
+        was_plausible, self._was_plausible = self._was_plausible, is_plausible
+        if not (is_plausible and was_plausible) and self._light is not None:
             self._target = self._gains
             return
         # With no light to keep, an uncalibrated sensor has no daylight to fall back on either.

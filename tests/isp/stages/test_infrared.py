@@ -21,8 +21,8 @@ def separated(planes, cfa, **settings):
     )
 
 
-def device(cfa, scene="color_checker", **light):
-    camera = Camera.load("phone").resized(240).updated({"color.cfa": cfa})
+def device(cfa, scene="color_checker", columns=240, **light):
+    camera = Camera.load("phone").resized(columns).updated({"color.cfa": cfa})
     return SimulatedCamera(camera, scenes.load(scene, **light))
 
 
@@ -67,7 +67,8 @@ def test_other_patterns_get_no_work():
 def test_a_lamp_leaves_the_colours_and_the_firmwares_balance_as_they_were(cfa):
     pictures = []
     for watts in (0, 2):
-        camera = device(cfa, lux=500, illuminant="led", infrared_w_per_m2=watts)
+        # In a smaller frame, a zone of the statistics is a single cell of the pattern.
+        camera = device(cfa, columns=640, lux=500, illuminant="led", infrared_w_per_m2=watts)
         balance = Firmware(camera).photograph().frame.white_balance
         np.testing.assert_allclose(balance, camera.truth().white_balance, rtol=0.05)
         # Without the infrared's shot noise, what is left is the stage's own error.

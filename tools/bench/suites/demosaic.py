@@ -15,7 +15,7 @@ from isp.stages.demosaic.method import DEMOSAICERS
 from isp.stages.demosaic.stage import Demosaic
 
 SETS = ("kodak", "mcmaster")
-BOUNDS = {"photo": {"kodak": 38.0, "mcmaster": 35.0}, "best": {"kodak": 40.0, "mcmaster": 36.0}}
+BOUNDS = {"photo": {"kodak": 38.0, "mcmaster": 35.0}, "best": {"kodak": 41.5, "mcmaster": 38.3}}
 PATTERNS = ("xtrans", "quad", "rgbw", "cmyg")
 _BORDER = 10
 

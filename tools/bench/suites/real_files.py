@@ -55,13 +55,15 @@ def detail_kept(frame: isp.RawFrame, pipeline: isp.Pipeline) -> float:
 
 
 def _over_the_sky(frame: isp.RawFrame) -> float:
-    """Return the estimated σ over that of the smoothest bright tenth of one green's blocks."""
+    """Return the estimated σ over that of the sky: the smoothest of one green's bright blocks."""
     row, column = divmod(frame.cfa.name.index("g"), 2)
     blocks = _blocks(frame.normalized()[row::2, column::2])
     levels = blocks.mean(axis=(1, 2))
     variances = np.diff(blocks, axis=2).var(axis=(1, 2)) / 2
-    ratios = np.where((levels > np.median(levels)) & (levels < 0.8), variances / levels, np.inf)
-    sky = ratios <= np.quantile(ratios[np.isfinite(ratios)], 0.2)
+    # A twentieth of this picture is sky, and branches cross most of that.
+    is_bright = levels > np.quantile(levels, 0.95)
+    ratios = variances / levels
+    sky = is_bright & (ratios <= np.quantile(ratios[is_bright], 0.2))
     noise = estimate_noise(frame)
     return float(
         np.sqrt((noise.shot[1] * levels[sky] + noise.read[1]).mean() / variances[sky].mean())
@@ -83,7 +85,9 @@ def run() -> Iterator[Figure]:
     yield Figure("estimated σ over that of the LX7's sky", _over_the_sky(foliage), "", 0.85, 1.15)
     spreads, clipped = [], []
     for path in sorted([*DATA.glob("raw/*"), *DATA.glob("raw_more/*")]):
-        if isp.io.is_raw(path) and (preview := _preview(path)) is not None:
+        preview = _preview(path) if isp.io.is_raw(path) else None
+        # Some programs write a blank one.
+        if preview is not None and _lightness_spread(preview):
             picture = isp.Pipeline.preset("photo").process(path).image
             spreads.append(_lightness_spread(picture) / _lightness_spread(preview))
             clipped.append([100 * (each.max(axis=2) >= 254).mean() for each in (picture, preview)])
