@@ -126,7 +126,7 @@ class AutoWhiteBalance:
         self._wait -= 1
         if at_once or (well_exposed and self._wait <= 0):
             self._wait = _FRAMES_PER_ESTIMATE
-            self._look(statistics, well_exposed)
+            self._look(statistics, well_exposed, at_once)
         if self._target is None:
             self._target = _daylight(statistics)
         if at_once or self._gains is None:
@@ -138,12 +138,12 @@ class AutoWhiteBalance:
             share = min(speed, longest / max(float(np.abs(way).max()), 1e-9))
             self._gains = self._gains * np.exp(share * way)
 
-    def _look(self, statistics: Statistics, well_exposed: bool) -> None:
+    def _look(self, statistics: Statistics, well_exposed: bool, at_once: bool) -> None:
         """Aim for this frame's estimate, unless it shows no plausible light."""
         is_plausible = not self._is_guarded or shows_a_light(statistics, self._light)
         # A colour on the border of plausibility passes now and then, but rarely twice in a row.
         was_plausible, self._was_plausible = self._was_plausible, is_plausible
-        if not (is_plausible and was_plausible) and self._light is not None:
+        if not (is_plausible and (was_plausible or at_once)) and self._light is not None:
             self._target = self._gains
             return
         # With no light to keep, an uncalibrated sensor has no daylight to fall back on either.
