@@ -111,6 +111,9 @@ def gather_statistics(frame: FrameLike, *, hdr: bool | None = None) -> Statistic
         hdr = frame.white_level > 2**16 and (frame.baseline_stops or 0) > 4
     cells, counts = cells_of(frame.cfa), flat_counts(frame)
     per_zone = max(1, round((_SAMPLES_PER_ZONE / cells.colors.size) ** 0.5))
+    if "I" in frame.cfa.colors:
+        # Subtracting the infrared leaves its noise on a much smaller signal.
+        per_zone *= 2
     tops = _sample_starts(counts.shape[0], cells.height, ZONES[0], per_zone)
     lefts = _sample_starts(counts.shape[1], cells.width, ZONES[1], per_zone)
     if hdr or frame.linearization is not None:
