@@ -109,6 +109,7 @@ def run() -> Iterator[Figure]:
     known = {"white_balance": _GAINS[[0, 1, 3]], "color_matrix": np.eye(3), "baseline_stops": 0}
     frames = [isp.RawFrame(mosaic, "rggb", 0, _WHITE, **known) for mosaic in mosaics]
     held_out = mosaics[0], mosaics[1::2]
+    yield Figure("real burst: one frame, photo", held_out_psnr(frames[0], "photo", *held_out), "dB")
     single = held_out_psnr(frames[0], "best", *held_out)
     yield Figure("real burst: one frame, best", single, "dB")
     # The held-out frames are lifted by their clipping at black, so the merge must keep that lift.
