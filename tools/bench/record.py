@@ -31,6 +31,7 @@ DATA_KINDS: dict[str, dict[str, str]] = {
     "rankings": {"": SIMULATED},
     "raspberry_pi": {"^rpi-ctt": SIMULATED, "": REAL},
     "real_files": {"": REAL},
+    "searches": {"": SIMULATED},
     "simulator": {"": SIMULATED},
     "speed": {"^real frame": REAL, "": SIMULATED},
     "tuning": {"^BSDS": REAL, "": SIMULATED},

@@ -1,15 +1,15 @@
-"""Focus, exposure and white balance over seeded simulator trials, and what the firmware costs."""
+"""Exposure and white balance in seeded trials, recorded focus stacks, and the firmware's cost."""
 
 import itertools
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, get_args
+from collections.abc import Callable, Iterator
+from typing import get_args
 
 import numpy as np
 
 import scenes
 from bench.data import DATA
+from bench.seeds import SEEDS, mean_of
 from bench.timing import Figure, race
 from camtwin.lab import trials
 from camtwin.lab.trials.exposure import snow
@@ -19,13 +19,7 @@ from isp import Exposure, Pipeline, RawFrame
 from isp.control import Firmware, FirmwareSettings
 from sensor_sim import Camera, SimulatedCamera
 
-TRIALS = int(os.environ.get("CAMTWIN_TRIALS") or 200)
-# The algorithms were tuned on seeds under 1,000.
-SEEDS = range(10_000, 10_000 + TRIALS)
 ORDINARY_SCENES = ("motorcycle", "astronaut", "cat", "coffee", "color_checker", "layered", "text")
-BASELINES = ("hill_climbing", "fibonacci", "libcamera")
-# Half the cameras' width takes a quarter of the time. The default search also runs at full size.
-COLUMNS = 600
 
 
 def run() -> Iterator[Figure]:
@@ -37,52 +31,8 @@ def run() -> Iterator[Figure]:
         metering,
         white_balance,
         changing_light,
-        searches,
-        blank_wall,
-        full_size,
-        continuous,
     ):
         yield from part()
-
-
-def _mean(records: Iterable[dict[str, Any]], key: str) -> float:
-    return float(np.mean([record[key] for record in records]))
-
-
-def _default_search(records: list[dict[str, Any]], label: str, dim: bool) -> Iterator[Figure]:
-    success = 100 * _mean(records, "success")
-    yield Figure(f"default, {label}: in focus", success, "%", at_least=90 if dim else 97)
-    yield Figure(f"default, {label}: captures", _mean(records, "frames"), "", at_most=8)
-    claims = 100 * _mean(records, "false_claim")
-    yield Figure(f"default, {label}: false claims", claims, "%", at_most=1)
-
-
-def searches() -> Iterator[Figure]:
-    for label, lux in (("good light", None), ("5 lux", 5.0)):
-        ours = [trials.focus_trial(seed, lux=lux, columns=COLUMNS) for seed in SEEDS]
-        yield from _default_search(ours, label, lux is not None)
-        for search in BASELINES:
-            theirs = [trials.focus_trial(seed, search, lux=lux, columns=COLUMNS) for seed in SEEDS]
-            success, bar = (100 * _mean(records, "success") for records in (theirs, ours))
-            yield Figure(f"{search}, {label}: in focus", success, "%", at_most=bar)
-            frames, bar = (_mean(records, "frames") for records in (theirs, ours))
-            yield Figure(f"{search}, {label}: captures", frames, "", at_least=bar + 0.01)
-            looks = float(np.mean([len(record["path"]) for record in theirs]))
-            yield Figure(f"{search}, {label}: captures with the lens still", looks, "")
-
-
-def blank_wall() -> Iterator[Figure]:
-    walls = [
-        trials.focus_trial(seed, scene="blank_wall", lux=(None, 5.0)[seed % 2], columns=COLUMNS)
-        for seed in SEEDS
-    ]
-    yield Figure("default, blank wall: claims focus", 100 * _mean(walls, "focused"), "%", at_most=1)
-
-
-def full_size() -> Iterator[Figure]:
-    for label, lux in (("full size, good light", None), ("full size, 5 lux", 5.0)):
-        records = [trials.focus_trial(seed, lux=lux) for seed in SEEDS]
-        yield from _default_search(records, label, lux is not None)
 
 
 def stacks() -> Iterator[Figure]:
@@ -91,18 +41,7 @@ def stacks() -> Iterator[Figure]:
     if records:
         worst = 100 * min(record["sharpness"] for record in records)
         yield Figure("recorded stacks: lowest share of peak Tenengrad", worst, "%", at_least=95)
-        yield Figure("recorded stacks: captures", _mean(records, "frames"), "", at_most=8)
-
-
-def continuous() -> Iterator[Figure]:
-    stills = [trials.still_scene_trial(seed, columns=COLUMNS // 2) for seed in SEEDS]
-    moves = sum(record["moves"] for record in stills)
-    yield Figure("continuous, 300 still frames at 5 lux: lens moves", moves, "", at_most=0)
-    records = [trials.continuous_trial(seed, columns=COLUMNS) for seed in SEEDS]
-    for change in ("enter", "leave"):
-        frames = [record[f"{change}_frames"] or math.inf for record in records]
-        yield Figure(f"continuous, object {change}s: median", float(np.median(frames)), "frames")
-        yield Figure(f"continuous, object {change}s: slowest", max(frames), "frames", at_most=20)
+        yield Figure("recorded stacks: captures", mean_of(records, "frames"), "", at_most=8)
 
 
 def exposure() -> Iterator[Figure]:
@@ -117,7 +56,9 @@ def unequal_delays() -> Iterator[Figure]:
     for driver, dropped in itertools.product(get_args(Driver), (0.0, 0.1)):
         records = [trials.flash_trial(seed, driver, dropped=dropped) for seed in SEEDS]
         label = f"unequal delays, {driver}, {dropped:.0%} dropped"
-        yield Figure(f"{label}: trades finished", 100 * _mean(records, "traded"), "%", at_least=99)
+        yield Figure(
+            f"{label}: trades finished", 100 * mean_of(records, "traded"), "%", at_least=99
+        )
         for kind in ("flash", "overshoot", "hunting"):
             worst = max(record[f"{kind}_stops"] for record in records)
             yield Figure(f"{label}: largest {kind}", worst, "stops", at_most=0.25)
@@ -134,7 +75,7 @@ def metering() -> Iterator[Figure]:
     ordinary = worst(lambda seed: ORDINARY_SCENES[seed % len(ORDINARY_SCENES)])
     yield Figure("metering, ordinary scenes: largest error", ordinary, "stops", at_most=1.25)
     for name in ("night", "rocket", "flat"):
-        stops = _mean((trials.metering_trial(seed, name) for seed in SEEDS), "stops")
+        stops = mean_of((trials.metering_trial(seed, name) for seed in SEEDS), "stops")
         yield Figure(f"metering, {name}: mean error", stops, "stops")
 
 

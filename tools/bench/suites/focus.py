@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import scenes
-from bench.suites.firmware import BASELINES, SEEDS
+from bench.seeds import SEEDS, mean_of
+from bench.suites.searches import BASELINES
 from bench.timing import Figure
 from camtwin.lab import trials
 
@@ -37,10 +38,6 @@ def _mix(search: str) -> list[dict[str, Any]]:
     return [_trial(seed, search, CONDITIONS[seed % len(CONDITIONS)]) for seed in SEEDS]
 
 
-def _mean(records: list[dict[str, Any]], key: str) -> float:
-    return float(np.mean([record[key] for record in records]))
-
-
 def run() -> Iterator[Figure]:
     yield from conditions()
     yield from mix()
@@ -52,22 +49,22 @@ def conditions() -> Iterator[Figure]:
         ours, label = search == "default", f"{search}, {condition}"
         least = 97 if condition != "lamps" else 90 if ours else 85
         records = [_trial(seed, search, condition) for seed in SEEDS]
-        success, claims = (100 * _mean(records, key) for key in ("success", "false_claim"))
+        success, claims = (100 * mean_of(records, key) for key in ("success", "false_claim"))
         yield Figure(f"{label}: in focus", success, "%", at_least=least)
         yield Figure(f"{label}: false claims", claims, "%", at_most=1 if ours else None)
-        yield Figure(f"{label}: captures", _mean(records, "frames"), "")
+        yield Figure(f"{label}: captures", mean_of(records, "frames"), "")
 
 
 def mix() -> Iterator[Figure]:
-    ours = _mean(_mix("default"), "frames")
+    ours = mean_of(_mix("default"), "frames")
     for search in ("default", *BASELINES):
         records, label = _mix(search), f"{search}, mix"
-        yield Figure(f"{label}: in focus", 100 * _mean(records, "success"), "%")
-        yield Figure(f"{label}: false claims", 100 * _mean(records, "false_claim"), "%")
+        yield Figure(f"{label}: in focus", 100 * mean_of(records, "success"), "%")
+        yield Figure(f"{label}: false claims", 100 * mean_of(records, "false_claim"), "%")
         if search == "default":
             yield Figure(f"{label}: captures", ours, "", at_most=7)
         else:
-            yield Figure(f"{label}: captures", _mean(records, "frames"), "", at_least=ours + 0.01)
+            yield Figure(f"{label}: captures", mean_of(records, "frames"), "", at_least=ours + 0.01)
 
 
 def motion() -> Iterator[Figure]:
