@@ -175,8 +175,9 @@ def _pointer(context: Any, builder: Any, kind: Any, value: Any, index: Any, coun
     builder.function.attributes.add("optsize")
     array = context.make_array(kind)(context, builder, value)
     if config.BOUNDSCHECK:
-        for place in (index, builder.add(index, builder.sub(count, cgutils.intp_t(1)))):
-            cgutils.do_boundscheck(context, builder, place, array.nitems)
+        with builder.if_then(builder.icmp_signed(">", count, cgutils.intp_t(0))):
+            for place in (index, builder.add(index, builder.sub(count, cgutils.intp_t(1)))):
+                cgutils.do_boundscheck(context, builder, place, array.nitems)
     return builder.bitcast(builder.gep(array.data, [index]), _FLOATS.as_pointer())
 
 

@@ -1,5 +1,7 @@
 """The modern methods: their scores, and their conduct on linear, noisy data."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -18,14 +20,23 @@ def sensed(picture, cfa):
     return cfa.sample(picture @ (filters / filters.sum(axis=1, keepdims=True)).T)
 
 
-# `best` is short of its aim, which the benchmark reports as a miss. This guards what it reaches.
-FLOORS = BOUNDS | {"best": {"kodak": 41.1, "mcmaster": 37.5}}
+@cache
+def score(preset, name):
+    return mean_cpsnr(pictures(name), "rggb", preset)
 
 
-@pytest.mark.parametrize("preset", ["photo", "best"])
+SHORT = pytest.mark.xfail(reason="`best` misses its aim", raises=AssertionError, strict=True)
+
+
+@pytest.mark.parametrize("preset", ["photo", pytest.param("best", marks=SHORT)])
 @pytest.mark.parametrize("name", ["kodak", "mcmaster"])
-def test_presets_keep_their_scores(data, preset, name):
-    assert mean_cpsnr(pictures(name), "rggb", preset) >= FLOORS[preset][name]
+def test_presets_reach_their_scores(data, preset, name):
+    assert score(preset, name) >= BOUNDS[preset][name]
+
+
+@pytest.mark.parametrize(("name", "reached"), [("kodak", 41.1), ("mcmaster", 37.5)])
+def test_best_keeps_the_scores_that_it_has_reached(data, name, reached):
+    assert score("best", name) >= reached
 
 
 @pytest.mark.parametrize("name", ["xtrans", "quad", "rgbw", "cmyg", "rg/eb", "rgb/gbr/brg"])
