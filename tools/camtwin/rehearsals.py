@@ -30,7 +30,6 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
     {"smear.ratio": 0.01},
     {"optics.distortion": (0.05,)},
     {"scale.factor": 0.5},
-    {"ycbcr.subsampling": "4:2:0"},
     {"color.saturation": 1.2},
     {"demosaic.bits": 8},
     {"tone.fade": False, "gamma.fast": False},
@@ -77,9 +76,13 @@ def _stages() -> None:
     from isp.stages.demosaic.method import DEMOSAICERS
 
     methods = [{"demosaic.method": name} for name in DEMOSAICERS.names()]
-    for preset in ("photo", "realtime"):
-        for settings in (*_SETTINGS, *methods):
-            Pipeline.preset(preset).updated(settings).process(_frame())
+    photo, realtime = map(Pipeline.preset, ("photo", "realtime"))
+    in_realtime = {stage.name for stage in realtime.stages}
+    for settings in (*_SETTINGS, *methods):
+        photo.updated(settings).process(_frame())
+        if all(path.partition(".")[0] in in_realtime for path in settings):
+            realtime.updated(settings).process(_frame())
+    Pipeline([*photo.stages, "ycbcr"]).process(_frame())
 
 
 def _merging() -> None:
