@@ -142,24 +142,26 @@ def _gather_row(
     has_depth = patches.size > 0
     for x in range(0, width, LANES):
         column, read, write = left + x, before + x, after + x
-        own, share, hides = repeat(1), repeat(0), False
-        across = (min(max(counting(column), 0), columns - 1) + 0.5) * inverse
+        own, share, across, hides = repeat(1), repeat(0), repeat(0), False
         if has_depth:
             depth = get_in_row(dioptres, start, column, columns)
-            cell = int(first_lane(across))
-            deeper = get_in_row(hidden_dioptres, hidden_start, cell, hidden_width)
-            deeper = min(pick(deeper, floor(across) - cell), depth)
             outline = get_in_row(outlines, start, column, columns)
             seen, through = min(max((edge - depth) * slope, 0), 1), max(outline, 0)
             own = (seen - min(max((behind_edge - depth) * behind_slope, 0), 1)) * (1 - through)
+            behind = where(seen > 0, seen + (1 - seen) * through, 0)
             # What a surface hides counts only as far as the lens sees around the outline, and only
             # in slices wholly behind the surface. Elsewhere it would shine through.
-            sees_around = max(depth - focus, focus - depth) * reach + outline >= 0
-            hidden = min(max((edge - deeper) * slope, 0), 1)
-            share = hidden - min(max((behind_edge - deeper) * behind_slope, 0), 1)
-            share = where((depth >= edge) & sees_around, share, 0)
-            behind = where(share > 0, hidden, where(seen > 0, seen + (1 - seen) * through, 0))
-            hides = lanes_before(share > 0) < LANES
+            shows = (depth >= edge) & (max(depth - focus, focus - depth) * reach + outline >= 0)
+            if lanes_before(shows) < LANES:
+                across = (min(max(counting(column), 0), columns - 1) + 0.5) * inverse
+                cell = int(first_lane(across))
+                deeper = get_in_row(hidden_dioptres, hidden_start, cell, hidden_width)
+                deeper = min(pick(deeper, floor(across) - cell), depth)
+                hidden = min(max((edge - deeper) * slope, 0), 1)
+                share = hidden - min(max((behind_edge - deeper) * behind_slope, 0), 1)
+                share = where(shows, share, 0)
+                behind = where(share > 0, hidden, behind)
+                hides = lanes_before(share > 0) < LANES
             at = count * size
             put(out, at + write, get(out, at + read) + (own + share))
             put(out, at + size + write, get(out, at + size + read) + behind)

@@ -21,6 +21,7 @@ from sensor_sim.optics.blur_tiles import Stencil, blur_flat, blur_tiles
 from sensor_sim.optics.field import blend_nodes, field_place, squared_radius
 from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil
+from sensor_sim.optics.resample import doubled, reduced
 from sensor_sim.optics.waves import grid_scale, knot_radius, point_spread
 
 # Every third knot makes a slice: 0.35 cells apart at the focus, and 20 % apart far from it.
@@ -67,6 +68,12 @@ class Surface:
         return hidden._replace(dioptres=self._curved(hidden.dioptres, hidden.step))
 
     @cached_property
+    def halved(self) -> "Surface":
+        """The same on a grid of two cells, each at the nearest of its depths."""
+        dioptres = _by_squares(np.maximum, self.dioptres, 2)
+        return Surface(reduced(self.planes, 2), dioptres, None, self.feather // 2 or 1, self.curvature)
+
+    @cached_property
     def patches(self) -> np.ndarray:
         """The depths in brief, as `Sources` holds them."""
         (rows, columns), hidden = self.seeming.shape, self.hidden
@@ -78,11 +85,12 @@ class Surface:
             cells = np.ix_(np.arange(rows)[strip] // hidden.step, np.arange(columns) // hidden.step)
             seen = self.seeming[strip]
             parts = [
-                _by_patches(join, values)
+                _by_squares(join, values, PATCH)
                 for values in (seen, np.minimum(hidden.dioptres[cells], seen))
                 for join in (np.minimum, np.maximum)
             ]
-            patches[:, first:end, :width] = [*parts, _by_patches(np.maximum, hidden.outline[strip])]
+            outline = _by_squares(np.maximum, hidden.outline[strip], PATCH)
+            patches[:, first:end, :width] = [*parts, outline]
 
         for_strips(sum_up, patches.shape[1], height=strip_rows(PATCH * columns))
         return patches
@@ -110,6 +118,12 @@ class _Slice(NamedTuple):
     ramps: tuple[float, ...]
     """The first eight fields of `blur_kernels.SLICE`, unless this is the only slice."""
 
+    def halved(self) -> "_Slice":
+        """Return the slice for `Surface.halved`."""
+        *edges, reach, far, near = self.ramps
+        stencil = self.stencil._replace(scale=self.stencil.scale // 2)
+        return _Slice(stencil, (*edges, reach / 2, far, near))
+
 
 def defocus(
     surface: Surface,
@@ -125,6 +139,10 @@ def defocus(
         return surface.planes[colors]
     if not pupil.varies:
         slices = _slices(surface.span, focus_dioptres, radius_per_dioptre, pupil, max(shape))
+        if len(slices) > 1 and not surface.box and all(one.stencil.scale > 1 for one in slices):
+            # Nothing is sharp, so the slices need not be cut from the finest grid.
+            half, slices = surface.halved, [one.halved() for one in slices]
+            return doubled(_blur(half, slices, colors, Box(0, 0, *half.planes.shape[1:])), shape)
         return _blur(surface, slices, colors, Box(0, 0, *shape))
     # Where the lens allows, a line focus grows by no more than the finest detail in a step.
     steps = min(max(2 * abs(pupil.astigmatism) / pupil.detail, _FEWEST_STEPS), _MOST_STEPS)
@@ -195,11 +213,11 @@ def _blur(surface: Surface, slices: list[_Slice], colors: slice, region: Box) ->
     return blur_tiles(sources, stencils, ramps, surface.box, region)
 
 
-def _by_patches(join: np.ufunc, values: np.ndarray) -> np.ndarray:
+def _by_squares(join: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
     for _ in range(2):
-        joined = values[::PATCH].copy()
-        for start in range(1, PATCH):
-            others = values[start::PATCH]
+        joined = values[::side].copy()
+        for start in range(1, side):
+            others = values[start::side]
             join(joined[: len(others)], others, out=joined[: len(others)])
         values = joined.T
-    return values
+    return np.ascontiguousarray(values)

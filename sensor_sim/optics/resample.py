@@ -76,6 +76,13 @@ def _reduce_rows(
                 coarse[plane, y, x] = sum_of_means / (stop - x * factor)
 
 
+def doubled(coarse: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return planes enlarged twice by linear interpolation, and cut to this shape."""
+    planes = np.empty((len(coarse), *shape), np.float32)
+    add_enlarged(planes, coarse, 2, kept=0.0)
+    return planes
+
+
 def add_enlarged(planes: np.ndarray, coarse: np.ndarray, factor: int, kept: float = 1.0) -> None:
     """Scale planes by `kept`, in place, and add coarser ones enlarged by linear interpolation."""
     coarse = np.ascontiguousarray(coarse, np.float32)
@@ -97,7 +104,8 @@ def _add_rows(
             start = (plane * rows + y) * columns
             for x in range(0, columns, LANES):
                 value = enlarged(coarse, plane, (y + 0.5) * inverse, counting(x + 0.5) * inverse)
-                value += kept * get_in_row(planes, start, x, columns)
+                if kept:
+                    value += kept * get_in_row(planes, start, x, columns)
                 put_first(planes, start + x, value, columns - x)
 
 
