@@ -28,18 +28,17 @@ def picture_paint(linear: np.ndarray) -> Paint:
     def paint(view: View, palette: np.ndarray) -> np.ndarray:
         from scenes.sampling import mixed_light
 
-        sources = mixed_light(palette if len(stored) > 1 else palette.sum(axis=0)[None], stored)
+        palette = palette if len(stored) > 1 else palette.sum(axis=0)[None]
         scale = view.magnification(stored.shape[1:])
         if scale == 1 and stored.shape[1:] == (view.rows, view.columns):
-            return sources
-        planes = np.empty((len(sources), view.rows, view.columns), np.float32)
-        for plane, source in zip(planes, sources, strict=True):
+            return mixed_light(palette, stored)
+        if scale <= 1:
+            return mixed_light(palette, np.stack([view.fit(plane) for plane in stored]))
+        planes = np.empty((palette.shape[1], view.rows, view.columns), np.float32)
+        for plane, source in zip(planes, mixed_light(palette, stored), strict=True):
             # Lanczos rings in linear light. In square roots it does so about as little as on a
             # screen, but only an enlargement may use them: averages must stay linear.
-            if scale > 1:
-                np.square(view.fit(np.sqrt(source, out=source)), out=plane)
-            else:
-                plane[:] = view.fit(source)
+            np.square(view.fit(np.sqrt(source, out=source)), out=plane)
         return planes
 
     return paint

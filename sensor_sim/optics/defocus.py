@@ -71,7 +71,9 @@ class Surface:
     def halved(self) -> "Surface":
         """The same on a grid of two cells, each at the nearest of its depths."""
         dioptres = _by_squares(np.maximum, self.dioptres, 2)
-        return Surface(reduced(self.planes, 2), dioptres, None, self.feather // 2 or 1, self.curvature)
+        return Surface(
+            reduced(self.planes, 2), dioptres, None, self.feather // 2 or 1, self.curvature
+        )
 
     @cached_property
     def patches(self) -> np.ndarray:

@@ -199,7 +199,7 @@ def distort(
         line = np.zeros(plane.shape[1] + LANES, np.float32)
         _distort_rows(padded, rims[0], rims[1], stretches, nearest, first, end, line, result)
 
-    for_strips(distort_strip, len(plane), height=strip_rows(plane.shape[1]))
+    for_strips(distort_strip, (len(plane) + 1) // 2, height=strip_rows(2 * plane.shape[1]))
     return result
 
 
@@ -234,31 +234,34 @@ def _distort_rows(
     middle_y, middle_x, step = (rows - 1) / 2, (columns - 1) / 2, padded.shape[1]
     per_entry = (stretches.size - 1) / 1.01 / ((rows / 2) ** 2 + (columns / 2) ** 2)
     rounding = 0.5 if nearest else 0.0
-    for y in range(first, end):
+    for pair in range(first, end):
         for x in range((columns + 1) // 2):
-            place = ((y - middle_y) ** 2 + (x - middle_x) ** 2) * per_entry
+            place = ((pair - middle_y) ** 2 + (x - middle_x) ** 2) * per_entry
             entry = np.uint32(place)
             stretch = stretches[entry] + (place - entry) * (stretches[entry + 1] - stretches[entry])
             line[np.uint64(x)] = line[np.uint64(columns - 1 - x)] = stretch
-        x = 0
-        while x < columns:
-            stretched = get(line, x)
-            down = (y - middle_y) * stretched + rounding
-            across = counting(x - middle_x) * stretched + rounding
-            below, beside = first_lane(floor(down)), first_lane(floor(across))
-            down, across = down - below, across - beside
-            # Pixels that move by the same whole number of cells read from side by side.
-            alike = min(
-                lanes_before(repeat(0) > min(down, across)), lanes_before(max(down, across) >= 1)
-            )
-            if nearest:
-                down = across = repeat(0)
-            at = (top + y + int(below)) * step + left + x + int(beside)
-            upper, above = _along_row(padded, at - step, across), _along_row(padded, at, across)
-            under, lower = (
-                _along_row(padded, at + step, across),
-                _along_row(padded, at + 2 * step, across),
-            )
-            value = max(cubic(upper, above, under, lower, down), 0)
-            put_first(result, y * columns + x, value, columns - x)
-            x += max(alike, 1)
+        # The rows above and below the middle are stretched alike.
+        for y in (pair, rows - 1 - pair):
+            x = 0
+            while x < columns:
+                stretched = get(line, x)
+                down = (y - middle_y) * stretched + rounding
+                across = counting(x - middle_x) * stretched + rounding
+                below, beside = first_lane(floor(down)), first_lane(floor(across))
+                down, across = down - below, across - beside
+                # Pixels that move by the same whole number of cells read from side by side.
+                alike = min(
+                    lanes_before(repeat(0) > min(down, across)),
+                    lanes_before(max(down, across) >= 1),
+                )
+                if nearest:
+                    down = across = repeat(0)
+                at = (top + y + int(below)) * step + left + x + int(beside)
+                upper, above = _along_row(padded, at - step, across), _along_row(padded, at, across)
+                under, lower = (
+                    _along_row(padded, at + step, across),
+                    _along_row(padded, at + 2 * step, across),
+                )
+                value = max(cubic(upper, above, under, lower, down), 0)
+                put_first(result, y * columns + x, value, columns - x)
+                x += max(alike, 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, signal
 from scipy.special import j1
 
 from sensor_sim.optics.defocus import Surface, convolve, defocus
@@ -58,6 +58,17 @@ def test_a_blurred_foreground_fades_over_a_sharp_background(radius):
 def test_a_sharp_foreground_casts_no_halo(radius):
     near, surface = two_surfaces()
     np.testing.assert_allclose(defocus(surface, 2.0, radius), near, atol=1e-3)
+
+
+@pytest.mark.parametrize("focus", [0.5, 2.5, 3.5])
+def test_a_scene_wholly_out_of_focus_blurs_each_depth_by_its_own_disc(focus):
+    planes = ndimage.gaussian_filter(np.random.default_rng(2).random((1, 241, 801)), (0, 3, 3))
+    planes = ((planes - planes.min()) / np.ptp(planes)).astype(np.float32)
+    dioptres = np.broadcast_to(np.where(np.arange(801) < 401, 2, 1), (241, 801)).astype(np.float32)
+    blurred = defocus(Surface(planes, dioptres), focus, 20.0)[0]
+    for depth, part in ((2, np.s_[60:-60, 60:280]), (1, np.s_[60:-60, 520:-60])):
+        expected = signal.fftconvolve(planes[0], disc(20 * abs(focus - depth)), "same")[part]
+        assert np.std(blurred[part] - expected) < 0.15 * np.std(expected)
 
 
 @pytest.mark.parametrize("focus", [1.0, 1.6, 2.5])
