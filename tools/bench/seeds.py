@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 TRIALS = int(os.environ.get("CAMTWIN_TRIALS") or 200)
-# The algorithms were tuned on seeds under 1,000.
-SEEDS = range(10_000, 10_000 + TRIALS)
+# The algorithms were tuned on seeds under 20,000.
+SEEDS = range(20_000, 20_000 + TRIALS)
 
 
 def mean_of(records: Iterable[dict[str, Any]], key: str) -> float:

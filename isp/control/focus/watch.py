@@ -8,6 +8,7 @@ noise, so that dim light does not make the lens hunt.
 
 import math
 from collections import deque
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ _LAYOUT_CHANGE = 0.1
 _DETAIL_CHANGE = 0.22
 # A subject that has just changed its distance may well go on, and is followed more closely.
 _DETAIL_CHANGE_IN_PURSUIT = 0.03
+# In a picture of ordinary things, the detail is more than this share of the steps' energy.
+_LEAST_DETAIL_SHARE = 0.25
 # The most that shading makes a plain surface's tiles differ.
 _BLANK = 0.03
 _SAMPLES = 20_000
@@ -55,6 +58,8 @@ class _Signature(NamedTuple):
         variance = energy / count
         if noise := view.frame.noise:
             variance = min(variance, max(noise.shot) * level + max(noise.read))
+        # The finest patterns count against the product, and can cancel the rest.
+        detail = max(detail, _LEAST_DETAIL_SHARE * (energy - 2 * variance * count))
         return cls(
             layout / level,
             math.sqrt(variance * layout.size / count) / level,
@@ -129,6 +134,8 @@ class SceneWatch:
         now = self._previous = _Signature.of(view.planes, view)
         is_same = not now.has_moved_from(self._reference, _LAYOUT_CHANGE / 4)
         is_same = is_same and abs(now.detail_change(self._reference)) < self._tolerated / 2
+        # Only aligning tells a slow pan from one that has ended.
+        is_same = is_same and np.abs(self._panned).max() <= _NEW_SUBJECT
         if is_same:
             self._track.append(self._panned)
         self.strikes = 0 if is_same or not self._differs(view) else self.strikes + 1
@@ -153,16 +160,16 @@ class SceneWatch:
         ]
         if pairs[0][1].has_moved_from(pairs[0][0], _LAYOUT_CHANGE):
             return True
-        changes = [
-            now.detail_change(before)
-            for before, now in pairs
-            if max(before.detail, now.detail) > 0.1 * max(pair[0].detail for pair in pairs)
-        ] or [0.0]
+        most = max(before.detail for before, _ in pairs)
+        has_detail = [max(before.detail, now.detail) > 0.1 * most for before, now in pairs]
+        changes = [now.detail_change(before) for before, now in compress(pairs, has_detail)]
+        changes = changes or [0.0]
         # Defocus takes detail in every direction, and motion only in its own.
         kept = self._kept_detail * (1 + max(changes))
         if kept < 1 - self._tolerated or (not self._focused and min(changes) > _DETAIL_CHANGE):
             return True
-        shift = shifts[0] / view.planes[0].shape
+        # A shaking picture can seem to slide along a straight edge, which brings nothing new.
+        shift = shifts[0] / view.planes[0].shape * has_detail[::-1]
         self._track.append(self._panned + shift)
         if np.abs(shift).max() > _FAR:
             self._planes, self._reference = view.planes, self._previous

@@ -73,6 +73,8 @@ def motion() -> Iterator[Figure]:
         yield Figure(
             f"continuous, {kind}: restarts", sum(r["restarts"] for r in runs), "", at_most=0
         )
+        retries = sum(run["retries"] for run in runs)
+        yield Figure(f"continuous, {kind}: of them, after a search had failed", retries, "")
     runs = [trials.motion_trial(s, "approach", hardware="prompt", columns=COLUMNS) for s in SEEDS]
     errors = np.abs([run["error"] for run in runs])
     yield Figure(

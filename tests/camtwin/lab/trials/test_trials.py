@@ -52,6 +52,16 @@ def test_a_pan_onto_a_plain_surface_is_not_taken_for_one_that_has_ended():
     assert record["restarts"] == 0 and abs(record["error"]) < 1
 
 
+@pytest.mark.parametrize(
+    ("seed", "motion", "frames"),
+    [(10104, "hand", 40), (10153, "hand", 20), (10126, "pan", 110)],
+    ids=["a straight edge", "a pattern near Nyquist", "a slow pan over a thin mast"],
+)
+def test_subjects_that_are_hard_to_follow_cause_no_restart(seed, motion, frames):
+    record = trials.motion_trial(seed, motion, hardware="prompt", frames=frames, columns=320)
+    assert record["restarts"] == 0
+
+
 def test_continuous_focus_rests_and_refocuses():
     assert trials.still_scene_trial(1, scene="brick", camera="phone", columns=160)["moves"] == 0
     record = trials.continuous_trial(0, scene="gravel", columns=240)

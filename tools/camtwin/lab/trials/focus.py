@@ -184,7 +184,7 @@ def motion_trial(
 
     A pan crosses 0.05 to 0.2 frames a second. An approach, also in the hand, covers a quarter of
     the lens's range in the first half of the frames. `restarts` counts the searches that began,
-    and `error` is the last frame's.
+    `retries` those of them that followed a failed one, and `error` is the last frame's.
     """
     device, limits, conditions = _set_up(seed, scene, camera, None, columns, 0.6, False, hardware)
     firmware, draw = _continuous(device), Draw(seed + 2**32)
@@ -201,10 +201,12 @@ def motion_trial(
         states.append(firmware.step()[1].focus_state)
     resting = [state in ("focused", "failed") for state in states]
     restarts = sum(before and not after for before, after in pairwise(resting))
+    retries = sum(before == "failed" != after for before, after in pairwise(states))
     report = firmware.focus_report
     assert report is not None and report.depth_of_focus is not None
-    error = focus_error(device, report.depth_of_focus)
-    return {**conditions, "motion": motion, "restarts": restarts, "error": error}
+    outcome: Record = {"restarts": restarts, "retries": retries}
+    outcome["error"] = focus_error(device, report.depth_of_focus)
+    return {**conditions, "motion": motion, **outcome}
 
 
 def _frames_to_focus(firmware: Firmware, device: SimulatedCamera) -> int | None:
