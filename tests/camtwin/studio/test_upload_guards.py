@@ -270,3 +270,11 @@ def test_any_name_is_stored_inside_the_tabs_folder(pieces):
     path.write_bytes(b"x")
     assert path.resolve().parent.parent == root
     store.close()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_store_that_nobody_closes_goes_quietly_with_its_owner():
+    store = Store()
+    root = store.new_folder().parent
+    del store
+    assert not root.exists()

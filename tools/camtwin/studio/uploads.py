@@ -4,6 +4,7 @@ import re
 import secrets
 import shutil
 import tempfile
+import weakref
 import zipfile
 import zlib
 from collections.abc import AsyncIterable, Iterable, Sequence
@@ -44,24 +45,27 @@ class Store:
     """One tab's folder. Every file lies in a subfolder of its own, whose name no user chooses."""
 
     def __init__(self) -> None:
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: Path | None = None
 
     def new_folder(self) -> Path:
         """Make an empty subfolder."""
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="camtwin-studio-")
-        folder = Path(self._folder.name, secrets.token_hex(6)).resolve()
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="camtwin-studio-")).resolve()
+            # What the studio started with is never closed, and goes when the program ends.
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        folder = self._folder / secrets.token_hex(6)
         folder.mkdir()
         return folder
 
     def close(self) -> None:
         """Delete everything."""
         if self._folder is not None:
-            self._folder.cleanup()
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def discard(self, uploads: Iterable[Upload]) -> None:
         """Delete those of these files that are stored here."""
         for upload in uploads:
-            if self._folder and upload.path.is_relative_to(Path(self._folder.name).resolve()):
+            if self._folder and upload.path.is_relative_to(self._folder):
                 shutil.rmtree(upload.path.parent, ignore_errors=True)
 
     async def receive(self, name: str, length: int, chunks: AsyncIterable[bytes]) -> Upload:
@@ -124,7 +128,7 @@ class Store:
 
     def _check_room(self, name: str, length: int) -> None:
         _check_length(name, length)
-        files = Path(self._folder.name).glob("*/*") if self._folder else ()
+        files = self._folder.glob("*/*") if self._folder else ()
         if length + sum(file.stat().st_size for file in files) > limits.MAX_STORED_BYTES:
             raise InputError(f"{name}: this tab holds too many files; reload it to close them")
 
