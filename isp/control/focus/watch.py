@@ -18,6 +18,8 @@ from isp.control.focus.probe import View
 from isp.control.focus.tiles import tile_means
 
 _PATIENCE_FRAMES = 3
+# Shake can blur a few frames in a row, in every direction. Defocus lasts.
+_PATIENCE_FRAMES_IN_MOTION = 9
 _LAYOUT_CHANGE = 0.1
 _DETAIL_CHANGE = 0.22
 # A subject that has just changed its distance may well go on, and is followed more closely.
@@ -124,6 +126,7 @@ class SceneWatch:
         self._planes = view.planes
         self._reference = self._previous = _Signature.of(view.planes, view)
         self._kept_detail = 1.0
+        self._patience = _PATIENCE_FRAMES
         self._panned = np.zeros(2)
         self._track: deque[np.ndarray] = deque(maxlen=_RESTING_FRAMES)
         self.strikes = 0
@@ -146,9 +149,10 @@ class SceneWatch:
             drift = np.abs(self._track[-1] - self._track[0]).max()
             if not self._focused or (len(self._track) == _RESTING_FRAMES and drift < _RESTING):
                 return True
-        return self.strikes >= _PATIENCE_FRAMES
+        return self.strikes >= self._patience
 
     def _differs(self, view: View) -> bool:
+        self._patience = _PATIENCE_FRAMES
         if [plane.shape for plane in view.planes] != [plane.shape for plane in self._planes]:
             return True
         shifts = list(map(_shift, self._planes, view.planes))
@@ -167,6 +171,8 @@ class SceneWatch:
         # Defocus takes detail in every direction, and motion only in its own.
         kept = self._kept_detail * (1 + max(changes))
         if kept < 1 - self._tolerated or (not self._focused and min(changes) > _DETAIL_CHANGE):
+            if shifts[0].any() and self._focused and self._tolerated == _DETAIL_CHANGE:
+                self._patience = _PATIENCE_FRAMES_IN_MOTION
             return True
         # A shaking picture can seem to slide along a straight edge, which brings nothing new.
         shift = shifts[0] / view.planes[0].shape * has_detail[::-1]

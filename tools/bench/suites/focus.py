@@ -16,6 +16,8 @@ from camtwin.lab import trials
 CONDITIONS = ("prompt", "delay", "open_loop", "delay_open_loop", "lamps")
 SEARCHES = ("default", "hill_climbing", "fibonacci")
 COLUMNS = 320
+# Continuous focus was also tuned on the other trials' seeds.
+MOTION_SEEDS = [seed + 10_000 for seed in SEEDS]
 
 
 @cache
@@ -69,13 +71,17 @@ def mix() -> Iterator[Figure]:
 
 def motion() -> Iterator[Figure]:
     for kind in ("pan", "hand"):
-        runs = [trials.motion_trial(s, kind, hardware="prompt", columns=COLUMNS) for s in SEEDS]
+        runs = [
+            trials.motion_trial(s, kind, hardware="prompt", columns=COLUMNS) for s in MOTION_SEEDS
+        ]
         yield Figure(
             f"continuous, {kind}: restarts", sum(r["restarts"] for r in runs), "", at_most=0
         )
         retries = sum(run["retries"] for run in runs)
         yield Figure(f"continuous, {kind}: of them, after a search had failed", retries, "")
-    runs = [trials.motion_trial(s, "approach", hardware="prompt", columns=COLUMNS) for s in SEEDS]
+    runs = [
+        trials.motion_trial(s, "approach", hardware="prompt", columns=COLUMNS) for s in MOTION_SEEDS
+    ]
     errors = np.abs([run["error"] for run in runs])
     yield Figure(
         "continuous, approach: median last error", float(np.median(errors)), "depths", at_most=1

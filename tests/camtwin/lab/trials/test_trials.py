@@ -54,8 +54,13 @@ def test_a_pan_onto_a_plain_surface_is_not_taken_for_one_that_has_ended():
 
 @pytest.mark.parametrize(
     ("seed", "motion", "frames"),
-    [(10104, "hand", 40), (10153, "hand", 20), (10126, "pan", 110)],
-    ids=["a straight edge", "a pattern near Nyquist", "a slow pan over a thin mast"],
+    [(10104, "hand", 40), (10153, "hand", 20), (10126, "pan", 110), (10043, "hand", 70)],
+    ids=[
+        "a straight edge",
+        "a pattern near Nyquist",
+        "a slow pan over a thin mast",
+        "blur from shake",
+    ],
 )
 def test_subjects_that_are_hard_to_follow_cause_no_restart(seed, motion, frames):
     record = trials.motion_trial(seed, motion, hardware="prompt", frames=frames, columns=320)
