@@ -23,6 +23,7 @@ from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil
 from sensor_sim.optics.resample import doubled, reduced
 from sensor_sim.optics.waves import grid_scale, knot_radius, point_spread
+from sensor_sim.sharing import MOST_SHARED_PIXELS
 
 # Every third knot makes a slice: 0.35 cells apart at the focus, and 20 % apart far from it.
 _KNOTS = np.arange(210, -211, -1)
@@ -69,7 +70,7 @@ class Surface:
 
     @cached_property
     def halved(self) -> "Surface":
-        """The same on a grid of two cells, each at the nearest of its depths."""
+        """The same on a grid of two cells, each at its nearest depth. It is kept, so must be small."""
         dioptres = _by_squares(np.maximum, self.dioptres, 2)
         return Surface(
             reduced(self.planes, 2), dioptres, None, self.feather // 2 or 1, self.curvature
@@ -141,7 +142,8 @@ def defocus(
         return surface.planes[colors]
     if not pupil.varies:
         slices = _slices(surface.span, focus_dioptres, radius_per_dioptre, pupil, max(shape))
-        if len(slices) > 1 and not surface.box and all(one.stencil.scale > 1 for one in slices):
+        may_halve = len(slices) > 1 and not surface.box and math.prod(shape) <= MOST_SHARED_PIXELS
+        if may_halve and all(one.stencil.scale > 1 for one in slices):
             # Nothing is sharp, so the slices need not be cut from the finest grid.
             half, slices = surface.halved, [one.halved() for one in slices]
             return doubled(_blur(half, slices, colors, Box(0, 0, *half.planes.shape[1:])), shape)
