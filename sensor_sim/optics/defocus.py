@@ -70,7 +70,7 @@ class Surface:
 
     @cached_property
     def halved(self) -> "Surface":
-        """The same on a grid of two cells, each at its nearest depth. It is kept, so must be small."""
+        """The same at half the size, each cell at its nearest depth. Keeping it takes memory."""
         dioptres = _by_squares(np.maximum, self.dioptres, 2)
         return Surface(
             reduced(self.planes, 2), dioptres, None, self.feather // 2 or 1, self.curvature
