@@ -21,7 +21,7 @@ from sensor_sim.optics.blur_tiles import Stencil, blur_flat, blur_tiles
 from sensor_sim.optics.field import blend_nodes, field_place, squared_radius
 from sensor_sim.optics.occlusion import Hidden, hidden_surface
 from sensor_sim.optics.pupil import Pupil
-from sensor_sim.optics.resample import doubled, reduced
+from sensor_sim.optics.resample import by_squares, doubled, reduced
 from sensor_sim.optics.waves import grid_scale, knot_radius, point_spread
 from sensor_sim.sharing import MOST_SHARED_PIXELS
 
@@ -71,7 +71,7 @@ class Surface:
     @cached_property
     def halved(self) -> "Surface":
         """The same at half the size, each cell at its nearest depth. Keeping it takes memory."""
-        dioptres = _by_squares(np.maximum, self.dioptres, 2)
+        dioptres = by_squares(np.maximum, self.dioptres, 2)
         return Surface(
             reduced(self.planes, 2), dioptres, None, self.feather // 2 or 1, self.curvature
         )
@@ -88,11 +88,11 @@ class Surface:
             cells = np.ix_(np.arange(rows)[strip] // hidden.step, np.arange(columns) // hidden.step)
             seen = self.seeming[strip]
             parts = [
-                _by_squares(join, values, PATCH)
+                by_squares(join, values, PATCH)
                 for values in (seen, np.minimum(hidden.dioptres[cells], seen))
                 for join in (np.minimum, np.maximum)
             ]
-            outline = _by_squares(np.maximum, hidden.outline[strip], PATCH)
+            outline = by_squares(np.maximum, hidden.outline[strip], PATCH)
             patches[:, first:end, :width] = [*parts, outline]
 
         for_strips(sum_up, patches.shape[1], height=strip_rows(PATCH * columns))
@@ -215,13 +215,3 @@ def _blur(surface: Surface, slices: list[_Slice], colors: slice, region: Box) ->
     sources = Sources._make([*(np.ascontiguousarray(part, np.float32) for part in parts), step])
     stencils, ramps = zip(*slices, strict=True)
     return blur_tiles(sources, stencils, ramps, surface.box, region)
-
-
-def _by_squares(join: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
-    for _ in range(2):
-        joined = values[::side].copy()
-        for start in range(1, side):
-            others = values[start::side]
-            join(joined[: len(others)], others, out=joined[: len(others)])
-        values = joined.T
-    return np.ascontiguousarray(values)

@@ -1,7 +1,5 @@
 """The optical image of a scene. Each step is kept until what it depends on changes."""
 
-import functools
-import itertools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,7 +14,7 @@ from sensor_sim.optics.defocus import Surface, convolve, defocus
 from sensor_sim.optics.geometry import projected, sensor_view
 from sensor_sim.optics.psf_grid import PsfGrid
 from sensor_sim.optics.pupil import Pupil, motion_psf
-from sensor_sim.optics.resample import distort, move
+from sensor_sim.optics.resample import by_squares, distort, move, reduced
 from sensor_sim.optics.shading import add_flare
 from sensor_sim.optics.streaks import streaked
 from sensor_sim.optics.transfer import Sampling, apply_transfer, soften_corners
@@ -282,17 +280,10 @@ class Imager:
         if self._halved.get(layer, (None,))[0] is not surface:
             wanted = [self._response.green, -1][: 1 if layer.mask is None else 2]
             rows, columns = (count // factor * factor for count in surface.planes.shape[1:])
-            cuts = [
-                (slice(down, rows, factor), slice(across, columns, factor))
-                for down, across in np.ndindex(factor, factor)
-            ]
-            planes = np.zeros((len(wanted), rows // factor, columns // factor), np.float32)
-            for (plane, at), cut in itertools.product(zip(planes, wanted, strict=True), cuts):
-                plane += surface.planes[at][cut]
-            planes /= np.float32(factor**2)
-            dioptres = surface.dioptres
-            if dioptres.size > 1:
-                dioptres = functools.reduce(np.maximum, (dioptres[cut] for cut in cuts))
+            planes = np.concatenate(
+                [reduced(surface.planes[at][None, :rows, :columns], factor) for at in wanted]
+            )
+            dioptres = by_squares(np.maximum, surface.dioptres[:rows, :columns], factor)
             half = Surface(planes, dioptres, curvature=surface.curvature)
             self._halved[layer] = surface, half
         return self._halved[layer][1]

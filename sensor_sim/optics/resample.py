@@ -76,6 +76,17 @@ def _reduce_rows(
                 coarse[plane, y, x] = sum_of_means / (stop - x * factor)
 
 
+def by_squares(join: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
+    """Join the cells of each square of this side. Those at the far edges may be cut short."""
+    for _ in range(2):
+        joined = values[::side].copy()
+        for start in range(1, side):
+            others = values[start::side]
+            join(joined[: len(others)], others, out=joined[: len(others)])
+        values = joined.T
+    return np.ascontiguousarray(values)
+
+
 def doubled(coarse: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Return planes enlarged twice by linear interpolation, and cut to this shape."""
     planes = np.empty((len(coarse), *shape), np.float32)
